@@ -1,0 +1,84 @@
+import { CertctlError, type ErrorInfo } from "../api/errors.ts";
+
+const PERMISSION = "Run as a user who may use that path, or choose another.";
+const SPACE = "Free some space and run the command again.";
+const FILE_SYSTEM: Record<string, [reason: string, hint: string]> = {
+  EACCES: ["permission denied", PERMISSION],
+  EPERM: ["operation not permitted", PERMISSION],
+  EROFS: ["the file system is read-only", "Make it writable, or choose another path."],
+  ENOSPC: ["the disk is full", SPACE],
+  EDQUOT: ["the disk quota is used up", SPACE],
+  ENOENT: ["no such file or folder", "Check the path."],
+  ENOTDIR: ["part of the path is a file, not a folder", "Check the path."],
+  EEXIST: ["something else is already there", "Move it away, or choose another path."],
+  EISDIR: ["it is a folder, not a file", "Give the path of a file."],
+  ENAMETOOLONG: ["the name is too long", "Choose a shorter one."],
+  ELOOP: ["its links form a loop", "Check the path."],
+  EBUSY: ["it is a mount point", "For a file that is mounted on its own, install with --in-place."],
+};
+
+export function errnoOf(error: unknown): string | undefined {
+  return error instanceof Error && "code" in error && typeof error.code === "string" ? error.code : undefined;
+}
+
+export function messageOf(error: unknown): string {
+  if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join("; ");
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Describes a failed file operation. `action` completes "Cannot …", as in `write /etc/x`. */
+export function fileError(action: string, cause: unknown): CertctlError {
+  if (cause instanceof CertctlError) return cause;
+  const [reason, hint] = FILE_SYSTEM[errnoOf(cause) ?? ""] ?? [
+    messageOf(cause),
+    "Check the path and the disk.",
+  ];
+  return new CertctlError("IO", `Cannot ${action}: ${reason}`, { hint, cause });
+}
+
+/** The one place where foreign errors become ours. */
+export function toCertctlError(cause: unknown): CertctlError {
+  if (cause instanceof CertctlError) return cause;
+  if (cause instanceof Error && (cause.name === "AbortError" || cause.name === "TimeoutError")) {
+    return aborted(cause);
+  }
+  if (cause instanceof Error && "syscall" in cause && "path" in cause) {
+    return fileError(`use ${String(cause.path)}`, cause);
+  }
+  return new CertctlError("INTERNAL", `Unexpected error: ${messageOf(cause)}`, {
+    hint: "This is a fault in certctl. Run again with --verbose and report the output.",
+    cause,
+  });
+}
+
+export function fromInfo(info: ErrorInfo): CertctlError {
+  return new CertctlError(info.code, info.message, info);
+}
+
+/** The same error with more lines under its message, or another hint. */
+export function amend(error: CertctlError, lines: (string | undefined)[], hint = error.hint): CertctlError {
+  const message = [error.message, ...lines].filter(Boolean).join("\n");
+  return new CertctlError(error.code, message, { ...error.toJSON(), hint, cause: error.cause });
+}
+
+export function invalidOption(message: string, hint: string): CertctlError {
+  return new CertctlError("INVALID_OPTION", message, { hint });
+}
+
+function aborted(cause: unknown): CertctlError {
+  return new CertctlError("ABORTED", "Interrupted", { hint: "Run it again to finish.", cause });
+}
+
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (signal?.aborted) throw aborted(signal.reason);
+}
+
+/** The result of a file-system call, or undefined when the path does not exist. */
+export function unlessMissing<T>(call: () => T): T | undefined {
+  try {
+    return call();
+  } catch (error) {
+    if (errnoOf(error) === "ENOENT") return undefined;
+    throw error;
+  }
+}

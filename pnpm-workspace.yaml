@@ -1,0 +1,7 @@
+packages:
+  - packages/*
+
+# No dependency runs code at install time.
+ignoredBuiltDependencies:
+  - esbuild
+  - protobufjs
