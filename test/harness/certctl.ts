@@ -7,6 +7,12 @@ export const REPOSITORY = fileURLToPath(new URL("../..", import.meta.url));
 export const COMMAND = join(REPOSITORY, "dist/certctl.js");
 export const LIBRARY = join(REPOSITORY, "dist/index.js");
 
+const CLOCK = new URL("clock.mjs", import.meta.url).href;
+
+/** A `wrapper` under which a read-only folder is read-only, even when the tests run as root. */
+export const OBEY_FILE_MODES =
+  process.getuid?.() === 0 ? ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"] : [];
+
 type Args = (string | number)[];
 
 export interface CommandOptions extends RunOptions {
@@ -14,6 +20,10 @@ export interface CommandOptions extends RunOptions {
   home?: string;
   /** Options for Node itself, such as `--import`. */
   nodeArgs?: string[];
+  /** A program and its arguments to run Node under, such as `strace` or `OBEY_FILE_MODES`. */
+  wrapper?: string[];
+  /** The time, in milliseconds, at which the command believes it starts. */
+  now?: number;
 }
 
 export type Command = ReturnType<typeof command>;
@@ -33,31 +43,37 @@ function withJson(result: Result) {
  *     const { code, stderr } = await certctl.run("issue", "not a name");
  */
 export function command(options: CommandOptions = {}) {
-  const { cwd = scratch(), home = join(cwd, "home"), nodeArgs = [], ...rest } = options;
-  const spawnOptions = { ...rest, cwd, env: { HOME: cwd, CERTCTL_HOME: home, ...rest.env } };
+  const { cwd = scratch(), home = join(cwd, "home"), nodeArgs = [], wrapper = [], now, ...rest } = options;
+  const clock = now === undefined ? [] : ["--import", CLOCK];
+  const [program, ...prefix] = [...wrapper, process.execPath, ...clock, ...nodeArgs, COMMAND];
+  const spawnOptions = {
+    ...rest,
+    cwd,
+    env: { HOME: cwd, CERTCTL_HOME: home, TEST_CLOCK_MS: now?.toString(), ...rest.env },
+  };
   const argv = (args: Args) => {
     if (args.includes("--acme") && !args.includes("--directory")) {
       throw new Error("Tests never contact a public CA: give --acme a --directory");
     }
-    return [...nodeArgs, COMMAND, ...args];
+    return [...prefix, ...args];
   };
-  const ok = (...args: Args) => runOk(process.execPath, argv(args), spawnOptions).then(withJson);
+  const ok = (...args: Args) => runOk(program, argv(args), spawnOptions).then(withJson);
 
   return {
     home,
     /** The working folder, which is also `$HOME`. */
     cwd,
     /** Runs to the end, whatever the exit code. */
-    run: (...args: Args) => run(process.execPath, argv(args), spawnOptions).then(withJson),
+    run: (...args: Args) => run(program, argv(args), spawnOptions).then(withJson),
     /** Throws with the output unless it exits 0. */
     ok,
     /** `ok` with `--json`, parsed. */
     json: async (...args: Args) => (await ok(...args, "--json")).json,
     /** Leaves it running, to be watched and signalled. */
-    start: (...args: Args) => start(process.execPath, argv(args), spawnOptions),
+    start: (...args: Args) => start(program, argv(args), spawnOptions),
     /** `start` on a real terminal, where both streams arrive as stdout. */
     startOnTerminal(...args: Args) {
-      const line = [process.execPath, ...argv(args)].map(shellQuote).join(" ");
+      const line = [program, ...argv(args)].map(shellQuote).join(" ");
       const env = { TERM: "xterm", ...spawnOptions.env };
       return start("script", ["-qefc", `exec ${line}`, "/dev/null"], { ...spawnOptions, env });
     },
