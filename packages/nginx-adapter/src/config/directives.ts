@@ -1,0 +1,30 @@
+export interface Directive {
+  name: string;
+  args: string[];
+  /** `file:line` */
+  place: string;
+  /** What is between its braces, with includes put in their place. */
+  block?: Directive[];
+}
+
+export function all(block: readonly Directive[] | undefined, name: string): Directive[] {
+  return block?.filter((directive) => directive.name === name) ?? [];
+}
+
+/** The first argument of a directive that a block may hold once. */
+export function setting(block: readonly Directive[] | undefined, name: string): string | undefined {
+  return block?.find((directive) => directive.name === name)?.args[0];
+}
+
+/** nginx's inheritance: the innermost block that has one of these directives hides all outer ones. */
+export function inherited(outermostFirst: readonly Directive[][], ...names: string[]): Directive[] {
+  const isWanted = (directive: Directive) => names.includes(directive.name);
+  return outermostFirst.findLast((block) => block.some(isWanted))?.filter(isWanted) ?? [];
+}
+
+export function* descendants(block: readonly Directive[]): Generator<Directive> {
+  for (const directive of block) {
+    yield directive;
+    if (directive.block) yield* descendants(directive.block);
+  }
+}

@@ -1,0 +1,45 @@
+import { readlinkSync, realpathSync } from "node:fs";
+import { basename, dirname, isAbsolute, join, resolve } from "node:path";
+
+const MAX_LINKS = 40;
+
+/** The path with every link resolved, as far as it exists. */
+export function realPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return dirname(path) === path ? path : join(realPath(dirname(path)), basename(path));
+  }
+}
+
+/** Resolves as the kernel does, where `..` leaves the folder that a link leads to. */
+export function resolvePath(base: string, path: string): string {
+  const whole = isAbsolute(path) ? path : `${base}/${path}`;
+  const [, upward, rest = ""] = /^(.*\/\.\.)\/(.*)$/s.exec(whole) ?? [];
+  return upward ? join(realPath(upward), rest) : resolve(whole);
+}
+
+/** One spelling for the folder entry at `path`, which may itself be a link or missing. */
+export function entryOf(path: string): string {
+  return join(realPath(dirname(path)), basename(path));
+}
+
+/** Every folder entry that opening `path` goes through. Replacing any of them changes what is read. */
+export function entriesBehind(path: string): string[] {
+  const entries: string[] = [];
+  for (let next: string | undefined = path; next && entries.length < MAX_LINKS; ) {
+    const entry = entryOf(next);
+    entries.push(entry);
+    try {
+      next = resolvePath(dirname(entry), readlinkSync(entry));
+    } catch {
+      next = undefined;
+    }
+  }
+  return entries;
+}
+
+/** Whether a directive's value names one file, which we can name too. */
+export function isPlainPath(value: string): boolean {
+  return value !== "" && !/[$\ufffd]|^(data|engine|store):/.test(value);
+}

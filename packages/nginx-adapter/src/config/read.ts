@@ -1,0 +1,103 @@
+import { readFileSync, statSync } from "node:fs";
+import { dirname } from "node:path";
+import { fileError } from "@certctl/core/system/failure";
+import type { Directive } from "./directives.ts";
+import { expandGlob, isGlob } from "./glob.ts";
+import { brokenConfig, readStatements } from "./statements.ts";
+
+const MAX_MIB = 64;
+const MAX_FILES = 100_000;
+const MAX_DIRECTIVES = 1_000_000;
+/** Of blocks and includes together. */
+const MAX_DEPTH = 100;
+/** Blocks of data. They can be huge, and say nothing about certificates. */
+const TABLES = new Set(["map", "geo", "types", "split_clients", "charset_map"]);
+
+const toBytes = (text: string) => Buffer.from(text).toString("latin1");
+const fromBytes = (bytes: string) =>
+  /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, "latin1").toString() : bytes;
+
+/** Reads a configuration and all that it includes. Unlike `nginx -T`, it needs no certificate to exist. */
+export function readConfig(file: string): Directive[] {
+  const directives: Directive[] = [];
+  new Reader(dirname(file)).readFile(toBytes(file), file, directives, 0);
+  return directives;
+}
+
+/** The directives that nginx was given with `-g`. */
+export function readGlobals(text: string, file: string): Directive[] {
+  const directives: Directive[] = [];
+  new Reader(dirname(file)).readText(toBytes(text), "-g", directives, 0);
+  return directives;
+}
+
+/** Paths stay bytes in here, so that a file is found whatever encoding its name has. */
+class Reader {
+  readonly #folder: string;
+  readonly #open = new Set<string>();
+  #bytes = 0;
+  #files = 0;
+  #directives = 0;
+
+  constructor(folder: string) {
+    this.#folder = toBytes(folder);
+  }
+
+  readFile(path: string, place: string, into: Directive[], depth: number): void {
+    const file = fromBytes(path);
+    const attempt = <T>(call: (path: Buffer) => T): T => {
+      try {
+        return call(Buffer.from(path, "latin1"));
+      } catch (error) {
+        throw brokenConfig(place, fileError(`open ${file}`, error).message);
+      }
+    };
+    const stats = attempt((path) => statSync(path, { bigint: true }));
+    const identity = `${stats.dev}:${stats.ino}`;
+    this.#bytes += Number(stats.size);
+    if (this.#open.has(identity)) throw brokenConfig(place, `${file} includes itself`);
+    if (++this.#files > MAX_FILES) throw brokenConfig(place, `over the limit of ${MAX_FILES} files`);
+    if (this.#bytes > MAX_MIB * 2 ** 20) throw brokenConfig(place, `over the limit of ${MAX_MIB} MiB`);
+    // nginx reads as many bytes as stat reports, so a device or a pipe is empty.
+    if (!stats.isFile() && !stats.isDirectory()) return;
+
+    const text = attempt((path) => readFileSync(path, "latin1"));
+    this.#open.add(identity);
+    this.readText(text, file, into, depth);
+    this.#open.delete(identity);
+  }
+
+  readText(text: string, file: string, into: Directive[], depth: number): void {
+    const blocks: Directive[] = [];
+    for (const { words, end, line } of readStatements(text, file)) {
+      const place = `${file}:${line}`;
+      const parent = blocks.at(-1);
+      if (end === "}") {
+        if (!blocks.pop()) throw brokenConfig(place, 'unexpected "}"');
+        continue;
+      }
+      if (end === ";" && parent && TABLES.has(parent.name)) continue;
+      if (depth + blocks.length >= MAX_DEPTH) throw brokenConfig(place, `nested over ${MAX_DEPTH} deep`);
+      if (++this.#directives > MAX_DIRECTIVES) {
+        throw brokenConfig(place, `over the limit of ${MAX_DIRECTIVES} directives`);
+      }
+
+      const siblings = parent?.block ?? into;
+      const [name = "", ...args] = words.map(fromBytes);
+      if (name === "include") {
+        const [, pattern] = words;
+        if (!pattern || args.length > 1 || end === "{") throw brokenConfig(place, "include takes one path");
+        const path = pattern.startsWith("/") ? pattern : `${this.#folder}/${pattern}`;
+        for (const match of isGlob(path) ? expandGlob(path) : [path]) {
+          this.readFile(match, place, siblings, depth + blocks.length + 1);
+        }
+      } else {
+        const directive: Directive = { name, args, place, ...(end === "{" && { block: [] }) };
+        siblings.push(directive);
+        if (directive.block) blocks.push(directive);
+      }
+    }
+    const unclosed = blocks.at(-1);
+    if (unclosed) throw brokenConfig(unclosed.place, `this "${unclosed.name}" block is never closed`);
+  }
+}

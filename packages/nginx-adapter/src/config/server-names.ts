@@ -1,0 +1,56 @@
+import { compilePattern } from "./patterns.ts";
+
+/** Lower is better: an exact name, `*.example.com`, `www.example.*`, a regular expression. */
+export interface NameMatch<T> {
+  value: T;
+  rank: 0 | 1 | 2 | 3;
+}
+
+/** Chooses by `server_name` as nginx does: https://nginx.org/en/docs/http/server_names.html */
+export class NameTable<T> {
+  readonly #names = new Map<string, T>();
+  readonly #patterns: [RegExp, T][] = [];
+
+  /** Of two claims to one name, the first stands. */
+  add(serverName: string, value: T): void {
+    if (serverName.startsWith("~")) {
+      const pattern = compilePattern(serverName.slice(1), true);
+      if (pattern) this.#patterns.push([pattern, value]);
+      return;
+    }
+    for (const name of spellOut(serverName)) if (!this.#names.has(name)) this.#names.set(name, value);
+  }
+
+  find(host: string): NameMatch<T> | undefined {
+    const labels = host.split(".");
+    const cuts = [...labels.keys()].slice(1);
+    const keysByRank = [
+      [host.includes(":") ? `[${host}]` : host],
+      cuts.map((cut) => `*.${labels.slice(cut).join(".")}`),
+      cuts.map((cut) => `${labels.slice(0, -cut).join(".")}.*`),
+    ] as const;
+    for (const rank of [0, 1, 2] as const) {
+      const value = keysByRank[rank].map((key) => this.#names.get(key)).find(Boolean);
+      if (value) return { value, rank };
+    }
+    const value = this.#patterns.find(([pattern]) => pattern.test(host))?.[1];
+    return value && { value, rank: 3 };
+  }
+}
+
+/** `.example.com` is short for two names. */
+export function spellOut(serverName: string): string[] {
+  return serverName.startsWith(".") ? [serverName.slice(1), `*${serverName}`] : [serverName];
+}
+
+/** The server names that a certificate could carry: no patterns, and no stand-ins such as `_`. */
+export function hostNames(serverNames: readonly string[]): string[] {
+  return serverNames
+    .flatMap(spellOut)
+    .map((name) => name.replace(/^\[([\da-f:.]+)\]$/, "$1"))
+    .filter((name) => /^(\*\.)?[\w.:-]+$/.test(name) && /[a-z\d]/.test(name));
+}
+
+export function isCatchAll(serverNames: readonly string[]): boolean {
+  return hostNames(serverNames).length === 0 && !serverNames.some((name) => /^~|\.\*$/.test(name));
+}

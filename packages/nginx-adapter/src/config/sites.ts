@@ -1,0 +1,156 @@
+import { isIP } from "node:net";
+import { hostname } from "node:os";
+import { dirname } from "node:path";
+import { ipFromBytes, ipToBytes } from "@certctl/core/x509/names";
+import { all, type Directive, descendants, inherited } from "./directives.ts";
+import { isPlainPath, resolvePath } from "./paths.ts";
+import { NameTable } from "./server-names.ts";
+
+/** A `server` block. */
+export interface Site {
+  place: string;
+  isHttp: boolean;
+  /** The `http` or `stream` block around it, then its own. */
+  scopes: [Directive[], Directive[]];
+  serverNames: string[];
+  sockets: Socket[];
+  /** Several when it offers both RSA and ECDSA. */
+  pairs: KeyPair[];
+  rejectsHandshakes: boolean;
+}
+
+export interface KeyPair {
+  certificate: FileReference;
+  key: FileReference | undefined;
+}
+
+export interface FileReference {
+  directive: Directive;
+  /** Undefined when the value is no fixed path, as when it has a variable. */
+  path: string | undefined;
+}
+
+/** A stream socket. Its options hold for all its sites, whichever of them names the option. */
+export interface Socket {
+  address: { host: string; port: number } | { path: string };
+  tls: boolean;
+  proxyProtocol: boolean;
+  dualStack: boolean;
+  defaultSite: Site;
+  sitesByName: NameTable<Site>;
+}
+
+export interface Layout {
+  file: string;
+  sites: Site[];
+  sockets: Socket[];
+  /** The certificates that nginx presents to its backends. */
+  clientCertificates: FileReference[];
+}
+
+const MODULES = new Set(["http", "stream", "mail"]);
+
+export function readLayout(file: string, directives: readonly Directive[]): Layout {
+  const refer = (directive: Directive): FileReference => {
+    const [value = ""] = directive.args;
+    return { directive, path: isPlainPath(value) ? resolvePath(dirname(file), value) : undefined };
+  };
+  const sites: Site[] = [];
+  const sockets = new Map<string, Socket>();
+
+  for (const module of directives.filter(({ name }) => MODULES.has(name))) {
+    // Without the server blocks, so that inheriting does not search thousands of them each time.
+    const outer = (module.block ?? []).filter(({ name }) => name !== "server");
+    for (const { block = [], place } of all(module.block, "server")) {
+      const scopes: Site["scopes"] = [outer, block];
+      const keys = inherited(scopes, "ssl_certificate_key").map(refer);
+      const site: Site = {
+        place,
+        isHttp: module.name === "http",
+        scopes,
+        serverNames: all(block, "server_name").flatMap(({ args }) => args.map(normalizeServerName)),
+        sockets: [],
+        pairs: inherited(scopes, "ssl_certificate").map((certificate, index) => ({
+          certificate: refer(certificate),
+          key: keys[index],
+        })),
+        rejectsHandshakes: isOn(scopes, "ssl_reject_handshake"),
+      };
+      sites.push(site);
+      const listens = all(block, "listen").map(({ args }) => args);
+      if (listens.length === 0 && site.isHttp) listens.push([process.getuid?.() ? "8000" : "80"]);
+      for (const listen of listens) attach(site, listen, sockets);
+    }
+  }
+  // `ssl on`, which nginx took until 1.25.
+  for (const socket of sockets.values()) socket.tls ||= isOn(socket.defaultSite.scopes, "ssl");
+
+  const clientCertificates = [...descendants(directives)]
+    .filter(({ name }) => /^(proxy|grpc|uwsgi)_ssl_certificate$/.test(name))
+    .map(refer);
+  return { file, sites, sockets: [...sockets.values()], clientCertificates };
+}
+
+function attach(site: Site, [text = "", ...options]: string[], sockets: Map<string, Socket>): void {
+  if (options.includes("quic") || options.includes("udp")) return;
+  const address = parseListen(text);
+  const key = JSON.stringify(address);
+  const socket = sockets.get(key) ?? {
+    address,
+    tls: false,
+    proxyProtocol: false,
+    dualStack: false,
+    defaultSite: site,
+    sitesByName: new NameTable(),
+  };
+  sockets.set(key, socket);
+  socket.tls ||= options.includes("ssl");
+  socket.proxyProtocol ||= options.includes("proxy_protocol");
+  socket.dualStack ||= options.includes("ipv6only=off");
+  if (options.includes("default_server") || options.includes("default")) socket.defaultSite = site;
+  for (const name of site.serverNames) socket.sitesByName.add(name, site);
+  site.sockets.push(socket);
+}
+
+/** Of a range of ports, the first stands for all. */
+function parseListen(text: string): Socket["address"] {
+  if (/^unix:/i.test(text)) return { path: text.slice("unix:".length) };
+  const [, before = text, port = "80"] = /^(?:(.*):)?(\d+)(?:-\d+)?$/.exec(text) ?? [];
+  const host = /^\d+(-\d+)?$/.test(before) || before === "*" ? "0.0.0.0" : before.replace(/^\[|\]$/g, "");
+  const isAddress = isIP(host) && !host.includes("%");
+  return { host: isAddress ? ipFromBytes(ipToBytes(host)) : host.toLowerCase(), port: Number(port) };
+}
+
+function normalizeServerName(name: string): string {
+  if (name.startsWith("~")) return name;
+  return (name.toLowerCase() === "$hostname" ? hostname() : name).toLowerCase();
+}
+
+function isOn(scopes: Directive[][], name: string): boolean {
+  return inherited(scopes, name)[0]?.args[0]?.toLowerCase() === "on";
+}
+
+export function servesTls(site: Site): boolean {
+  return !site.rejectsHandshakes && site.sockets.some((socket) => socket.tls);
+}
+
+/** The site that answers to this SNI or Host. */
+export function siteFor(socket: Socket, host: string | undefined): Site {
+  return (host === undefined ? undefined : socket.sitesByName.find(host)?.value) ?? socket.defaultSite;
+}
+
+/** The sites on these sockets whose `server_name` matches the host most closely. */
+export function sitesNamed(sockets: readonly Socket[], host: string): Site[] {
+  const matches = sockets.flatMap((socket) => socket.sitesByName.find(host) ?? []);
+  const best = Math.min(...matches.map(({ rank }) => rank));
+  return [...new Set(matches.filter(({ rank }) => rank === best).map(({ value }) => value))];
+}
+
+export function describeSite({ serverNames, place }: Site): string {
+  return `${serverNames.filter(Boolean).slice(0, 5).join(" ") || "the server block"} (${place})`;
+}
+
+/** `data:` values hold the key or certificate itself, and are never shown. */
+export function describeFile({ directive, path }: FileReference): string {
+  return `${directive.name} ${path ?? directive.args[0]?.replace(/^data:[^$].*/s, "data:…")} (${directive.place})`;
+}

@@ -1,0 +1,94 @@
+import { join } from "node:path";
+import { CertctlError } from "@certctl/core/api/errors";
+import type {
+  CertificateOutline,
+  LocateOptions,
+  Placement,
+  ServerSettings,
+  TargetFile,
+} from "@certctl/core/deploy/adapter";
+import { invalidOption } from "@certctl/core/system/failure";
+import { readConfig } from "./config/read.ts";
+import { readLayout } from "./config/sites.ts";
+import { findFiles } from "./placement.ts";
+import { type Binary, findBinary } from "./server/binary.ts";
+import {
+  check,
+  defaultConfig,
+  type Instance,
+  loadInstance,
+  masterOf,
+  runningConfigs,
+  settingsOf,
+} from "./server/instance.ts";
+import { UsageIndex } from "./usage.ts";
+
+export async function locate(certificate: CertificateOutline, options: LocateOptions): Promise<Placement> {
+  const { config, dir, hasReloadCommand } = options;
+  if (options.pem || options.socket) {
+    throw invalidOption("--pem and --socket are for HAProxy", "For nginx, choose a folder with --dir.");
+  }
+  const binary = await findBinary();
+  const chosen: TargetFile[] | undefined = dir
+    ? [
+        { path: join(dir, "fullchain.pem"), role: "fullchain" },
+        { path: join(dir, "privkey.pem"), role: "key" },
+      ]
+    : undefined;
+
+  let known = config;
+  if (chosen && hasReloadCommand && config.length === 0) {
+    // The command may well reload a container, and an nginx on this host be a bystander.
+    known = await configsNaming(chosen, binary);
+    if (known.length !== 1) return { files: chosen, server: { config: [] } };
+  }
+  const instance = await findInstance({ config: known }, binary);
+  if (!binary && !hasReloadCommand && !(await masterOf(instance))) throw notFound("nginx is not installed");
+  const files = chosen ?? (await unlessBroken(instance, () => findFiles(instance.layout, certificate)));
+  return { files, server: await settingsOf(instance) };
+}
+
+/** The configuration that the settings name, else the one that nginx runs with. */
+export async function findInstance(
+  { config, prefix }: ServerSettings,
+  binary: Binary | undefined,
+): Promise<Instance> {
+  if (config.length > 1) {
+    throw invalidOption("nginx has one main configuration file", "Give --config once.");
+  }
+  const file = config[0] ?? (await defaultConfig(binary));
+  if (!file) throw notFound(binary ? "Cannot find nginx's configuration" : "nginx is not installed");
+  return loadInstance(file, prefix, binary);
+}
+
+/** A lost semicolon can hide a site. Then the fault to report is the one that nginx sees. */
+export async function unlessBroken<T>(instance: Instance, search: () => T): Promise<T> {
+  try {
+    return search();
+  } catch (cause) {
+    const problem = await check(instance);
+    if (!problem || problem.missingFile) throw cause;
+    throw new CertctlError("CONFIG_BROKEN", `nginx rejects its configuration as it is\n${problem.message}`, {
+      hint: "Mend it until `nginx -t` passes, then run the command again.",
+      cause,
+    });
+  }
+}
+
+async function configsNaming(files: TargetFile[], binary: Binary | undefined): Promise<string[]> {
+  const candidates = new Set([...(await runningConfigs(binary)), await defaultConfig(binary)]);
+  return [...candidates].flatMap((file) => {
+    try {
+      const index = file && new UsageIndex(readLayout(file, readConfig(file)));
+      return index && files.some(({ path }) => index.mentions(path)) ? [file] : [];
+    } catch {
+      return [];
+    }
+  });
+}
+
+function notFound(message: string): CertctlError {
+  return new CertctlError("SERVER_NOT_FOUND", message, {
+    hint: "Put nginx on the PATH and name its main file with --config. For a container, use --dir with --reload-cmd.",
+  });
+}

@@ -1,0 +1,125 @@
+import { X509Certificate } from "node:crypto";
+import { existsSync } from "node:fs";
+import { CertctlError } from "@certctl/core/api/errors";
+import type { KeyType } from "@certctl/core/api/key-type";
+import type { CertificateOutline, TargetFile } from "@certctl/core/deploy/adapter";
+import { readInput } from "@certctl/core/system/input";
+import { sitesForNames } from "./config/match.ts";
+import { entriesBehind, entryOf } from "./config/paths.ts";
+import { isCatchAll } from "./config/server-names.ts";
+import {
+  describeFile,
+  describeSite,
+  type KeyPair,
+  type Layout,
+  type Site,
+  servesTls,
+} from "./config/sites.ts";
+
+const MAX_LISTED = 20;
+const OR_DIR = "Or choose a folder with --dir, and point nginx at its fullchain.pem and privkey.pem.";
+
+/** The files from which nginx serves the certificate's names. It never guesses between two. */
+export function findFiles(layout: Layout, certificate: CertificateOutline): TargetFile[] {
+  if (!certificate.forServers) {
+    throw unclear(
+      `${certificate.name} is a client certificate, so no server block tells where it belongs`,
+      layout.clientCertificates.map(describeFile),
+      "Choose a folder with --dir, and point proxy_ssl_certificate at its fullchain.pem.",
+    );
+  }
+  const sites = findSites(layout, certificate);
+  const choices = sites.map((site) => pathsOf(site, choosePair(site, certificate.keyType)));
+  const [choice] = choices;
+  if (!choice || new Set(choices.map((paths) => paths.map(entryOf).join("\0"))).size > 1) {
+    throw unclear(
+      `The server blocks for ${certificate.names.join(", ")} name different files`,
+      sites.map(describeCandidate),
+      `Give them the same ssl_certificate and ssl_certificate_key. ${OR_DIR}`,
+    );
+  }
+  const [chain, key] = choice;
+  refuseSharedHalf(layout, chain, key);
+  if (entryOf(chain) === entryOf(key)) return [{ path: chain, role: "combined" }];
+  return [
+    { path: chain, role: "fullchain" },
+    { path: key, role: "key" },
+  ];
+}
+
+function findSites(layout: Layout, { name, names }: CertificateOutline): Site[] {
+  const named = sitesForNames(layout, names);
+  if (named.length > 0) return named;
+  // Beside named sites, a catch-all is there to turn strangers away, and a mistyped name must not take it.
+  const secure = layout.sites.filter(servesTls);
+  if (secure.length > 0 && secure.every((site) => isCatchAll(site.serverNames))) return secure;
+  throw unclear(
+    `No server block in ${layout.file} serves ${names.join(", ")} over TLS`,
+    secure.map(describeCandidate),
+    `Add the name to a server_name, or add the block that \`certctl config nginx ${name}\` prints. ${OR_DIR}`,
+  );
+}
+
+function choosePair(site: Site, keyType: KeyType): KeyPair {
+  const { pairs } = site;
+  if (pairs.length === 0) {
+    throw unclear(`${describeSite(site)} has no ssl_certificate`, [], `Give it one. ${OR_DIR}`);
+  }
+  const algorithm = keyType.startsWith("rsa") ? "rsa" : keyType === "ed25519" ? keyType : "ec";
+  const sameKind = pairs.filter(({ certificate }) => algorithmOf(certificate.path) === algorithm);
+  const missing = pairs.filter(({ certificate: { path } }) => path && !existsSync(path));
+  const [pair, rival] = pairs.length === 1 ? pairs : sameKind.length > 0 ? sameKind : missing;
+  if (pair && !rival) return pair;
+  throw unclear(
+    `${describeSite(site)} has ${pairs.length} certificates, and it is unclear which is for a ${keyType} key`,
+    pairs.map(({ certificate }) => describeFile(certificate)),
+    `Add them to the block one at a time, installing each before the next. ${OR_DIR}`,
+  );
+}
+
+function algorithmOf(path: string | undefined): string | undefined {
+  try {
+    return path && new X509Certificate(readInput(path)).publicKey.asymmetricKeyType;
+  } catch {
+    return undefined;
+  }
+}
+
+function pathsOf(site: Site, { certificate, key }: KeyPair): [certificate: string, key: string] {
+  if (!key) throw unclear(`${describeSite(site)} has no ssl_certificate_key`, [], `Give it one. ${OR_DIR}`);
+  if (certificate.path && key.path) return [certificate.path, key.path];
+  throw unclear(
+    `${describeSite(site)} takes its certificate from a variable, or from no path that certctl can name`,
+    [certificate, key].filter(({ path }) => !path).map(describeFile),
+    "Write a fixed path there, or give the folder that it stands for with --dir.",
+  );
+}
+
+/** A new key breaks any other certificate that is paired with the old one, and `nginx -t` may not notice. */
+function refuseSharedHalf(layout: Layout, chain: string, key: string): void {
+  const [chainEntry, keyEntry] = [entryOf(chain), entryOf(key)];
+  for (const site of layout.sites.filter(servesTls)) {
+    for (const pair of site.pairs) {
+      if (!pair.certificate.path || !pair.key?.path) continue;
+      const usesChain = entriesBehind(pair.certificate.path).includes(chainEntry);
+      if (usesChain === entriesBehind(pair.key.path).includes(keyEntry)) continue;
+      const [shared, other] = usesChain ? [chain, pair.key] : [key, pair.certificate];
+      throw new CertctlError(
+        "PATH_CONFLICT",
+        `Replacing ${shared} would break ${describeSite(site)}, which pairs it with ${describeFile(other)}`,
+        { hint: `Give each certificate a key file of its own. ${OR_DIR}` },
+      );
+    }
+  }
+}
+
+function describeCandidate(site: Site): string {
+  const paths = site.pairs.map(({ certificate }) => certificate.path ?? "no fixed path");
+  return `${describeSite(site)}: ${paths.join(", ") || "no ssl_certificate"}`;
+}
+
+function unclear(message: string, candidates: string[], hint: string): CertctlError {
+  const more = candidates.length > MAX_LISTED ? [`and ${candidates.length - MAX_LISTED} more`] : [];
+  const lines = [message, ...candidates.slice(0, MAX_LISTED), ...more];
+  return new CertctlError("CONFIG_UNCLEAR", lines.join("\n"), { hint });
+}

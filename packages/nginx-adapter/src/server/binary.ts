@@ -1,0 +1,30 @@
+import { findProgram, runProgram } from "@certctl/core/system/process";
+
+/** Where builds from source, OpenResty and Homebrew put it. */
+const OTHER_FOLDERS = ["/usr/local/nginx/sbin", "/usr/local/openresty/nginx/sbin", "/opt/homebrew/bin"];
+
+/** The nginx program and its compiled-in paths, which may be relative to the prefix. */
+export interface Binary {
+  path: string;
+  prefix: string;
+  config: string;
+  pid: string;
+  errorLog: string;
+}
+
+export async function findBinary(): Promise<Binary | undefined> {
+  const path = findProgram("nginx", OTHER_FOLDERS);
+  if (!path) return undefined;
+  const { stdout, stderr } = await runProgram(path, ["-V"]);
+  const option = (name: string) => {
+    const [, quoted, plain] = new RegExp(` --${name}=(?:'([^']*)'|(\\S+))`).exec(stderr + stdout) ?? [];
+    return quoted ?? plain;
+  };
+  return {
+    path,
+    prefix: option("prefix") ?? "/usr/local/nginx",
+    config: option("conf-path") ?? "conf/nginx.conf",
+    pid: option("pid-path") ?? "logs/nginx.pid",
+    errorLog: option("error-log-path") ?? "logs/error.log",
+  };
+}

@@ -1,0 +1,51 @@
+import type { ConfigProblem } from "@certctl/core/deploy/adapter";
+import { findProgram, lastWords, runProgram } from "@certctl/core/system/process";
+import type { Master } from "./master.ts";
+import { statusOf } from "./processes.ts";
+
+/** How nginx words a certificate, key, CA or CRL file that OpenSSL did not find. */
+const MISSING_FILE =
+  /(cannot load certificate|SSL_CTX_|SSL_load_client_CA_file|X509_LOOKUP_load_file|cannot load CRL).*No such file or directory/;
+
+/** `nginx -t`, with the options and as the user that the running master has. */
+export async function checkConfig(
+  program: string,
+  file: string,
+  prefix: string | undefined,
+  master: Master | undefined,
+): Promise<ConfigProblem | undefined> {
+  const isRoot = process.geteuid?.() === 0;
+  const foreign = isRoot && master && master.uid !== 0;
+  const become = foreign ? becomeOwnerOf(master) : [];
+  // Another user's options could name a module, so root never runs nginx with them.
+  const options =
+    foreign && become.length === 0
+      ? []
+      : [...(prefix ? ["-p", `${prefix}/`] : []), ...(master?.globals ? ["-g", master.globals] : [])];
+  const [command = program, ...args] = [...become, program, "-t", "-c", file, ...options];
+  const result = await runProgram(command, args);
+  if (result.ok) return undefined;
+
+  const faults = result.stderr.split("\n").filter((line) => line.includes("[emerg]"));
+  // By "syntax is ok" every certificate has been loaded. Then come the pid file, logs and low ports.
+  const onlyLacksPrivilege =
+    (!isRoot || foreign) &&
+    result.stderr.includes("syntax is ok") &&
+    faults.length > 0 &&
+    faults.every((line) => /\((1|13): /.test(line));
+  if (onlyLacksPrivilege) return undefined;
+
+  // With its log on stderr, nginx says everything twice.
+  const lines = new Set(faults.map((line) => line.replace(/^.*?\[emerg\] (\d+#\d+: )?/, "nginx: [emerg] ")));
+  const message = [...lines].join("\n") || lastWords(result) || `nginx -t ${result.ending}`;
+  return { message, missingFile: MISSING_FILE.test(message) };
+}
+
+/** Run as root, `nginx -t` would hand an unprivileged server's temporary folders to another user. */
+function becomeOwnerOf({ pid, uid }: Master): string[] {
+  const setpriv = findProgram("setpriv");
+  const gid = statusOf(pid, "Gid")?.[1];
+  const groups = statusOf(pid, "Groups")?.join(",");
+  if (!setpriv || !gid) return [];
+  return [setpriv, `--reuid=${uid}`, `--regid=${gid}`, groups ? `--groups=${groups}` : "--clear-groups"];
+}

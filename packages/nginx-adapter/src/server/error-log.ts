@@ -1,0 +1,76 @@
+import { closeSync, openSync, readSync, type Stats, statSync } from "node:fs";
+
+const MAX_READ = 256 * 1024;
+const MAX_QUOTED = 5;
+const ENTRY = /\[(emerg|alert|crit|error|warn)\] (\d+)#\d+: (.*)/g;
+
+interface Entry {
+  level: string;
+  pid: number;
+  text: string;
+}
+
+/** What nginx's error logs gain from now on. A log that is no readable file gains nothing. */
+export class ErrorLog {
+  readonly #starts = new Map<string, number>();
+
+  constructor(paths: readonly string[]) {
+    for (const path of paths) this.#starts.set(path, statFile(path)?.size ?? 0);
+  }
+
+  /** Whether this master gave up a reload. It logs a taken port five times before it does. */
+  showsRefusalBy(master: number): boolean {
+    return this.#entries().some(
+      ({ level, pid, text }) =>
+        pid === master && level === "emerg" && !/Address (already )?in use/.test(text),
+    );
+  }
+
+  /** The lines worth showing. Those about one connection, marked `*N`, count only when they concern TLS. */
+  complaints(): string | undefined {
+    const entries = this.#entries().filter(
+      ({ text }) => !text.startsWith("*") || /certificate|SSL_/.test(text),
+    );
+    const grave = entries.filter(({ level }) => level !== "warn");
+    const lines = new Set((grave.length > 0 ? grave : entries).map(({ text }) => text.slice(0, 500)));
+    return (
+      [...lines]
+        .slice(-MAX_QUOTED)
+        .map((line) => `error log: ${line}`)
+        .join("\n") || undefined
+    );
+  }
+
+  #entries(): Entry[] {
+    return [...this.#starts]
+      .flatMap(([path, start]) => [...readSince(path, start).matchAll(ENTRY)])
+      .map(([, level = "", pid, text = ""]) => ({ level, pid: Number(pid), text }));
+  }
+}
+
+function statFile(path: string): Stats | undefined {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() ? stats : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function readSince(path: string, start: number): string {
+  const size = statFile(path)?.size;
+  if (!size || size === start) return "";
+  // A log that shrank has been rotated.
+  const from = Math.max(size < start ? 0 : start, size - MAX_READ);
+  const buffer = Buffer.alloc(size - from);
+  try {
+    const fd = openSync(path, "r");
+    try {
+      return buffer.toString("utf8", 0, readSync(fd, buffer, { position: from }));
+    } finally {
+      closeSync(fd);
+    }
+  } catch {
+    return "";
+  }
+}

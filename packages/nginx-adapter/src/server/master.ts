@@ -1,0 +1,151 @@
+import { readFileSync, statSync } from "node:fs";
+import { isAbsolute } from "node:path";
+import { CertctlError } from "@certctl/core/api/errors";
+import { errnoOf } from "@certctl/core/system/failure";
+import { readProc } from "@certctl/core/system/process-table";
+import { type Directive, setting } from "../config/directives.ts";
+import { realPath, resolvePath } from "../config/paths.ts";
+import { readGlobals } from "../config/read.ts";
+import type { Binary } from "./binary.ts";
+import type { NginxProcess } from "./processes.ts";
+
+const TITLE = "nginx: master process ";
+
+/** A master process, and what its command line says. Paths are absolute. */
+export interface Master extends NginxProcess {
+  /** `-c`, else the compiled-in file. Undefined when it is relative to a folder that we cannot see. */
+  config: string | undefined;
+  hasConfigOption: boolean;
+  /** `-p` */
+  prefix: string | undefined;
+  /** `-g` */
+  globals: string | undefined;
+  /** `-e` */
+  errorLog: string | undefined;
+}
+
+/** A configuration whose master is sought. */
+export interface Subject {
+  file: string;
+  directives: Directive[];
+  binary: Binary | undefined;
+  /** The prefix that it ran with when the certificate was installed. */
+  prefix: string | undefined;
+}
+
+/** Leaves out the masters in containers, whose paths mean other files than they do here. */
+export function listMasters(processes: readonly NginxProcess[], binary: Binary | undefined): Master[] {
+  return processes
+    .filter(({ title }) => title.startsWith(TITLE))
+    .map((entry) => describe(entry, binary))
+    .filter(({ pid, config }) => !config || seesOurFile(pid, config));
+}
+
+/** Any user can give a process nginx's title, and so choose what root would check and load. */
+export function isTrusted({ uid }: Master): boolean {
+  return uid === 0 || uid === process.geteuid?.();
+}
+
+/** A process that a master has just forked still has the master's title. */
+export function withoutForks(masters: readonly Master[]): Master[] {
+  return masters.filter(({ parent }) => !masters.some(({ pid }) => pid === parent));
+}
+
+/**
+ * The master that runs this configuration. A pid file alone proves nothing: it may be stale, its pid
+ * reused, or its path shared with another nginx. So the process must also say that it runs this file.
+ */
+export function findMaster(processes: readonly NginxProcess[], subject: Subject): Master | undefined {
+  const { file, binary } = subject;
+  const masters = listMasters(processes, binary);
+  const runsFile = ({ config }: Master) => config !== undefined && realPath(config) === realPath(file);
+  // nginx cuts its title short when its environment is small.
+  const mayRunFile = ({ config }: Master) =>
+    setting(subject.directives, "pid") !== undefined &&
+    (!config || (file.startsWith(config) && !isFile(config)));
+  const isOurProgram = ({ pid }: Master) =>
+    binary && readProc(`${pid}/exe`, "link")?.replace(/ \(deleted\)$/, "") === realPath(binary.path);
+
+  let found = masters.filter(
+    (master) => (runsFile(master) || mayRunFile(master)) && readPid(subject, master) === master.pid,
+  );
+  if (found.length === 0) {
+    found = withoutForks(masters).filter(
+      (master) => runsFile(master) && isTrusted(master) && (master.hasConfigOption || isOurProgram(master)),
+    );
+  }
+  const [master, rival] = found;
+  if (!rival) return master;
+  const [chosen, another] = found.filter(({ prefix }) => prefix === subject.prefix);
+  if (chosen && !another) return chosen;
+  throw new CertctlError(
+    "CONFIG_UNCLEAR",
+    `Several nginx masters run ${file}: ${found.map(({ pid }) => pid).join(", ")}`,
+    {
+      hint: "Stop the stray one, or give each a configuration file of its own.",
+    },
+  );
+}
+
+/** The main-level directives in force, with those from the master's command line. */
+export function mainDirectives({ file, directives }: Subject, master: Master | undefined): Directive[] {
+  try {
+    return master?.globals ? [...readGlobals(master.globals, file), ...directives] : directives;
+  } catch {
+    // The title was cut short.
+    return directives;
+  }
+}
+
+/** The number in the configuration's pid file. */
+export function readPid(subject: Subject, master?: Master): number | undefined {
+  const path = setting(mainDirectives(subject, master), "pid") ?? subject.binary?.pid;
+  const prefix = master?.prefix ?? subject.prefix ?? subject.binary?.prefix ?? "/";
+  const file = path && resolvePath(prefix, path);
+  try {
+    return file && isFile(file)
+      ? Number(/^\d{1,10}$/.exec(readFileSync(file, "latin1").trim())?.[0]) || undefined
+      : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The title joins the arguments with spaces, so a value runs up to the next option. */
+function describe(entry: NginxProcess, binary: Binary | undefined): Master {
+  const pieces = entry.title
+    .replace(/ -q(?= -|$)/g, "")
+    .split(/ -q?(?=[cpge])/)
+    .slice(1);
+  const options = Object.fromEntries(pieces.map((piece) => [piece.charAt(0), piece.slice(1).trim()]));
+  const absolute = (base: string | undefined, path: string | undefined) =>
+    path && (base || isAbsolute(path)) ? resolvePath(base ?? "/", path) : undefined;
+  const prefix = absolute(readProc(`${entry.pid}/cwd`, "link"), options.p);
+  return {
+    ...entry,
+    config: absolute(options.p ? prefix : binary?.prefix, options.c ?? binary?.config),
+    hasConfigOption: "c" in options,
+    prefix,
+    globals: options.g,
+    errorLog: options.e,
+  };
+}
+
+function seesOurFile(pid: number, path: string): boolean {
+  const [theirs, ours] = [pid, "self"].map((id) => readProc(`${id}/ns/mnt`, "link"));
+  if (!theirs || theirs === ours) return true;
+  try {
+    const [there, here] = [statSync(`/proc/${pid}/root${realPath(path)}`), statSync(path)];
+    return there.dev === here.dev && there.ino === here.ino;
+  } catch (error) {
+    return errnoOf(error) === "EACCES";
+  }
+}
+
+function isFile(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,77 @@
+import { CertctlError } from "@certctl/core/api/errors";
+import type { Server } from "@certctl/core/deploy/adapter";
+import { findProcess, isAlive } from "@certctl/core/system/process-table";
+import { all } from "../config/directives.ts";
+import { resolvePath } from "../config/paths.ts";
+import { UsageIndex } from "../usage.ts";
+import { ErrorLog } from "./error-log.ts";
+import { check, type Instance, masterOf, prefixOf } from "./instance.ts";
+import { findMaster, type Master, mainDirectives, readPid } from "./master.ts";
+import { listNginxProcesses } from "./processes.ts";
+import { reload } from "./reload.ts";
+
+export function openServer(instance: Instance): Server {
+  const index = new UsageIndex(instance.layout);
+  let log: ErrorLog | undefined;
+  return {
+    isRunning: () => isRunning(instance),
+    check: () => check(instance),
+    usage: (certificate, files) => index.of(certificate, files),
+    async activate(_changes, reloadCommand) {
+      const master = await masterOf(instance);
+      log = new ErrorLog(errorLogsOf(instance, master));
+      if (master) await reload(instance, master, log, reloadCommand);
+      else if (reloadCommand) await reloadCommand();
+      else throw cannotReload(`No master process for ${instance.file} is in sight`);
+      return "reload";
+    },
+    complaints: () => log?.complaints(),
+  };
+}
+
+/** An nginx of which we see nothing, as in a container. Only the user's command reaches it. */
+export function openUnseenServer(): Server {
+  return {
+    isRunning: async () => undefined,
+    check: async () => undefined,
+    usage: () => ({
+      listeners: [],
+      sites: [],
+      unverifiable:
+        "certctl does not know where this nginx listens; install with --config or --verify HOST:PORT",
+    }),
+    async activate(_changes, reloadCommand) {
+      if (!reloadCommand) throw cannotReload("certctl does not know this nginx's configuration");
+      await reloadCommand();
+      return "reload";
+    },
+    complaints: () => undefined,
+  };
+}
+
+async function isRunning(instance: Instance): Promise<boolean | undefined> {
+  const processes = await listNginxProcesses();
+  if (processes && findMaster(processes, instance)) return true;
+  const pid = readPid(instance);
+  if (pid === undefined || !isAlive(pid)) return false;
+  // The pid is alive. It may be hidden from us, or be an nginx with `master_process off`.
+  const entry = processes?.find((entry) => entry.pid === pid);
+  if (entry) return entry.title.startsWith("nginx: ") ? false : undefined;
+  return findProcess(pid) ? false : undefined;
+}
+
+function errorLogsOf(instance: Instance, master: Master | undefined): string[] {
+  const prefix = prefixOf(instance, master) ?? instance.binary?.prefix ?? "/";
+  const named = all(mainDirectives(instance, master), "error_log").map(({ args }) => args[0]);
+  const files = (named.length > 0 ? named : [master?.errorLog ?? instance.binary?.errorLog]).flatMap(
+    (path) => (path && !/^(stderr$|syslog:|memory:|\/dev\/)/.test(path) ? resolvePath(prefix, path) : []),
+  );
+  // The master's stderr is the log that it has open, whatever the configuration says by now.
+  return master ? [...files, `/proc/${master.pid}/fd/2`] : files;
+}
+
+function cannotReload(reason: string): CertctlError {
+  return new CertctlError("RELOAD_FAILED", `${reason}, so it cannot be reloaded`, {
+    hint: "Install again with --reload-cmd and the command that reloads it.",
+  });
+}
