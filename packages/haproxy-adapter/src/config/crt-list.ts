@@ -1,0 +1,31 @@
+import { readLines } from "./lines.ts";
+
+export interface CrtListEntry {
+  crt: string;
+  /** The words between the brackets. */
+  options: string[];
+  /** SNI filters in lower case. One that starts with `!` excludes a name. */
+  filters: string[];
+  at: string;
+}
+
+/** Each line is `<crtfile> [[options]] [[!]<snifilter> ...]`, with no quoting and no variables. */
+export function readCrtList(path: string): CrtListEntry[] {
+  return readLines(path).flatMap((line, index) => {
+    const open = line.indexOf("[");
+    const close = line.indexOf("]", open);
+    const bracketed = open >= 0 && close >= 0;
+    const [crt, ...filters] = split(bracketed ? `${line.slice(0, open)} ${line.slice(close + 1)}` : line);
+    if (!crt || crt.startsWith("#")) return [];
+    return {
+      crt,
+      options: bracketed ? split(line.slice(open + 1, close)) : [],
+      filters: filters.map((filter) => filter.toLowerCase()),
+      at: `${path}:${index + 1}`,
+    };
+  });
+}
+
+function split(text: string): string[] {
+  return text.split(/\s+/).filter(Boolean);
+}

@@ -1,0 +1,161 @@
+import { dirname, resolve } from "node:path";
+import { CertctlError } from "@certctl/core/api/errors";
+import { readInput } from "@certctl/core/system/input";
+import { decodeText } from "@certctl/core/x509/text";
+import { configFiles } from "../paths.ts";
+import { type Environment, runWith } from "./environment.ts";
+import { isKnown, splitWords } from "./words.ts";
+
+const MAX_FILE_BYTES = 32 * 1024 * 1024;
+const MAX_LINE_LENGTH = 1024 * 1024;
+const MAX_NESTING = 100;
+const MAX_CONDITIONS = 500;
+const PROXIES = ["frontend", "backend", "listen"];
+const SECTIONS = new Set([
+  ...PROXIES,
+  ..."global defaults peers resolvers userlist mailers program cache ring http-errors".split(" "),
+  ..."fcgi-app log-forward log-profile crt-store traces acme".split(" "),
+]);
+
+export interface Line {
+  words: string[];
+  /** `file:line`. */
+  at: string;
+  /** The folder of its relative paths. Undefined means the one that HAProxy starts in. */
+  folder: string | undefined;
+  /** The place of the `.if` that we cannot decide, when the line is inside one. */
+  undecided: string | undefined;
+}
+
+export interface Section {
+  type: string;
+  name: string;
+  lines: Line[];
+}
+
+export interface ReadContext {
+  environment: Environment;
+  /** The folder that HAProxy starts in, or our best candidate when `cwdKnown` is false. */
+  cwd: string;
+  cwdKnown: boolean;
+  /** The haproxy program, which judges `.if` conditions. */
+  program: string | undefined;
+}
+
+/** Undefined is "cannot tell". */
+type Truth = boolean | undefined;
+
+interface Block {
+  at: string;
+  active: Truth;
+  /** Whether this or an earlier branch was chosen. */
+  taken: Truth;
+}
+
+export function isProxy(section: Section): boolean {
+  return PROXIES.includes(section.type);
+}
+
+export function readLines(path: string): string[] {
+  return decodeText(readInput(path, MAX_FILE_BYTES)).split("\n");
+}
+
+/** Reads files and folders as `-f` does, and leaves out what `.if` leaves out. */
+export async function readSections(paths: readonly string[], context: ReadContext): Promise<Section[]> {
+  const { environment } = context;
+  const judge = conditionJudge(context);
+  const sections: Section[] = [];
+  let defaultPath: string[] = [];
+
+  for (const file of configFiles(paths)) {
+    const blocks: Block[] = [];
+    let section: Section | undefined;
+    let folder = folderFor(defaultPath, file, context.cwd);
+    for (const [index, text] of readLines(file).entries()) {
+      const at = `${file}:${index + 1}`;
+      if (text.length > MAX_LINE_LENGTH) throw broken(at, "the line is longer than the limit of 1 MiB");
+      const words = splitWords(text, (name, fallback) => {
+        if (name === ".FILE") return file;
+        if (name === ".LINE") return String(index + 1);
+        if (name === ".SECTION") return section?.name || section?.type || "";
+        return environment.lookup(name, fallback);
+      });
+      if (!words) throw broken(at, "unmatched quote");
+      const [keyword, name = ""] = words;
+      if (!keyword) continue;
+      if (keyword.startsWith(".")) {
+        await followDirective(blocks, words, at, judge);
+      } else if (blocks.some((block) => block.active === false)) {
+        // A branch that was not chosen.
+      } else if (SECTIONS.has(keyword)) {
+        section = { type: keyword, name, lines: [] };
+        sections.push(section);
+      } else {
+        const undecided = blocks.find((block) => block.active === undefined)?.at;
+        section?.lines.push({ words, at, folder, undecided });
+        if (section?.type !== "global" || undecided) continue;
+        environment.apply(words);
+        if (keyword === "default-path") {
+          defaultPath = words.slice(1);
+          folder = folderFor(defaultPath, file, context.cwd);
+        }
+      }
+    }
+    if (blocks[0]) throw broken(blocks[0].at, ".if has no .endif");
+  }
+  return sections;
+}
+
+function folderFor([mode, origin = ""]: string[], file: string, cwd: string): string | undefined {
+  if (mode === "config") return dirname(file);
+  if (mode === "parent") return dirname(dirname(file));
+  return mode === "origin" ? resolve(cwd, origin) : undefined;
+}
+
+type Judge = (condition: string[], at: string) => Promise<Truth>;
+
+async function followDirective(blocks: Block[], words: string[], at: string, judge: Judge): Promise<void> {
+  const [keyword = "", ...condition] = words;
+  if (![".if", ".elif", ".else", ".endif"].includes(keyword)) return;
+  const previous = keyword === ".if" ? { at, taken: false } : blocks.pop();
+  if (!previous) throw broken(at, `${keyword} has no .if`);
+  if (keyword === ".endif") return;
+  if (blocks.length >= MAX_NESTING) throw broken(at, `.if is nested deeper than the limit of ${MAX_NESTING}`);
+
+  const skipped = previous.taken || blocks.some((block) => block.active === false);
+  const holds = skipped ? false : keyword === ".else" || (await judge(condition, at));
+  blocks.push({
+    at: previous.at,
+    active: holds && previous.taken === undefined ? undefined : holds,
+    taken: holds === false ? previous.taken : holds,
+  });
+}
+
+/** Asks `haproxy -cc`, which alone knows its version and features. */
+function conditionJudge({ environment, program }: ReadContext): Judge {
+  const answers = new Map<string, Truth>();
+  return async (words, at) => {
+    const condition = words.join(" ");
+    if (/^\d*$/.test(condition)) return Number(condition) !== 0;
+    const names = [...condition.matchAll(/defined\(\s*(\w+)/g)].map(([, name = ""]) => name);
+    if (!program || !isKnown(condition) || !names.every((name) => environment.knows(name))) return undefined;
+
+    const variables = environment.pick(names);
+    const question = JSON.stringify([condition, ...variables]);
+    if (!answers.has(question)) {
+      if (answers.size >= MAX_CONDITIONS)
+        throw broken(at, `more than ${MAX_CONDITIONS} different conditions`);
+      const quoted = `'${condition.replaceAll("'", "'\\''")}'`;
+      const { ok, ending, stdout, stderr } = await runWith(variables, program, ["-cc", quoted]);
+      // Before 2.5 there is no -cc, and the usage text comes with the status that means "false".
+      answers.set(question, ok || (ending === "exited with 1" && !stdout && !stderr ? false : undefined));
+    }
+    return answers.get(question);
+  };
+}
+
+function broken(at: string, reason: string): CertctlError {
+  return new CertctlError("CONFIG_BROKEN", `Cannot read HAProxy's configuration at ${at}: ${reason}`, {
+    hint: "Mend that line, and check the result with `haproxy -c -f FILE`.",
+  });
+}

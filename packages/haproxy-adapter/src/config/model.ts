@@ -1,0 +1,61 @@
+import type { Endpoint } from "./address.ts";
+import type { Section } from "./lines.ts";
+
+/** What a configuration says about certificates, and about reaching the HAProxy that runs it. */
+export interface Config {
+  sections: Section[];
+  binds: Bind[];
+  /** Every certificate that is loaded: by binds, by `server` lines, or only by a `crt-store`. */
+  crts: Crt[];
+  trustFiles: TrustFile[];
+  /** Lines that may load a file, but which one we cannot tell. Each says where and why. */
+  unresolved: string[];
+  adminSockets: Endpoint[];
+  pidFile: string | undefined;
+  /** Whether any path depends on the folder that HAProxy starts in. */
+  usesCwd: boolean;
+  bufferSize: number;
+  keyFiles: KeyFileRule;
+}
+
+/** `ssl-load-extra-files key` and `ssl-load-extra-del-ext`. */
+export interface KeyFileRule {
+  loaded: boolean;
+  replacesExtension: boolean;
+}
+
+export interface FileReference {
+  /** What HAProxy calls it, which may be relative. */
+  name: string;
+  path: string;
+  at: string;
+}
+
+export interface Crt extends FileReference {
+  isDirectory: boolean;
+  /** From a `crt-list`, in lower case. */
+  filters: string[];
+  /** The key's file, when a `crt-store` names one. */
+  keyPath?: string;
+  /** Whether HAProxy presents it to backends. */
+  towardsBackends?: boolean;
+}
+
+export interface TrustFile extends FileReference {
+  kind: "ca-file" | "crl-file";
+  /** Whether a client could resume a session that was verified against it, and so skip verification. */
+  resumable: boolean;
+}
+
+export interface Bind {
+  at: string;
+  ssl: boolean;
+  endpoints: Endpoint[];
+  /** Its addresses to which we cannot connect, as they were written. */
+  unreachable: string[];
+  /** Undefined when a rule decides, connection by connection. */
+  proxyProtocol: boolean | undefined;
+  strictSni: boolean;
+  /** In the order of loading. The first certificate is the default. */
+  crts: Crt[];
+}

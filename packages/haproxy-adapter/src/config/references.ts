@@ -1,0 +1,121 @@
+import { isAbsolute, resolve } from "node:path";
+import { statOf } from "../paths.ts";
+import { readCrtList } from "./crt-list.ts";
+import type { Line, ReadContext, Section } from "./lines.ts";
+import type { Crt, FileReference, TrustFile } from "./model.ts";
+import { isKnown, spell, valuesOf } from "./words.ts";
+
+const BUNDLE_EXTENSIONS = ["dsa", "ecdsa", "rsa"];
+
+/** Turns the file names in a configuration into paths, and keeps the list of all that it met. */
+export class References {
+  readonly crts: Crt[] = [];
+  readonly trustFiles: TrustFile[] = [];
+  readonly unresolved: string[] = [];
+  usesCwd = false;
+  crtBase = "";
+  caBase = "";
+  loadsBundles = true;
+  readonly #context: ReadContext;
+  readonly #stored = new Map<string, Crt>();
+
+  constructor(context: ReadContext) {
+    this.#context = context;
+  }
+
+  /** The path of a file that HAProxy makes, such as a socket, and so need not exist. */
+  pathOf(name: string, line: Line): string {
+    if (!isAbsolute(name) && !line.folder) this.usesCwd = true;
+    return resolve(line.folder ?? this.#context.cwd, name);
+  }
+
+  /** The certificates and trust files among the options of a `bind` or `server` line. */
+  follow(line: Line, { resumable }: { resumable: boolean }): Crt[] {
+    const { words } = line;
+    this.#trust(words, line, resumable);
+    const crts = words.flatMap((word, index) => {
+      const keyword = words[index - 1];
+      if (keyword === "crt" || keyword === "default-crt") return this.#crt(word, line, []);
+      return keyword === "crt-list" ? this.#crtList(word, line, resumable) : [];
+    });
+    for (const crt of crts) this.crts.push(crt);
+    return crts;
+  }
+
+  /** A `crt-store` section of HAProxy 3, whose certificates other lines call `@store/alias`. */
+  store(section: Section, keyBase: string): void {
+    const bases: Record<string, string> = { "crt-base": this.crtBase, "key-base": keyBase };
+    for (const line of section.lines) {
+      const [keyword = "", value = ""] = line.words;
+      if (keyword.endsWith("-base")) bases[keyword] = value;
+      const [crt] = valuesOf(line.words, "crt");
+      const file = keyword === "load" && crt && this.#file(crt, bases["crt-base"], line);
+      if (!file) continue;
+      const [key] = valuesOf(line.words, "key");
+      const [alias] = valuesOf(line.words, "alias");
+      const label = section.name || alias ? `@${section.name}/${alias ?? crt}` : crt;
+      const stored: Crt = {
+        ...file,
+        name: label === crt ? file.name : label,
+        isDirectory: false,
+        filters: [],
+        keyPath: key && this.#file(key, bases["key-base"], line)?.path,
+      };
+      this.#stored.set(label, stored);
+      this.crts.push(stored);
+    }
+  }
+
+  #crt(word: string, line: Line, filters: string[]): Crt[] {
+    const stored = this.#stored.get(word);
+    if (stored && !line.undecided) return [{ ...stored, filters, at: line.at }];
+    if (word.startsWith("@") && !stored) {
+      this.unresolved.push(`${line.at}: no crt-store has ${spell(word)}`);
+      return [];
+    }
+    const file = this.#file(word, this.crtBase, line);
+    if (!file) return [];
+    const stats = statOf(file.path);
+    const bundle = (stats || !this.loadsBundles ? [] : BUNDLE_EXTENSIONS)
+      .map((extension) => ({ ...file, name: `${file.name}.${extension}`, path: `${file.path}.${extension}` }))
+      .filter(({ path }) => statOf(path));
+    const isDirectory = stats?.isDirectory() ?? word.endsWith("/");
+    return (bundle.length > 0 ? bundle : [file]).map((each) => ({ ...each, isDirectory, filters }));
+  }
+
+  #crtList(word: string, line: Line, resumable: boolean): Crt[] {
+    const list = this.#file(word, "", line);
+    if (!list) return [];
+    if (!statOf(list.path)?.isFile()) {
+      this.unresolved.push(`${line.at}: the crt-list ${list.path} cannot be read`);
+      return [];
+    }
+    return readCrtList(list.path).flatMap(({ crt, options, filters, at }) => {
+      this.#trust(options, { ...line, at }, resumable);
+      return this.#crt(crt, { ...line, at }, filters);
+    });
+  }
+
+  #trust(words: string[], line: Line, resumable: boolean): void {
+    for (const keyword of ["ca-file", "ca-verify-file", "crl-file"]) {
+      for (const word of valuesOf(words, keyword)) {
+        const file = word !== "@system-ca" && this.#file(word, this.caBase, line);
+        if (file)
+          this.trustFiles.push({ ...file, kind: keyword === "crl-file" ? keyword : "ca-file", resumable });
+      }
+    }
+  }
+
+  #file(word: string, base: string | undefined, line: Line): FileReference | undefined {
+    const name = base && !isAbsolute(word) ? `${base}/${word}` : word;
+    const path = this.pathOf(name, line);
+    const anchored = isAbsolute(name) || line.folder !== undefined || this.#context.cwdKnown;
+    let doubt: string | undefined;
+    if (line.undecided) doubt = `depends on the condition at ${line.undecided}`;
+    else if (!isKnown(name + path)) doubt = "depends on a variable that is not set here";
+    else if (!anchored && !statOf(path)) doubt = "is relative to the folder in which HAProxy will start";
+    if (!doubt) return { name, path, at: line.at };
+    this.unresolved.push(`${line.at}: ${spell(name)} ${doubt}`);
+    return undefined;
+  }
+}

@@ -1,0 +1,83 @@
+import { dirname } from "node:path";
+import { CertctlError } from "@certctl/core/api/errors";
+import type { ServerSettings } from "@certctl/core/deploy/adapter";
+import { readInput } from "@certctl/core/system/input";
+import { findProgram } from "@certctl/core/system/process";
+import { Environment, type Variables } from "./config/environment.ts";
+import type { Config } from "./config/model.ts";
+import { readConfig } from "./config/read.ts";
+import { valuesOf } from "./config/words.ts";
+import { statOf } from "./paths.ts";
+import { type Instance, isTrusted, listInstances, runsConfig } from "./process/instance.ts";
+
+export const DEFAULT_CONFIG = "/etc/haproxy/haproxy.cfg";
+
+/** A configuration as its HAProxy sees it: with that process's other files, folder and variables. */
+export interface Installation {
+  /** The `-f` arguments. */
+  paths: string[];
+  cwd: string;
+  variables: Variables;
+  config: Config;
+  program: string | undefined;
+  instance: Instance | undefined;
+}
+
+export async function openInstallation(settings: ServerSettings): Promise<Installation> {
+  const candidates = listInstances().filter((instance) => runsConfig(instance, settings.config));
+  const trusted = candidates.filter(isTrusted);
+  if (trusted.length === 1) return read(settings, trusted[0]);
+
+  const unaided = await read(settings, undefined);
+  const recorded = pidIn(unaided.config.pidFile);
+  const named = candidates.find(({ pid }) => pid === recorded);
+  if (named) return read(settings, named);
+  // Another user's process is asked to reload, but has no say in what we read or run.
+  if (trusted.length === 0) return { ...unaided, instance: candidates[0] };
+
+  const current = trusted.filter(({ pid, args, isMaster }) => {
+    const [pidFile] = valuesOf(args, "-p");
+    return pidFile?.startsWith("/") ? pidIn(pidFile) === pid : isMaster;
+  });
+  if (current.length <= 1) return read(settings, current[0] ?? trusted[0]);
+  throw severalInstances(current, "Name all of the right one's files with --config, or give each a pidfile.");
+}
+
+/** The configuration to use when the user names none. */
+export function findConfig(): string[] {
+  const instances = listInstances().filter(isTrusted);
+  const [instance, ...others] = new Map(instances.map((each) => [each.config.join("\0"), each])).values();
+  if (instance && others.length === 0) return instance.config;
+  if (statOf(DEFAULT_CONFIG)) return [DEFAULT_CONFIG];
+  const hint = "Name its configuration with --config FILE.";
+  if (instance) throw severalInstances([instance, ...others], hint);
+  throw new CertctlError("SERVER_NOT_FOUND", `HAProxy is not running, and there is no ${DEFAULT_CONFIG}`, {
+    hint: `${hint} For one in a container, give --pem with --reload-cmd or --socket.`,
+  });
+}
+
+export function pidIn(pidFile: string | undefined): number | undefined {
+  if (!pidFile || !statOf(pidFile)?.isFile()) return undefined;
+  return Number.parseInt(readInput(pidFile, 1024 * 1024).toString(), 10) || undefined;
+}
+
+async function read(settings: ServerSettings, instance: Instance | undefined): Promise<Installation> {
+  const paths = instance?.config ?? settings.config;
+  const known = instance?.cwd ?? settings.prefix;
+  const cwd = known ?? configFolder(paths);
+  const environment = new Environment(instance?.environment);
+  const program = findProgram("haproxy");
+  const config = await readConfig(paths, { environment, cwd, cwdKnown: known !== undefined, program });
+  return { paths, cwd, variables: environment.mentioned(), config, program, instance };
+}
+
+function configFolder([first = "/"]: readonly string[]): string {
+  return statOf(first)?.isDirectory() ? first : dirname(first);
+}
+
+function severalInstances(instances: Instance[], hint: string): CertctlError {
+  const lines = instances.map(({ pid, config }) => `pid ${pid}: ${config.join(", ")}`);
+  return new CertctlError("CONFIG_UNCLEAR", ["More than one HAProxy is running", ...lines].join("\n"), {
+    hint,
+  });
+}

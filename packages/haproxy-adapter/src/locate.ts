@@ -1,0 +1,76 @@
+import { CertctlError } from "@certctl/core/api/errors";
+import type { CertificateOutline, LocateOptions, Placement, TargetFile } from "@certctl/core/deploy/adapter";
+import { invalidOption } from "@certctl/core/system/failure";
+import { noProgram } from "./check.ts";
+import { chooseFile } from "./choose-file.ts";
+import { DEFAULT_CONFIG, findConfig, openInstallation } from "./installation.ts";
+import { Inventory } from "./inventory.ts";
+import { realPath, statOf } from "./paths.ts";
+import { separateKey } from "./pem-file.ts";
+import { isTrusted, listInstances } from "./process/instance.ts";
+import { parseSocket } from "./runtime/api.ts";
+
+export async function locate(certificate: CertificateOutline, options: LocateOptions): Promise<Placement> {
+  const { pem, socket } = options;
+  checkOptions(options);
+  const hasOwnWay = options.hasReloadCommand || socket !== undefined;
+  let { config } = options;
+  if (config.length === 0)
+    config = (hasOwnWay && (await configUsing(options))) || (pem && hasOwnWay ? [] : findConfig());
+  if (pem && config.length === 0)
+    return { files: filesAt(pem, undefined), server: { config, ...(socket && { socket }) } };
+
+  const installation = await openInstallation({ config });
+  if (!installation.program && !hasOwnWay) throw noProgram();
+  const inventory = new Inventory(installation.config);
+  // Remembered for the times when HAProxy is stopped and cannot show us its folder.
+  const prefix =
+    installation.config.usesCwd && installation.instance?.cwd === installation.cwd && installation.cwd;
+  return {
+    files: filesAt(pem ?? chooseFile(inventory, certificate), inventory),
+    server: { config, ...(prefix && { prefix }), ...(socket && { socket }) },
+  };
+}
+
+function checkOptions({ dir, pem, socket }: LocateOptions): void {
+  if (dir)
+    throw invalidOption("HAProxy takes one PEM file, not a folder", "Give --pem FILE instead of --dir.");
+  if (socket) parseSocket(socket);
+  if (pem && statOf(pem)?.isDirectory()) {
+    throw invalidOption(`${pem} is a folder`, "Give --pem the path of a file in it.");
+  }
+  if (pem && /\.(key|issuer|ocsp|sctl)$/.test(pem)) {
+    throw invalidOption(`HAProxy reserves the extension of ${pem}`, "Give --pem a name that ends in .pem.");
+  }
+}
+
+/**
+ * A user who brings a socket or a reload command may mean a HAProxy that we cannot see, so one that we
+ * can see is taken only if it has that very socket or file.
+ */
+async function configUsing({ pem, socket }: LocateOptions): Promise<string[] | undefined> {
+  const running = listInstances().filter(isTrusted);
+  for (const paths of [...running.map(({ config }) => config), [DEFAULT_CONFIG]]) {
+    try {
+      const { config } = await openInstallation({ config: paths });
+      const isMeant = socket
+        ? config.adminSockets.some((each) => "path" in each && realPath(each.path) === realPath(socket))
+        : pem && new Inventory(config).loading(pem).length > 0;
+      if (isMeant) return paths;
+    } catch (error) {
+      if (!(error instanceof CertctlError)) throw error;
+    }
+  }
+  return undefined;
+}
+
+function filesAt(path: string, inventory: Inventory | undefined): TargetFile[] {
+  const stored = inventory?.loading(path).find(({ crt }) => crt.keyPath)?.crt.keyPath;
+  const key =
+    stored ?? separateKey(path, inventory?.config.keyFiles ?? { loaded: true, replacesExtension: false });
+  if (!key || key === path) return [{ path, role: "combined" }];
+  return [
+    { path, role: "fullchain" },
+    { path: key, role: "key" },
+  ];
+}

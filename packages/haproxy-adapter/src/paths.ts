@@ -1,0 +1,51 @@
+import { readdirSync, realpathSync, type Stats, statSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
+import { fileError, unlessMissing } from "@certctl/core/system/failure";
+
+/** Undefined for whatever cannot be looked at. `haproxy -c` is the one to complain of that. */
+export function statOf(path: string): Stats | undefined {
+  try {
+    return statSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+/** The path with every link followed, as far as it exists. */
+export function realPath(path: string): string {
+  try {
+    return realpathSync.native(path);
+  } catch {
+    return dirname(path) === path ? path : entryPath(path);
+  }
+}
+
+/** The directory entry that a path names, which is what a rename replaces. */
+export function entryPath(path: string): string {
+  return join(realPath(dirname(path)), basename(path));
+}
+
+/** The order in which HAProxy reads a folder. */
+export function byBytes(a: string, b: string): number {
+  return Buffer.compare(Buffer.from(a), Buffer.from(b));
+}
+
+/** The regular files of a folder that HAProxy would look at, in its order. */
+export function filesIn(folder: string): string[] {
+  try {
+    return (unlessMissing(() => readdirSync(folder)) ?? [])
+      .filter((name) => !name.startsWith("."))
+      .sort(byBytes)
+      .map((name) => join(folder, name))
+      .filter((path) => statOf(path)?.isFile());
+  } catch (error) {
+    throw fileError(`list ${folder}`, error);
+  }
+}
+
+/** The files that `-f` arguments stand for: a folder means its `.cfg` files. */
+export function configFiles(paths: readonly string[]): string[] {
+  return paths.flatMap((path) =>
+    statOf(path)?.isDirectory() ? filesIn(path).filter((file) => file.endsWith(".cfg")) : [path],
+  );
+}

@@ -1,0 +1,140 @@
+import { connect } from "node:net";
+import { formatAddress, parseAddress } from "@certctl/core/system/address";
+import { messageOf } from "@certctl/core/system/failure";
+import { SECOND } from "@certctl/core/system/time";
+import type { Endpoint } from "../config/address.ts";
+
+const TIMEOUT = 15 * SECOND;
+const MAX_REPLY_LENGTH = 16 * 1024 * 1024;
+
+/** The Runtime API cannot do this, for the reason in the message. A reload still can. */
+export class Declined extends Error {}
+
+export type Kind = "cert" | "ca-file" | "crl-file";
+
+/** A path, or `HOST:PORT`. */
+export function parseSocket(socket: string): Endpoint {
+  return socket.startsWith("/") ? { path: socket } : parseAddress(socket);
+}
+
+/** One stats socket (§9.3 of HAProxy's management guide). Every reply is read and judged. */
+export class RuntimeApi {
+  readonly #endpoint: Endpoint;
+  readonly #bufferSize: number;
+
+  constructor(endpoint: Endpoint, bufferSize = Number.POSITIVE_INFINITY) {
+    this.#endpoint = endpoint;
+    this.#bufferSize = bufferSize;
+  }
+
+  get label(): string {
+    return "path" in this.#endpoint ? this.#endpoint.path : formatAddress(this.#endpoint);
+  }
+
+  /** "admin", "operator" or "user". */
+  level(): Promise<string> {
+    return this.send("show cli level");
+  }
+
+  /** The names under which the running process knows its files of one kind. */
+  async names(kind: Kind | "crt-list"): Promise<string[]> {
+    const reply = await this.send(`show ssl ${kind}`);
+    if (kind !== "crt-list" && !reply.startsWith("# "))
+      throw new Declined(`show ssl ${kind}: ${gist(reply)}`);
+    return reply
+      .split("\n")
+      .filter((line) => line && !/^[#*]/.test(line))
+      .map((line) => line.replace(/ - \d+ certificate\(s\)$/, ""));
+  }
+
+  /** The DNS names in a certificate that is loaded. */
+  async namesIn(name: string): Promise<string[]> {
+    const reply = await this.send(`show ssl cert ${word(name)}`);
+    const line = /^Subject Alternative Name: (.*)$/m.exec(reply)?.[1] ?? "";
+    return [...line.toLowerCase().matchAll(/dns:([^,\s]+)/g)].map(([, dns = ""]) => dns);
+  }
+
+  /** Replaces a file in memory. A transaction that we open is committed or aborted, never left. */
+  async replace(kind: Kind, name: string, pem: string): Promise<void> {
+    // `set ssl cert` takes a final .crt for the kind of payload and cuts it off, so it is given one to cut.
+    const spelled = kind === "cert" && name.endsWith(".crt") ? `${name}.crt` : name;
+    const set = `set ssl ${kind} ${word(spelled)}`;
+    const request = `${set} <<\n${payload(pem)}\n`;
+    if (request.length >= this.#bufferSize) throw new Declined(`${name} is larger than tune.bufsize`);
+    try {
+      await this.#expect(request, /^transaction (created|updated) /im);
+      await this.#expect(`commit ssl ${kind} ${word(name)}`, /^Success!$/m);
+    } catch (error) {
+      // It names our file, so another's transaction is not harmed.
+      await this.send(`abort ssl ${kind} ${word(name)}`).catch(() => {});
+      throw error;
+    }
+  }
+
+  /** Loads a new certificate and has the binds of these directories serve it. */
+  async add(name: string, pem: string, directories: string[]): Promise<void> {
+    await this.#expect(`new ssl cert ${word(name)}`, /^New empty certificate store/);
+    try {
+      await this.replace("cert", name, pem);
+      for (const directory of directories) {
+        await this.#expect(`add ssl crt-list ${word(directory)} ${word(name)}`, /^Success!$/m);
+      }
+    } catch (error) {
+      await this.send(`del ssl cert ${word(name)}`).catch(() => {});
+      throw error;
+    }
+  }
+
+  async remove(name: string, directories: string[]): Promise<void> {
+    for (const directory of directories) {
+      await this.#expect(`del ssl crt-list ${word(directory)} ${word(name)}`, /deleted in crtlist/);
+    }
+    await this.#expect(`del ssl cert ${word(name)}`, /deleted!/);
+  }
+
+  send(request: string): Promise<string> {
+    return new Promise((resolve, reject) => {
+      let reply = "";
+      const socket = connect(this.#endpoint).setEncoding("utf8");
+      const timer = setTimeout(() => socket.destroy(new Error(`no reply in ${TIMEOUT / SECOND} s`)), TIMEOUT);
+      socket.on("data", (text: string) => {
+        reply += text;
+        if (reply.length > MAX_REPLY_LENGTH) socket.destroy(new Error("the reply is too long"));
+      });
+      socket.on("error", (cause) => reject(new Declined(`${this.label}: ${messageOf(cause)}`, { cause })));
+      socket.on("close", () => {
+        clearTimeout(timer);
+        resolve(reply.trim());
+      });
+      socket.write(`${request}\n`);
+    });
+  }
+
+  async #expect(request: string, success: RegExp): Promise<void> {
+    const reply = await this.send(request);
+    // Only the command is quoted: the payload holds a private key.
+    if (!success.test(reply)) throw new Declined(`${request.split(/ <<\n/, 1)[0]}: ${gist(reply)}`);
+  }
+}
+
+/** A name as one word of a command. A space, `;`, backslash or `<<` would end or change the command. */
+function word(name: string): string {
+  if (/^[\w@+=,./~-]+$/.test(name)) return name;
+  throw new Declined(`the name ${JSON.stringify(name)} cannot be written in a command`);
+}
+
+/** A blank line would end the payload early, and a CR loses the chain. */
+function payload(pem: string): string {
+  return pem
+    .split(/[\r\n]+/)
+    .filter((line) => line.trim())
+    .join("\n");
+}
+
+/** HAProxy may echo what it did not understand, so nothing that looks like a line of PEM is repeated. */
+function gist(reply: string): string {
+  const text = reply.split("\n", 3).join(" ");
+  return (
+    text.replace(/[A-Za-z\d+/=]{60,}/g, "…").slice(0, 300) || "no reply, as when it exceeds tune.bufsize"
+  );
+}

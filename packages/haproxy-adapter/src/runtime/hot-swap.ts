@@ -1,0 +1,149 @@
+import { basename, dirname, isAbsolute, normalize } from "node:path";
+import type { FileChange } from "@certctl/core/deploy/adapter";
+import { covers } from "@certctl/core/x509/names";
+import type { Inventory, Slot } from "../inventory.ts";
+import { entryPath } from "../paths.ts";
+import { identify, keyFileFor, readPem } from "../pem-file.ts";
+import { holdsCertificate } from "../usage.ts";
+import { Declined, type Kind, type RuntimeApi } from "./api.ts";
+
+type Step = () => Promise<void>;
+
+/** Puts changed files into a running HAProxy without a reload. Throws `Declined` if it takes one. */
+export class HotSwap {
+  readonly #api: RuntimeApi;
+  /** Undefined when the configuration is out of our sight. */
+  readonly #inventory: Inventory | undefined;
+  readonly #names = new Map<string, string[]>();
+
+  constructor(api: RuntimeApi, inventory: Inventory | undefined) {
+    this.#api = api;
+    this.#inventory = inventory;
+  }
+
+  /** False when HAProxy uses none of the files. All is planned first, so that a reload is the only change. */
+  async apply(changes: readonly FileChange[]): Promise<boolean> {
+    const steps: Step[] = [];
+    for (const change of withKeys(changes, this.#inventory)) {
+      const plan = holdsCertificate(change) ? this.#planCertificate(change) : this.#planTrust(change);
+      steps.push(...(await plan));
+    }
+    for (const step of steps) await step();
+    return steps.length > 0;
+  }
+
+  async #planCertificate({ path, content }: FileChange): Promise<Step[]> {
+    const slots = this.#inventory?.loading(path) ?? [];
+    const known = await this.#running("cert", path, slots);
+    const steps: Step[] = [];
+    if (content === undefined) {
+      for (const name of known) {
+        const directories = await this.#directories(dirname(name));
+        steps.push(() => this.#api.remove(name, directories));
+      }
+      return steps;
+    }
+
+    if (!this.#inventory && known.length === 0) return [await this.#planUnseen(path, content)];
+    this.#refuseReordering(slots, content);
+    for (const name of known) steps.push(() => this.#api.replace("cert", name, content));
+    const unknown = slots.filter((slot) => !known.some((name) => sameName(name, slot.name)));
+    for (const [name, { crt }] of new Map(unknown.map((slot) => [slot.name, slot]))) {
+      const directories = crt.isDirectory ? await this.#directories(crt.name) : [];
+      if (!directories[0]) throw new Declined(`the running HAProxy has not loaded ${name}`);
+      steps.push(() => this.#api.add(`${directories[0]}/${basename(name)}`, content, directories));
+    }
+    return steps;
+  }
+
+  /** In a container the file has another path. It is ours if it has our file name and is for our names. */
+  async #planUnseen(path: string, content: string): Promise<Step> {
+    const directories = await this.#directories(dirname(path));
+    if (directories[0])
+      return () => this.#api.add(`${directories[0]}/${basename(path)}`, content, directories);
+    const loaded = await this.#list("cert");
+    const [name, ...others] = loaded.filter((each) => basename(each) === basename(path));
+    const ours = identify(content)?.names ?? [];
+    if (name && others.length === 0 && (await this.#api.namesIn(name)).every((each) => covers(ours, each))) {
+      return () => this.#api.replace("cert", name, content);
+    }
+    throw new Declined(`${path} is not among HAProxy's certificates (${loaded.slice(0, 10).join(", ")})`);
+  }
+
+  async #planTrust({ path, role, content }: FileChange): Promise<Step[]> {
+    const kind = role === "crl" ? "crl-file" : "ca-file";
+    const uses = this.#inventory?.trusting(path);
+    if (uses?.length === 0 && this.#inventory?.config.unresolved.length === 0) return [];
+    // A resumed session skips verification, and only a reload makes HAProxy forget its sessions.
+    if (kind === "crl-file" && (!uses?.length || uses.some((use) => use.resumable))) {
+      throw new Declined("a revoked client could resume its TLS session until HAProxy is reloaded");
+    }
+    const known = await this.#running(kind, path, uses ?? []);
+    const allKnown = uses?.every(
+      (use) => use.kind === kind && known.some((name) => sameName(name, use.name)),
+    );
+    if (content === undefined && known.length === 0) return [];
+    if (content === undefined || known.length === 0 || allKnown === false) {
+      throw new Declined(`the running HAProxy has not loaded ${path}`);
+    }
+    return known.map((name) => () => this.#api.replace(kind, name, content));
+  }
+
+  /** Of two certificates for one name the first is served, and a swapped one goes to the back. */
+  #refuseReordering(slots: Slot[], content: string): void {
+    const inventory = this.#inventory;
+    const identity = identify(content);
+    if (!inventory || !identity) return;
+    for (const slot of slots) {
+      const names = inventory.serverNames(slot, identity.names);
+      const rival = inventory
+        .bindsOf(slot)
+        .flatMap((bind) => inventory.neighbours(slot, bind).after)
+        .filter((other) => inventory.serverNames(other).some((name) => names.includes(name)))
+        .find((other) => inventory.identity(other)?.family === identity.family);
+      if (rival) throw new Declined(`${rival.path} is for the same name and would take its place`);
+    }
+  }
+
+  /** The names under which the running process has loaded this file. */
+  async #running(kind: Kind, path: string, uses: readonly { name: string }[]): Promise<string[]> {
+    const entry = entryPath(path);
+    return (await this.#list(kind)).filter(
+      (name) =>
+        uses.some((use) => sameName(name, use.name)) ||
+        (isAbsolute(name) && basename(name) === basename(entry) && entryPath(name) === entry),
+    );
+  }
+
+  async #directories(name: string): Promise<string[]> {
+    return (await this.#list("crt-list")).filter((each) => sameName(each, name));
+  }
+
+  async #list(kind: Kind | "crt-list"): Promise<string[]> {
+    const names = this.#names.get(kind) ?? (await this.#api.names(kind));
+    this.#names.set(kind, names);
+    return names;
+  }
+}
+
+function sameName(a: string, b: string): boolean {
+  return normalize(`${a}/`) === normalize(`${b}/`);
+}
+
+/** HAProxy takes a certificate and its separate key in one payload, even if only one of them changed. */
+function withKeys(changes: readonly FileChange[], inventory: Inventory | undefined): FileChange[] {
+  const rule = inventory?.config.keyFiles ?? { loaded: true, replacesExtension: false };
+  const strayKeys = new Set(changes.filter(({ role }) => role === "key").map(({ path }) => path));
+  const merged = changes.flatMap((change) => {
+    if (change.role !== "fullchain") return change.role === "key" ? [] : change;
+    const stored = inventory?.loading(change.path).find(({ crt }) => crt.keyPath)?.crt.keyPath;
+    const keyPath = stored ?? keyFileFor(change.path, rule);
+    if (!keyPath) throw new Declined(`HAProxy loads no key beside ${change.path}`);
+    strayKeys.delete(keyPath);
+    const key = changes.find(({ path }) => path === keyPath)?.content ?? readPem(keyPath);
+    return { ...change, content: change.content && `${change.content}\n${key}` };
+  });
+  const [stray] = strayKeys;
+  if (stray) throw new Declined(`${stray} changed without its certificate`);
+  return merged;
+}

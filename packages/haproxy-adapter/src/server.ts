@@ -1,0 +1,121 @@
+import type {
+  Activation,
+  CertificateOutline,
+  ConfigProblem,
+  FileChange,
+  Server,
+  ServerSettings,
+  TargetFile,
+  Usage,
+} from "@certctl/core/deploy/adapter";
+import { isAlive, readProc } from "@certctl/core/system/process-table";
+import { checkConfig } from "./check.ts";
+import { type Installation, openInstallation, pidIn } from "./installation.ts";
+import { Inventory } from "./inventory.ts";
+import { stillRuns } from "./process/instance.ts";
+import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
+import { Declined, parseSocket, RuntimeApi } from "./runtime/api.ts";
+import { HotSwap } from "./runtime/hot-swap.ts";
+import { usageOf } from "./usage.ts";
+
+export async function openServer(settings: ServerSettings): Promise<Server> {
+  return new HaproxyServer(
+    settings,
+    settings.config.length > 0 ? await openInstallation(settings) : undefined,
+  );
+}
+
+class HaproxyServer implements Server {
+  /** Both are undefined when the configuration is out of our sight. */
+  readonly #installation: Installation | undefined;
+  readonly #inventory: Inventory | undefined;
+  readonly #sockets: RuntimeApi[];
+  #declined: string | undefined;
+
+  constructor({ socket }: ServerSettings, installation: Installation | undefined) {
+    const config = installation?.config;
+    this.#installation = installation;
+    this.#inventory = config && new Inventory(config);
+    // A private key goes over TCP only if it stays on this machine, or the user asked for that socket.
+    const local = (config?.adminSockets ?? []).filter(
+      (each) => "path" in each || /^(127\.|::1$)/.test(each.host),
+    );
+    const endpoints = socket ? [parseSocket(socket)] : local.sort((a, b) => +("port" in a) - +("port" in b));
+    this.#sockets = endpoints.map((endpoint) => new RuntimeApi(endpoint, config?.bufferSize));
+  }
+
+  async isRunning(): Promise<boolean | undefined> {
+    const installation = this.#installation;
+    if (installation?.instance && stillRuns(installation.instance)) return true;
+    for (const api of this.#sockets) if (await api.level().catch(() => undefined)) return true;
+    if (!installation) return undefined;
+    if (readProc("1/stat")) return false;
+    // There is no process table, or it hides other users' processes.
+    const { pidFile } = installation.config;
+    return pidFile && !isAlive(pidIn(pidFile) ?? 0) ? false : undefined;
+  }
+
+  async check(): Promise<ConfigProblem | undefined> {
+    // With no program, `locate` has made sure that the user's command or the Runtime API is the judge.
+    return this.#installation?.program ? checkConfig(this.#installation) : undefined;
+  }
+
+  usage(certificate: CertificateOutline, files: readonly TargetFile[]): Usage {
+    if (this.#inventory) return usageOf(this.#inventory, certificate, files);
+    return { listeners: [], sites: [], unverifiable: "its listeners are not known; give --verify HOST:PORT" };
+  }
+
+  async activate(changes: readonly FileChange[], reloadCommand?: () => Promise<void>): Promise<Activation> {
+    const installation = this.#installation;
+    this.#declined = undefined;
+    if (reloadCommand) {
+      await (installation ? reloadByCommand(installation, reloadCommand) : reloadCommand());
+      return "reload";
+    }
+    try {
+      const api = await this.#adminSocket();
+      if (api) return (await new HotSwap(api, this.#inventory).apply(changes)) ? "runtime-api" : "none";
+    } catch (error) {
+      if (!(error instanceof Declined)) throw error;
+      this.#declined = `The Runtime API could not be used: ${error.message}`;
+    }
+    if (!changes.some((change) => this.#mayUse(change))) return "none";
+
+    const instance = installation?.instance;
+    if (installation && instance?.isMaster) {
+      await reloadMaster(installation, instance);
+      return "reload";
+    }
+    const reason = instance
+      ? `HAProxy (pid ${instance.pid}) runs without a master, so no signal makes it reload`
+      : "Cannot find HAProxy's master process to reload it";
+    throw failure(
+      [reason, this.#declined],
+      'Install with --reload-cmd, or give HAProxy "master-worker" and a "stats socket … level admin".',
+    );
+  }
+
+  complaints(): string | undefined {
+    return this.#declined;
+  }
+
+  async #adminSocket(): Promise<RuntimeApi | undefined> {
+    let reason: unknown;
+    for (const api of this.#sockets) {
+      try {
+        if ((await api.level()) === "admin") return api;
+        reason = new Declined(`${api.label} is not a stats socket of level admin`);
+      } catch (error) {
+        reason = error;
+      }
+    }
+    if (reason) throw reason;
+    return undefined;
+  }
+
+  #mayUse({ path, role }: FileChange): boolean {
+    const inventory = this.#inventory;
+    if (!inventory || inventory.config.unresolved.length > 0 || role === "key") return true;
+    return inventory.loading(path).length + inventory.trusting(path).length > 0;
+  }
+}
