@@ -130,7 +130,7 @@ function sameName(a: string, b: string): boolean {
   return normalize(`${a}/`) === normalize(`${b}/`);
 }
 
-/** HAProxy takes a certificate and its separate key in one payload, even if only one of them changed. */
+/** HAProxy takes a certificate and its separate key in one payload, even if the key did not change. */
 function withKeys(changes: readonly FileChange[], inventory: Inventory | undefined): FileChange[] {
   const rule = inventory?.config.keyFiles ?? { loaded: true, replacesExtension: false };
   const strayKeys = new Set(changes.filter(({ role }) => role === "key").map(({ path }) => path));
