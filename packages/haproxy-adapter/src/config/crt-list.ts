@@ -20,10 +20,17 @@ export function readCrtList(path: string): CrtListEntry[] {
     return {
       crt,
       options: bracketed ? split(line.slice(open + 1, close)) : [],
-      filters: filters.map((filter) => filter.toLowerCase()),
+      filters: withoutComment(filters).map((filter) => filter.toLowerCase()),
       at: `${path}:${index + 1}`,
     };
   });
+}
+
+/** HAProxy takes a trailing comment for filters: they select no real name, yet displace the certificate's own. */
+function withoutComment(filters: string[]): string[] {
+  const start = filters.findIndex((filter) => filter.startsWith("#"));
+  if (start < 0) return filters;
+  return start === 0 ? ["!*"] : filters.slice(0, start);
 }
 
 function split(text: string): string[] {

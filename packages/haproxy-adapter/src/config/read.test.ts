@@ -87,7 +87,7 @@ test("a crt-list gives its files, options and filters", async () => {
   const { config } = await read(
     {
       "haproxy.cfg": `global\n crt-base /tls\n${frontend("bind :443 ssl crt-list list")}`,
-      list: "# comment\r\n\r\na.pem !*\r\n/b.pem [alpn h2 ca-file /ca.pem] *.B.test !x.b.test\r\n",
+      list: "# comment\r\n\r\na.pem !*\r\n/b.pem [alpn h2 ca-file /ca.pem] *.B.test !x.b.test # why\r\n",
     },
     { env: {} },
   );

@@ -60,7 +60,8 @@ export class RuntimeApi {
     const spelled = kind === "cert" && name.endsWith(".crt") ? `${name}.crt` : name;
     const set = `set ssl ${kind} ${word(spelled)}`;
     const request = `${set} <<\n${payload(pem)}\n`;
-    if (request.length >= this.#bufferSize) throw new Declined(`${name} is larger than tune.bufsize`);
+    if (Buffer.byteLength(request) >= this.#bufferSize)
+      throw new Declined(`${name} is larger than tune.bufsize`);
     try {
       await this.#expect(request, /^transaction (created|updated) /im);
       await this.#expect(`commit ssl ${kind} ${word(name)}`, /^Success!$/m);

@@ -1,0 +1,78 @@
+import { join } from "node:path";
+import { beforeEach, expect, test, vi } from "vitest";
+import { freePort, opensslCertificate, scratch, startHaproxy } from "../../../test/harness/index.ts";
+import { haproxyAdapter } from "./adapter.ts";
+
+// With no configuration named, the adapter looks round the machine. Here it sees only what a test started.
+const sight = vi.hoisted(() => ({ pids: [], uid: undefined }));
+vi.mock("@certctl/core/system/process-table", async (original) => {
+  const table = await original();
+  return {
+    ...table,
+    listProcesses: () =>
+      table
+        .listProcesses()
+        .filter(({ pid, parent }) => sight.pids.some((each) => [pid, parent].includes(each))),
+    readProc: (path, as) =>
+      sight.uid && path.endsWith("/status") ? `Uid:\t${sight.uid}` : table.readProc(path, as),
+  };
+});
+vi.mock("node:fs", async (original) => {
+  const fs = await original();
+  const hiding =
+    (call) =>
+    (path, ...rest) =>
+      call(String(path).replace(/^\/etc\/haproxy/, "/no/such/folder"), ...rest);
+  return { ...fs, statSync: hiding(fs.statSync), openSync: hiding(fs.openSync) };
+});
+beforeEach(() => {
+  Object.assign(sight, { pids: [], uid: undefined });
+});
+
+const outline = { name: "a.test", names: ["a.test"], keyType: "p256", forServers: true };
+const locate = (options) =>
+  haproxyAdapter.locate(outline, { config: [], hasReloadCommand: false, ...options });
+
+async function startOne(more = {}) {
+  const { combined } = await opensslCertificate(["a.test"]);
+  const body = `frontend web\n bind 127.0.0.1:${await freePort()} ssl crt ${combined}`;
+  const haproxy = await startHaproxy({ socket: true, body, ...more });
+  sight.pids.push(haproxy.pid());
+  return { ...haproxy, pem: combined };
+}
+
+test("the only running HAProxy gives its configuration", async () => {
+  await expect(locate({})).rejects.toMatchObject({ code: "SERVER_NOT_FOUND" });
+  const { config, pem } = await startOne();
+  expect(await locate({})).toEqual({
+    files: [{ path: pem, role: "combined" }],
+    server: { config: [config] },
+  });
+});
+
+test("of two, it is the one with the socket or file that was named", async () => {
+  const [one, two] = [await startOne(), await startOne()];
+  await expect(locate({})).rejects.toMatchObject({
+    code: "CONFIG_UNCLEAR",
+    message: expect.stringContaining(two.config),
+  });
+  expect((await locate({ socket: one.socket })).server.config).toEqual([one.config]);
+  expect((await locate({ pem: two.pem, hasReloadCommand: true })).server.config).toEqual([two.config]);
+});
+
+test("a file with its own reload command is not pinned on an unrelated HAProxy", async () => {
+  await startOne();
+  const pem = join(scratch(), "container.pem");
+  const { server, files } = await locate({ pem, hasReloadCommand: true });
+  expect({ server, files }).toEqual({ server: { config: [] }, files: [{ path: pem, role: "combined" }] });
+  const opened = await haproxyAdapter.open(server);
+  expect(await opened.isRunning()).toBeUndefined();
+  expect(await opened.check()).toBeUndefined();
+  expect(opened.usage(outline, files).unverifiable).toContain("--verify");
+});
+
+test("another user's process does not choose the configuration", async () => {
+  await startOne();
+  sight.uid = 54321;
+  await expect(locate({})).rejects.toMatchObject({ code: "SERVER_NOT_FOUND" });
+});
