@@ -1,6 +1,12 @@
 import { join } from "node:path";
 import { beforeEach, expect, test, vi } from "vitest";
-import { freePort, opensslCertificate, scratch, startHaproxy } from "../../../test/harness/index.ts";
+import {
+  freePort,
+  opensslCertificate,
+  scratch,
+  startHaproxy,
+  writeFile,
+} from "../../../test/harness/index.ts";
 import { haproxyAdapter } from "./adapter.ts";
 
 // With no configuration named, the adapter looks round the machine. Here it sees only what a test started.
@@ -71,8 +77,12 @@ test("a file with its own reload command is not pinned on an unrelated HAProxy",
   expect(opened.usage(outline, files).unverifiable).toContain("--verify");
 });
 
-test("another user's process does not choose the configuration", async () => {
-  await startOne();
+test("another user's process neither chooses the configuration nor adds to it", async () => {
+  const extra = writeFile(join(scratch(), "extra.cfg"), "backend app\n");
+  const { config } = await startOne({ args: ["-f", extra] });
+  writeFile(extra, "nonsense\n");
   sight.uid = 54321;
   await expect(locate({})).rejects.toMatchObject({ code: "SERVER_NOT_FOUND" });
+  const server = await haproxyAdapter.open({ config: [config] });
+  expect(await server.check()).toBeUndefined();
 });

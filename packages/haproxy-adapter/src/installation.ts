@@ -25,15 +25,17 @@ export interface Installation {
 
 export async function openInstallation(settings: ServerSettings): Promise<Installation> {
   const candidates = listInstances().filter((instance) => runsConfig(instance, settings.config));
-  const trusted = candidates.filter(isTrusted);
+  // Whoever owns a configuration file already decides what `haproxy -c` runs.
+  const owners = settings.config.map((path) => statOf(path)?.uid);
+  const trusted = candidates.filter((each) => isTrusted(each) || owners.includes(each.uid));
   if (trusted.length === 1) return read(settings, trusted[0]);
 
   const unaided = await read(settings, undefined);
   const recorded = pidIn(unaided.config.pidFile);
   const named = candidates.find(({ pid }) => pid === recorded);
-  if (named) return read(settings, named);
+  if (named && trusted.includes(named)) return read(settings, named);
   // Another user's process is asked to reload, but has no say in what we read or run.
-  if (trusted.length === 0) return { ...unaided, instance: candidates[0] };
+  if (trusted.length === 0) return { ...unaided, instance: named ?? candidates[0] };
 
   const current = trusted.filter(({ pid, args, isMaster }) => {
     const [pidFile] = valuesOf(args, "-p");
