@@ -1,0 +1,110 @@
+import type { RevocationReason } from "../api/certificates.ts";
+import { invalidOption } from "../system/failure.ts";
+import type { Certificate } from "./certificate.ts";
+import * as der from "./der.ts";
+import { authorityKeyId, decodeExtensions, EXTENSION, extension, extensionValue } from "./extensions.ts";
+import { publicKeyOf } from "./keys.ts";
+import { toPem } from "./pem.ts";
+import { BACKDATE, type Signer } from "./sign-certificate.ts";
+import { isSignedBy, openSigned, signBody } from "./signature.ts";
+import { decodeSubject, type Subject } from "./subject.ts";
+
+/** In the order of their codes (RFC 5280 §5.3.1). */
+export const REASONS = [
+  "unspecified",
+  "keyCompromise",
+  "cACompromise",
+  "affiliationChanged",
+  "superseded",
+  "cessationOfOperation",
+  "certificateHold",
+] as const satisfies RevocationReason[];
+
+export interface CrlEntry {
+  serial: string;
+  revokedAt: number;
+  reason: RevocationReason;
+}
+
+export interface Crl {
+  pem: string;
+  issuer: Subject;
+  thisUpdate: number;
+  nextUpdate?: number;
+  entries: CrlEntry[];
+  isSignedBy(issuer: Certificate): boolean;
+}
+
+/** Accepts any letter case, and words joined by `-` or `_`. */
+export function findReason(text: string): RevocationReason | undefined {
+  return REASONS.find((reason) => reason.toLowerCase() === text.toLowerCase().replace(/[-_]/g, ""));
+}
+
+export function checkReason(text = "unspecified"): RevocationReason {
+  const reason = findReason(text);
+  if (reason) return reason;
+  throw invalidOption(`"${text}" is not a reason for revoking`, `Use one of ${REASONS.join(", ")}.`);
+}
+
+/** RFC 5280 §5.1, as PEM. */
+export function signCrl(
+  { entries, number, nextUpdate }: { entries: readonly CrlEntry[]; number: number; nextUpdate: number },
+  signer: Required<Signer>,
+): string {
+  const revoked = entries.map(({ serial, revokedAt, reason }) =>
+    der.sequence(
+      der.integer(BigInt(`0x${serial}`)),
+      der.time(revokedAt),
+      reason !== "unspecified" &&
+        der.sequence(extension(EXTENSION.reasonCode, der.enumerated(REASONS.indexOf(reason)))),
+    ),
+  );
+  const extensions = [
+    authorityKeyId(signer.certificate.keyId),
+    extension(EXTENSION.crlNumber, der.integer(number)),
+  ];
+  const signed = signBody(signer.key, (algorithm) =>
+    der.sequence(
+      der.integer(1),
+      algorithm,
+      der.decode(signer.certificate.subjectDer),
+      der.time(Date.now() - BACKDATE),
+      der.time(nextUpdate),
+      revoked.length > 0 && der.sequenceOf(revoked),
+      der.explicit(0, der.sequenceOf(extensions)),
+    ),
+  );
+  return toPem("X509 CRL", signed);
+}
+
+export function parseCrl(bytes: Uint8Array): Crl {
+  return der.parsing("CRL", () => {
+    const signed = openSigned(bytes);
+    const members = der.membersOf(signed.body);
+    const [, issuer, thisUpdate, ...optional] = members.slice(der.is(members[0], der.Tag.integer) ? 1 : 0);
+    const nextUpdate = optional.find(der.isTime);
+    const revoked = optional.find((member) => der.is(member, der.Tag.sequence));
+    return {
+      pem: toPem("X509 CRL", bytes),
+      issuer: decodeSubject(issuer),
+      thisUpdate: der.timeOf(thisUpdate),
+      nextUpdate: nextUpdate && der.timeOf(nextUpdate),
+      entries: (revoked ? der.membersOf(revoked) : []).map(decodeEntry),
+      isSignedBy: (certificate) =>
+        isSignedBy(
+          signed,
+          der.parsing("certificate's key", () => publicKeyOf(certificate)),
+        ),
+    };
+  });
+}
+
+function decodeEntry(entry: der.Node): CrlEntry {
+  const [serial, revokedAt, extensions] = der.membersOf(entry);
+  const code = extensionValue(decodeExtensions(extensions), EXTENSION.reasonCode);
+  return {
+    serial: der.toHex(der.integerOf(serial)),
+    revokedAt: der.timeOf(revokedAt),
+    reason: (code && REASONS[Number(der.integerOf(code))]) ?? "unspecified",
+  };
+}

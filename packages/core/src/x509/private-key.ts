@@ -1,0 +1,55 @@
+import { createPrivateKey, type KeyObject } from "node:crypto";
+import { CertctlError } from "../api/errors.ts";
+import { errnoOf } from "../system/failure.ts";
+import * as der from "./der.ts";
+import { type PemBlock, toPem } from "./pem.ts";
+
+/** Ten times our own figure. A file could otherwise ask for hours of key derivation. */
+export const MAX_ROUNDS = 6_000_000;
+
+/** A private key as found in a file, which may still need its passphrase. */
+export interface KeyFile {
+  encrypted: boolean;
+  open(passphrase?: string): KeyObject;
+}
+
+export function parseKey({ label, der: bytes, headers }: PemBlock, source: string): KeyFile {
+  const pem = toPem(label, bytes, headers);
+  const pkcs8Encrypted = label === "ENCRYPTED PRIVATE KEY";
+  if (!pkcs8Encrypted && !headers.some((header) => header.includes("ENCRYPTED"))) {
+    const key = der.parsing("private key", () => createPrivateKey(toPem(label, bytes)));
+    return { encrypted: false, open: () => key };
+  }
+  if (pkcs8Encrypted) der.parsing("private key", () => checkRounds(der.membersOf(der.decode(bytes))[0]));
+  return {
+    encrypted: true,
+    open(passphrase) {
+      if (passphrase === undefined) {
+        throw new CertctlError("PASSPHRASE_REQUIRED", `The key in ${source} is encrypted`, {
+          hint: "Give its passphrase with --passphrase-file.",
+        });
+      }
+      try {
+        return createPrivateKey({ key: pem, passphrase });
+      } catch (cause) {
+        const old = errnoOf(cause) === "ERR_OSSL_EVP_UNSUPPORTED";
+        throw new CertctlError("PASSPHRASE_WRONG", `The passphrase does not open the key in ${source}`, {
+          hint: old
+            ? "Its cipher may be too old. Convert it with: openssl pkcs8 -topk8 -provider legacy -provider default"
+            : "Check the passphrase. Only the first line of a passphrase file is read.",
+          cause,
+        });
+      }
+    },
+  };
+}
+
+/** Every integer in an encryption algorithm's parameters is a cost or a length. */
+export function checkRounds(parameters: der.Node | undefined): void {
+  if (der.is(parameters, der.Tag.sequence)) der.membersOf(parameters).forEach(checkRounds);
+  if (der.is(parameters, der.Tag.integer) && der.integerOf(parameters) > MAX_ROUNDS) {
+    throw new CertctlError("INVALID_FILE", `It asks for more than ${MAX_ROUNDS} rounds of key derivation`, {
+      hint: "Encrypt it again with fewer rounds.",
+    });
+  }
+}

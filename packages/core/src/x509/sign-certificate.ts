@@ -1,0 +1,88 @@
+import { type KeyObject, randomBytes } from "node:crypto";
+import { HOUR, SECOND } from "../system/time.ts";
+import { type Certificate, keyIdOf, parseCertificate } from "./certificate.ts";
+import { type Constraints, encodeConstraints } from "./constraints.ts";
+import * as der from "./der.ts";
+import { altNames, authorityKeyId, EXTENSION, extension, USAGE_OID, type Usage } from "./extensions.ts";
+import { signBody } from "./signature.ts";
+import { encodeSubject, type Subject } from "./subject.ts";
+
+/** Whatever we sign is valid from an hour ago, for peers whose clocks are behind. */
+export const BACKDATE = HOUR;
+
+const RSA_KEY = "1.2.840.113549.1.1.1";
+
+export interface Signer {
+  key: KeyObject;
+  /** Absent for a self-signed certificate. */
+  certificate?: Certificate;
+}
+
+export interface Template {
+  subject: Subject;
+  spki: Buffer;
+  notAfter: number;
+  profile:
+    | { isCa: false; names: readonly string[]; usages: readonly Usage[] }
+    | { isCa: true; pathLength?: number; constraints?: Constraints };
+}
+
+/** 126 random bits. The first two are fixed, so every serial is positive and 16 bytes long. */
+function randomSerial(): bigint {
+  return (BigInt(`0x${randomBytes(16).toString("hex")}`) >> 2n) | (1n << 126n);
+}
+
+export function signCertificate(template: Template, signer: Signer): Certificate {
+  const publicKey = der.decode(template.spki);
+  const keyId = keyIdOf(publicKey);
+  const subject = encodeSubject(template.subject);
+  const extensions = [
+    ...profileExtensions(template, publicKey),
+    extension(EXTENSION.subjectKeyId, der.octets(keyId)),
+    authorityKeyId(signer.certificate?.keyId ?? keyId),
+  ];
+  const signed = signBody(signer.key, (algorithm) =>
+    der.sequence(
+      der.explicit(0, der.integer(2)),
+      der.integer(randomSerial()),
+      algorithm,
+      signer.certificate ? der.decode(signer.certificate.subjectDer) : subject,
+      der.sequence(der.time(Date.now() - BACKDATE), der.time(Math.ceil(template.notAfter / SECOND) * SECOND)),
+      subject,
+      publicKey,
+      der.explicit(3, der.sequenceOf(extensions)),
+    ),
+  );
+  return parseCertificate(signed);
+}
+
+function profileExtensions(
+  { profile, subject }: Template,
+  publicKey: der.Node,
+): (der.Node | false | undefined)[] {
+  const keyUsage = (flags: number, unused: number) =>
+    extension(EXTENSION.keyUsage, der.bits(Buffer.of(flags), unused), true);
+  if (profile.isCa) {
+    const { pathLength, constraints } = profile;
+    return [
+      extension(
+        EXTENSION.basicConstraints,
+        der.sequence(der.yes(), pathLength !== undefined && der.integer(pathLength)),
+        true,
+      ),
+      keyUsage(0b0000_0110, 1), // keyCertSign, cRLSign
+      constraints && encodeConstraints(constraints),
+    ];
+  }
+  const isRsa = der.oidOf(der.membersOf(der.membersOf(publicKey)[0])[0]) === RSA_KEY;
+  return [
+    extension(EXTENSION.basicConstraints, der.sequence(), true),
+    isRsa ? keyUsage(0b1010_0000, 5) : keyUsage(0b1000_0000, 7), // digitalSignature; for RSA, keyEncipherment
+    extension(
+      EXTENSION.extendedKeyUsage,
+      der.sequenceOf(profile.usages.map((usage) => der.oid(USAGE_OID[usage]))),
+    ),
+    // With an empty subject the SANs are the identity, and must be critical (RFC 5280 §4.2.1.6).
+    profile.names.length > 0 && altNames(profile.names, subject.length === 0),
+  ];
+}

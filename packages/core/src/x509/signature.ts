@@ -1,0 +1,79 @@
+import { constants, type KeyObject, sign, verify } from "node:crypto";
+import { CertctlError } from "../api/errors.ts";
+import * as der from "./der.ts";
+import { describeKey } from "./keys.ts";
+
+type Algorithm = [oid: string, key: string, hash: string | null];
+
+const ALGORITHMS: Algorithm[] = [
+  ["1.2.840.113549.1.1.4", "rsa", "md5"],
+  ["1.2.840.113549.1.1.5", "rsa", "sha1"],
+  ["1.2.840.113549.1.1.11", "rsa", "sha256"],
+  ["1.2.840.113549.1.1.12", "rsa", "sha384"],
+  ["1.2.840.113549.1.1.13", "rsa", "sha512"],
+  ["1.2.840.10045.4.1", "ec", "sha1"],
+  ["1.2.840.10045.4.3.2", "ec", "sha256"],
+  ["1.2.840.10045.4.3.3", "ec", "sha384"],
+  ["1.2.840.10045.4.3.4", "ec", "sha512"],
+  ["1.3.101.112", "ed25519", null],
+  ["1.3.101.113", "ed448", null],
+];
+const RSA_PSS = "1.2.840.113549.1.1.10";
+const PSS_HASHES: Record<string, string> = {
+  "2.16.840.1.101.3.4.2.1": "sha256",
+  "2.16.840.1.101.3.4.2.2": "sha384",
+  "2.16.840.1.101.3.4.2.3": "sha512",
+};
+const CURVE_HASHES: Record<string, string> = { p384: "sha384", p521: "sha512" };
+
+/** The envelope that certificates, CSRs and CRLs share: a body, an algorithm, a signature. */
+export interface Signed {
+  body: der.Node;
+  algorithm: string;
+  /** The digest's name, where the algorithm has one that we know. */
+  hash: string | undefined;
+  signature: Buffer;
+}
+
+/** Signs the body that `build` makes around the algorithm's identifier. */
+export function signBody(key: KeyObject, build: (algorithm: der.Node) => der.Node): Buffer {
+  const wanted = CURVE_HASHES[describeKey(key)] ?? "sha256";
+  const [oid, kind, hash] =
+    ALGORITHMS.find(([, type, digest]) => type === key.asymmetricKeyType && (digest ?? wanted) === wanted) ??
+    [];
+  if (!oid) {
+    throw new CertctlError("INVALID_FILE", `certctl cannot sign with a ${describeKey(key)} key`, {
+      hint: "Use an RSA, ECDSA or Ed25519 key.",
+    });
+  }
+  const algorithm = der.sequence(der.oid(oid), kind === "rsa" && der.nil());
+  const body = build(algorithm);
+  return der.encode(der.sequence(body, algorithm, der.bits(sign(hash, der.encode(body), key))));
+}
+
+export function openSigned(bytes: Uint8Array): Signed {
+  const [body, identifier, signature, extra] = der.membersOf(der.decode(bytes));
+  if (extra) throw new Error("Trailing member");
+  const [id, parameters] = der.membersOf(identifier);
+  const algorithm = der.oidOf(id);
+  const hash =
+    algorithm === RSA_PSS ? pssHash(parameters) : ALGORITHMS.find(([oid]) => oid === algorithm)?.[2];
+  return { body: der.present(body), algorithm, hash: hash ?? undefined, signature: der.bitsOf(signature) };
+}
+
+function pssHash(parameters: der.Node | undefined): string | undefined {
+  const named = der.membersOf(parameters).find((member) => der.contextTag(member) === 0);
+  return named ? PSS_HASHES[der.oidOf(der.membersOf(der.membersOf(named)[0])[0])] : "sha1";
+}
+
+export function isSignedBy({ body, algorithm, hash, signature }: Signed, key: KeyObject): boolean {
+  const pss = algorithm === RSA_PSS && hash !== undefined;
+  if (!pss && !ALGORITHMS.some(([oid, type]) => oid === algorithm && type === key.asymmetricKeyType))
+    return false;
+  try {
+    const padding = pss ? constants.RSA_PKCS1_PSS_PADDING : undefined;
+    return verify(hash, der.encode(body), { key, padding }, signature);
+  } catch {
+    return false;
+  }
+}
