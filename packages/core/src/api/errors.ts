@@ -23,6 +23,7 @@ export type ErrorCode =
   | "CA_ROOT_KEY_REQUIRED"
   | "CA_REFUSED"
   | "REVOKED"
+  | "EXPIRED"
   // ACME
   | "ACME_TERMS"
   | "ACME_UNREACHABLE"

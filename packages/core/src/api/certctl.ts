@@ -1,0 +1,85 @@
+import type { CaInfo, CaInitOptions, CaSelection } from "./authorities.ts";
+import type {
+  Abortable,
+  CertificateInfo,
+  DryRunResult,
+  IssueOptions,
+  IssueResult,
+  Listing,
+  RenewOptions,
+  RenewReport,
+} from "./certificates.ts";
+import type { CertctlEvent, Logger } from "./events.ts";
+import type { ServerConfigOptions } from "./server-config.ts";
+import type { Solver } from "./solver.ts";
+import type { InstallOptions, TargetInfo, TargetType } from "./targets.ts";
+
+export interface OpenOptions {
+  /** Default: `CERTCTL_HOME`, else `/var/lib/certctl` for root and `$XDG_DATA_HOME/certctl` for others. */
+  home?: string;
+  /** Told of progress and warnings. */
+  onEvent?: (event: CertctlEvent) => void;
+  /** Gets the same as log lines. Without either, the library is silent. */
+  logger?: Logger;
+  /** The solvers that certificates were issued with, so that they can be renewed. */
+  solvers?: Solver[];
+  /** How long an ACME server may take over one request. Default: `CERTCTL_ACME_TIMEOUT`, else `20s`. */
+  acmeTimeout?: string;
+}
+
+/** Every call fails with a `CertctlError` and with nothing else. */
+export interface Certctl {
+  readonly home: string;
+  readonly ca: CaApi;
+
+  /**
+   * Makes sure that this certificate exists. Asking for the same thing again changes nothing.
+   *
+   * @example
+   * const cert = await certctl.issue({ names: ["api.internal"] });
+   */
+  issue(options: IssueOptions & { dryRun?: false }): Promise<IssueResult>;
+  issue(options: IssueOptions): Promise<IssueResult | DryRunResult>;
+
+  /**
+   * Deploys a certificate to a server, now and at every renewal. It resolves once the server is seen
+   * serving it, or with a target whose status says why that could not be seen.
+   *
+   * @example
+   * await certctl.install("api.internal", { type: "nginx", config: "/etc/nginx/nginx.conf" });
+   */
+  install(name: string, options: InstallOptions & Abortable): Promise<CertificateInfo>;
+  /** Stops deploying to the targets of one type, or to all. Their files stay. */
+  uninstall(name: string, type?: TargetType): Promise<TargetInfo[]>;
+
+  /**
+   * Renews what is due and repairs what has drifted. One certificate's failure is in the report, not thrown.
+   *
+   * @example
+   * const { ok, certificates } = await certctl.renew({ dryRun: true });
+   */
+  renew(options?: RenewOptions): Promise<RenewReport>;
+  /** Goes back to the previous version and deploys it. */
+  rollback(name: string, options?: Abortable): Promise<CertificateInfo>;
+  /** Deletes a certificate and its keys. It is not revoked, and installed files stay. */
+  remove(name: string): Promise<{ name: string; filesLeft: string[] }>;
+
+  list(): Promise<Listing>;
+  show(name: string): Promise<CertificateInfo>;
+  /** The text of a server configuration for a certificate. */
+  config(type: "nginx" | "haproxy", name: string, options?: ServerConfigOptions): Promise<string>;
+
+  close(): Promise<void>;
+}
+
+export interface CaApi {
+  /**
+   * Makes a root and an issuing intermediate. It never overwrites a CA.
+   *
+   * @example
+   * await certctl.ca.init({ permit: ["corp.example", "10.0.0.0/8"] });
+   */
+  init(options?: CaInitOptions): Promise<CaInfo>;
+  /** The root certificate. */
+  export(options?: CaSelection): Promise<Uint8Array>;
+}

@@ -1,0 +1,175 @@
+import type { ErrorInfo } from "./errors.ts";
+import type { KeyType } from "./key-type.ts";
+import type { Solver } from "./solver.ts";
+import type { InstallOptions, TargetInfo } from "./targets.ts";
+
+export interface Abortable {
+  signal?: AbortSignal;
+}
+
+export interface IssueOptions extends Abortable {
+  /** DNS names and IP addresses; for a client also a plain word, an e-mail address or a URI. */
+  names: string[];
+  /** What certctl calls it. Default: the first name, made safe for a file. */
+  name?: string;
+  /** Default `p256`. */
+  keyType?: KeyType;
+  /** Keep the key at each renewal. */
+  reuseKey?: boolean;
+  /** The private CA that signs it. Default: the one named `default`, or the only one. */
+  ca?: string;
+  /** For a server: the default, unless `client` is set. */
+  server?: boolean;
+  client?: boolean;
+  /** `CN=a,O=b` or `/CN=a/O=b`. */
+  subject?: string;
+  /** Such as `12h` or `90d`. Default 90 days from a private CA, 365 self-signed. */
+  lifetime?: string;
+  selfSigned?: boolean;
+  /** Get it from an ACME CA. `{}` means Let's Encrypt, standalone, port 80. */
+  acme?: AcmeOptions;
+  /** Servers to install it in. They are checked before anything is issued. */
+  install?: InstallOptions[];
+  /** A shell command to run once each new version is deployed. */
+  deployHook?: string;
+  /** Issue even if nothing changed, and allow a change of the issuer's kind. */
+  force?: boolean;
+  dryRun?: boolean;
+}
+
+export interface AcmeOptions {
+  /** A URL, or an alias such as `letsencrypt` or `zerossl`. */
+  directory?: string;
+  /** Use that CA's staging directory. */
+  staging?: boolean;
+  /** A file with the roots that the directory's own TLS certificate chains to. Remembered. */
+  directoryCa?: string;
+  /** Needed for a new account. A function is asked, with the URL of the terms. */
+  agreeTos?: boolean | ((termsUrl: string | undefined) => Promise<boolean>);
+  email?: string;
+  /** External account binding: the key's id, and a file that holds the key in base64url. */
+  eab?: { kid: string; keyFile: string };
+  profile?: string;
+  /** The common name of the root that the chain should lead to. */
+  preferredChain?: string;
+
+  /** Answer HTTP-01 from our own listener. */
+  standalone?: boolean;
+  httpPort?: number;
+  httpAddress?: string;
+  /** Answer HTTP-01 with files under this folder, or under a folder for each name. */
+  webroot?: string | Record<string, string>;
+  /** Answer HTTP-01 through the daemons that share the store, so that any of their hosts can renew. */
+  fleet?: boolean;
+  /** Answer DNS-01 with this shell command. */
+  dnsHook?: string;
+  /** Answer DNS-01 by dynamic update, signed with the TSIG key in `keyFile`. */
+  dnsRfc2136?: { server: string; keyFile: string; zone?: string };
+  /** The DNS server (`IP` or `IP:PORT`) for our own look-ups, in place of the system's. */
+  dnsResolver?: string;
+  /** How long to wait for the authoritative servers to show a TXT record. Default `2m`. */
+  dnsTimeout?: string;
+  solver?: Solver;
+
+  /** Shell commands around validation. The post-hook runs whenever the pre-hook was started. */
+  preHook?: string;
+  postHook?: string;
+  /** Let unattended rehearsals run the pre-hook, although it may stop a server. */
+  rehearseHooks?: boolean;
+}
+
+export type IssuerInfo =
+  | { type: "ca"; name: string; ca: string }
+  | { type: "self-signed"; name: string }
+  | { type: "acme"; name: string; directory: string; profile?: string };
+
+/** Times are ISO 8601 in UTC. Serials are upper-case hex. */
+export interface CertificateInfo {
+  name: string;
+  names: string[];
+  subject: string;
+  usages: ("server" | "client")[];
+  keyType: KeyType;
+  issuer: IssuerInfo;
+  status: "valid" | "due" | "expired" | "revoked";
+  serial: string;
+  notBefore: string;
+  notAfter: string;
+  /** Absent once it is revoked. */
+  renewAt?: string;
+  /** In `live/`, and always the current version. */
+  paths: { cert: string; chain: string; fullchain: string; key: string; ca?: string };
+  targets: TargetInfo[];
+  /** The versions kept, newest first. */
+  versions: { serial: string; notAfter: string; current: boolean }[];
+  /** Present while renewal is failing. */
+  failure?: { count: number; nextAttempt: string; error: ErrorInfo };
+  rehearsal?: { at: string; ok: boolean; error?: ErrorInfo };
+}
+
+export interface IssueResult extends CertificateInfo {
+  action: "issued" | "renewed" | "unchanged";
+}
+
+export interface DryRunResult {
+  action: "rehearsed";
+  name: string;
+  names: string[];
+}
+
+export interface Listing {
+  certificates: CertificateInfo[];
+  /** Records that could not be read. They never hide the others. */
+  damaged: { name: string; error: ErrorInfo }[];
+}
+
+export interface RenewOptions extends Abortable {
+  /** Default: all. A certificate named here is tried even while it is backing off. */
+  names?: string[];
+  /** Renew although not due. */
+  force?: boolean;
+  /** Rehearse every renewal, due or not, and change nothing. */
+  dryRun?: boolean;
+  /** Afterwards run the weekly rehearsals that are due, or those of `names`, and store their results. */
+  rehearse?: boolean;
+}
+
+export interface CertificateResult {
+  name: string;
+  /** False if anything about it failed, a deploy included; `error` then says what. */
+  ok: boolean;
+  /** `waiting`: due, but backing off. `skipped`: not ours to renew now; see `reason`. */
+  action: "issued" | "renewed" | "unchanged" | "rehearsed" | "waiting" | "skipped" | "failed";
+  serial?: string;
+  notAfter?: string;
+  renewAt?: string;
+  reason?: string;
+  targets: TargetInfo[];
+  error?: ErrorInfo;
+}
+
+export interface AuthorityResult {
+  name: string;
+  ok: boolean;
+  action: "unchanged" | "crl-signed" | "rotated" | "failed";
+  /** Something that needs a person in good time. */
+  warning?: string;
+  error?: ErrorInfo;
+}
+
+export interface RenewReport {
+  ok: boolean;
+  dryRun: boolean;
+  certificates: CertificateResult[];
+  authorities: AuthorityResult[];
+  rehearsals: CertificateResult[];
+}
+
+export type RevocationReason =
+  | "unspecified"
+  | "keyCompromise"
+  | "cACompromise"
+  | "affiliationChanged"
+  | "superseded"
+  | "cessationOfOperation"
+  | "certificateHold";

@@ -1,0 +1,13 @@
+/** Progress, in words for people. Failures are thrown or reported, never only announced. */
+export interface CertctlEvent {
+  /** `progress`: under way. `done`: a step succeeded. */
+  type: "debug" | "progress" | "done" | "warning";
+  message: string;
+  /** The certificate that it concerns. */
+  name?: string;
+  /** For a warning: what to do. */
+  hint?: string;
+}
+
+/** A pino logger fits. */
+export type Logger = Record<"debug" | "info" | "warn" | "error", (fields: object, message: string) => void>;

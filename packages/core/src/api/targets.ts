@@ -1,0 +1,55 @@
+import type { ErrorInfo } from "./errors.ts";
+
+export type TargetType = "nginx" | "haproxy" | "files";
+
+export interface InstallOptions {
+  type: TargetType;
+  /** The server's configuration; for HAProxy, each `-f`. Default: the running server's, else the usual one. */
+  config?: string | string[];
+  /** nginx and files: the folder to write to. Default for nginx: the paths in its configuration. */
+  dir?: string;
+  /** HAProxy: the file to write. Default: the one in its configuration. */
+  pem?: string;
+  /** HAProxy: the admin socket. Default: the one in its configuration. */
+  socket?: string;
+  /** A shell command that reloads the server, in place of our own way. */
+  reloadCmd?: string;
+  /** `HOST:PORT` to shake hands with in place of the server's listeners, or false to skip the proof. */
+  verify?: string | false;
+  /** How long the server may take to show the new certificate. Default `6s`. */
+  verifyTimeout?: string;
+  owner?: string | number;
+  group?: string | number;
+  /** Such as `0o640` or `"640"`. Never readable by everyone. */
+  mode?: number | string;
+  /** Also keep the private CA's certificates in this file. */
+  caFile?: string;
+  /** Also keep the private CA's CRLs in this file. */
+  crlFile?: string;
+  /** The CA for `caFile` and `crlFile`. Default: the certificate's own, else the default CA. */
+  ca?: string;
+  /** Rewrite each file in its own inode, for a container that mounts single files. Not atomic. */
+  inPlace?: boolean;
+  /** Replace a symbolic link at one of the paths with a file, keeping a backup. */
+  replaceLinks?: boolean;
+}
+
+/**
+ * - `verified`: the server was seen serving the current certificate.
+ * - `unverified`: the files are in place; `reason` says why no handshake could prove more.
+ * - `pending`: the current certificate has yet to be deployed here.
+ * - `failed`: the last deploy failed. The next `renew` tries again.
+ */
+export type TargetStatus = "verified" | "unverified" | "pending" | "failed";
+
+export interface TargetInfo {
+  type: TargetType;
+  files: string[];
+  status: TargetStatus;
+  /** The serial of the certificate last installed here. */
+  serial?: string;
+  /** When the certificate last seen in a handshake expires. */
+  servedNotAfter?: string;
+  reason?: string;
+  error?: ErrorInfo;
+}

@@ -1,0 +1,94 @@
+import * as v from "valibot";
+import { count, failure, path, serial, time } from "./fields.ts";
+
+// What one host does with a certificate. Paths and commands stay in its home and never reach a shared store.
+
+const solver = v.variant("type", [
+  v.object({ type: v.literal("standalone"), port: count, address: v.optional(v.string()) }),
+  v.object({ type: v.literal("webroot"), webroots: v.record(v.string(), path) }),
+  v.object({ type: v.literal("dns-hook"), command: v.string() }),
+  v.object({
+    type: v.literal("dns-rfc2136"),
+    server: v.string(),
+    keyFile: path,
+    zone: v.optional(v.string()),
+  }),
+  v.object({ type: v.literal("fleet") }),
+  v.object({ type: v.literal("library"), name: v.string() }),
+]);
+
+const validation = v.object({
+  solver,
+  dnsResolver: v.optional(v.string()),
+  dnsTimeoutSeconds: v.optional(count),
+  preHook: v.optional(v.string()),
+  postHook: v.optional(v.string()),
+  rehearseHooks: v.optional(v.boolean()),
+});
+
+const state = v.object({
+  status: v.picklist(["verified", "unverified", "failed"]),
+  serial: v.optional(serial),
+  /** By path, the SHA-256 of what the server was last given. */
+  digests: v.record(v.string(), v.string()),
+  servedNotAfter: v.optional(time),
+  reason: v.optional(v.string()),
+  error: v.optional(failure),
+});
+
+const target = v.object({
+  type: v.picklist(["nginx", "haproxy", "files"]),
+  files: v.pipe(
+    v.array(
+      v.object({
+        path,
+        role: v.picklist(["cert", "chain", "fullchain", "key", "combined", "root", "ca-bundle", "crl"]),
+      }),
+    ),
+    v.minLength(1),
+  ),
+  server: v.object({ config: v.array(path), prefix: v.optional(v.string()), socket: v.optional(v.string()) }),
+  /** The private CA whose bundle and CRLs are among the files. */
+  ca: v.optional(v.string()),
+  reloadCmd: v.optional(v.string()),
+  verify: v.optional(v.union([v.string(), v.literal(false)])),
+  verifyTimeoutSeconds: v.optional(count),
+  uid: v.optional(count),
+  gid: v.optional(count),
+  mode: v.optional(count),
+  inPlace: v.optional(v.boolean()),
+  replaceLinks: v.optional(v.boolean()),
+  /** Absent until the first deploy. */
+  state: v.optional(state),
+});
+
+export const bindingSchema = v.object({
+  validation: v.optional(validation),
+  /** `doneFor` is the serial that it last ran for. */
+  deployHook: v.optional(v.object({ command: v.string(), doneFor: v.optional(serial) })),
+  targets: v.array(target),
+  rehearsal: v.optional(v.object({ at: time, error: v.optional(failure) })),
+});
+
+export type SolverSettings = v.InferOutput<typeof solver>;
+export type Validation = v.InferOutput<typeof validation>;
+export type Target = v.InferOutput<typeof target>;
+export type TargetState = v.InferOutput<typeof state>;
+export type Binding = v.InferOutput<typeof bindingSchema>;
+
+/** A certificate has one target for each server, and for each folder of plain files. */
+export function isSameTarget(one: Target, other: Target): boolean {
+  const [config] = one.server.config;
+  const sameServer = config !== undefined && config === other.server.config[0];
+  return one.type === other.type && (sameServer || one.files[0]?.path === other.files[0]?.path);
+}
+
+export function withTargets(binding: Binding | undefined, added: readonly Target[]): Binding {
+  const before = binding?.targets ?? [];
+  const kept = before.filter((old) => !added.some((each) => isSameTarget(each, old)));
+  const carried = added.map((each) => ({
+    ...each,
+    state: before.find((old) => isSameTarget(each, old))?.state,
+  }));
+  return { ...binding, targets: [...kept, ...carried] };
+}

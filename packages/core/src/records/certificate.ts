@@ -1,0 +1,93 @@
+import * as v from "valibot";
+import { KEY_TYPES } from "../x509/keys.ts";
+import { count, failure, pem, serial, time } from "./fields.ts";
+
+// Shared between hosts, so nothing here is a path or a command.
+
+const issuer = v.variant("type", [
+  v.object({ type: v.literal("ca"), ca: v.string() }),
+  v.object({ type: v.literal("self-signed") }),
+  v.object({
+    type: v.literal("acme"),
+    directory: v.string(),
+    profile: v.optional(v.string()),
+    preferredChain: v.optional(v.string()),
+  }),
+]);
+
+/** The statement of intent. A change to it issues anew. */
+const request = v.object({
+  names: v.array(v.string()),
+  subject: v.array(v.tuple([v.string(), v.string()])),
+  usages: v.array(v.picklist(["server", "client"])),
+  keyType: v.picklist(KEY_TYPES),
+  lifetimeSeconds: v.optional(count),
+  issuer,
+});
+
+/** What the CA last said of when to renew (RFC 9773). */
+const advice = v.object({
+  askAgainAt: time,
+  window: v.optional(v.object({ start: time, end: time, renewAt: time })),
+});
+
+/** One issued certificate. Its key is the record's secret of the same name as its serial. */
+const version = v.object({
+  serial,
+  issuedAt: time,
+  notBefore: time,
+  notAfter: time,
+  issuerName: v.string(),
+  request,
+  certificate: pem,
+  chain: v.array(pem),
+  root: v.optional(pem),
+  advice: v.optional(advice),
+  /** It replaced one that the CA recalled early, so a second recall is not obeyed at once. */
+  followsRecall: v.optional(v.boolean()),
+  revokedAt: v.optional(time),
+});
+
+export const certificateSchema = v.pipe(
+  v.object({
+    request,
+    reuseKey: v.optional(v.boolean()),
+    /** Any host may renew it, answering challenges through the store. */
+    fleet: v.optional(v.boolean()),
+    current: serial,
+    /** Newest first. */
+    versions: v.array(version),
+    backoff: v.optional(v.object({ failures: count, until: time, error: failure })),
+  }),
+  v.forward(
+    v.check((record) => record.versions.some((each) => each.serial === record.current)),
+    ["current"],
+  ),
+);
+
+export type Request = v.InferOutput<typeof request>;
+export type Advice = v.InferOutput<typeof advice>;
+export type Version = v.InferOutput<typeof version>;
+export type CertificateRecord = v.InferOutput<typeof certificateSchema>;
+
+export function currentVersion(record: CertificateRecord): Version {
+  const current = record.versions.find((each) => each.serial === record.current);
+  if (!current) throw new Error("A certificate record has no current version");
+  return current;
+}
+
+export function withVersion(record: CertificateRecord, changed: Version): CertificateRecord {
+  return {
+    ...record,
+    versions: record.versions.map((each) => (each.serial === changed.serial ? changed : each)),
+  };
+}
+
+/** Equal for requests that would give the same certificate. The order of names does not count. */
+export function requestKey({ names, subject, usages, keyType, lifetimeSeconds, issuer }: Request): string {
+  const source =
+    issuer.type === "acme"
+      ? [issuer.directory, issuer.profile, issuer.preferredChain]
+      : [issuer.type === "ca" && issuer.ca, subject];
+  return JSON.stringify([names.toSorted(), usages, keyType, lifetimeSeconds, issuer.type, source]);
+}

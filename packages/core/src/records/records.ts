@@ -1,0 +1,26 @@
+import { Collection } from "../store/collection.ts";
+import type { Store } from "../store/store.ts";
+import { accountSchema, challengeSchema, directorySchema, orderSchema } from "./acme.ts";
+import { authoritySchema, ledgerSchema } from "./authority.ts";
+import { bindingSchema } from "./binding.ts";
+import { certificateSchema } from "./certificate.ts";
+import { journalSchema, owedHookSchema } from "./journal.ts";
+
+/** Every kind of record, and where it lives. On a single host the two stores are one. */
+export function openRecords(shared: Store, local: Store) {
+  return {
+    authorities: new Collection(shared, "authorities", authoritySchema),
+    ledger: new Collection(shared, "ledger", ledgerSchema),
+    directories: new Collection(shared, "directories", directorySchema),
+    accounts: new Collection(shared, "accounts", accountSchema),
+    orders: new Collection(shared, "orders", orderSchema),
+    certificates: new Collection(shared, "certificates", certificateSchema),
+    challenges: new Collection(shared, "challenges", challengeSchema),
+
+    bindings: new Collection(local, "bindings", bindingSchema),
+    journal: new Collection(local, "journal", journalSchema),
+    owedHooks: new Collection(local, "owed-hooks", owedHookSchema),
+  };
+}
+
+export type Records = ReturnType<typeof openRecords>;

@@ -1,0 +1,79 @@
+import * as v from "valibot";
+import type { CertctlError } from "../api/errors.ts";
+import { damaged } from "./complaints.ts";
+import type { Store } from "./store.ts";
+
+/** A validated record. Without a revision it has not been stored yet. */
+export interface Entry<T> {
+  id: string;
+  data: T;
+  secrets: Record<string, string>;
+  revision?: string;
+}
+
+/** One kind of record in a store, validated on every load. */
+export class Collection<T> {
+  readonly store: Store;
+  readonly name: string;
+  readonly #schema: v.GenericSchema<unknown, T>;
+
+  constructor(store: Store, name: string, schema: v.GenericSchema<unknown, T>) {
+    this.store = store;
+    this.name = name;
+    this.#schema = schema;
+  }
+
+  ids(): Promise<string[]> {
+    return this.store.list(this.name);
+  }
+
+  /** Returns `known` itself if that is still the stored revision. */
+  async get(id: string, known?: Entry<T>): Promise<Entry<T> | undefined> {
+    const document = await this.store.get(this.name, id);
+    if (!document) return undefined;
+    if (document.revision === known?.revision) return known;
+    const result = v.safeParse(this.#schema, document.data, { abortEarly: true });
+    if (!result.success)
+      throw this.damaged(id, `${v.getDotPath(result.issues[0]) ?? "it"} is missing or malformed`);
+    return { id, data: result.output, secrets: document.secrets, revision: document.revision };
+  }
+
+  async *all(): AsyncGenerator<Entry<T>> {
+    for (const id of await this.ids()) {
+      const entry = await this.get(id);
+      if (entry) yield entry;
+    }
+  }
+
+  /** Fails with STORE_CONFLICT if the record changed since `entry` was read. */
+  async save(entry: Entry<T>): Promise<Entry<T>> {
+    return { ...entry, revision: await this.store.put(this.name, entry.id, entry, entry.revision) };
+  }
+
+  create(id: string, data: T, secrets: Record<string, string> = {}): Promise<Entry<T>> {
+    return this.save({ id, data, secrets });
+  }
+
+  /** Reads, changes and writes a record under a lock of its own. Undefined writes nothing. */
+  update(id: string, change: (data: T | undefined) => T | undefined): Promise<void> {
+    return this.store.withLock(`${this.name}=${id}`, async () => {
+      const entry = await this.get(id);
+      const data = change(entry?.data);
+      if (data !== undefined) await this.save({ id, secrets: {}, ...entry, data });
+    });
+  }
+
+  delete(id: string): Promise<void> {
+    return this.store.delete(this.name, id);
+  }
+
+  secret(entry: Entry<T>, name: string): string {
+    const secret = entry.secrets[name];
+    if (secret === undefined) throw this.damaged(entry.id, "a private key is missing");
+    return secret;
+  }
+
+  damaged(id: string, fault: string): CertctlError {
+    return damaged(this.store.describe(this.name, id), fault);
+  }
+}

@@ -1,0 +1,109 @@
+import { randomBytes } from "node:crypto";
+import {
+  closeSync,
+  fchmodSync,
+  fchownSync,
+  fstatSync,
+  fsync,
+  mkdirSync,
+  openSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
+import { promisify } from "node:util";
+import { errnoOf, fileError } from "../system/failure.ts";
+
+// Calls that only touch the page cache are synchronous, which is several times cheaper. The wait for the
+// disk is not, so that the event loop runs and the kernel can merge the flushes of concurrent writes.
+
+export interface Access {
+  mode: number;
+  uid?: number;
+  gid?: number;
+}
+
+export const PRIVATE: Access = { mode: 0o600 };
+export const PUBLIC: Access = { mode: 0o644 };
+
+/** Creates a file that must not exist, so no link is followed. It is 0600 until it has its owner. */
+export async function createFile(path: string, content: string | Uint8Array, access: Access): Promise<void> {
+  await withFile(path, "wx", (fd) => {
+    writeFileSync(fd, content);
+    setAccess(fd, access);
+  });
+}
+
+/** Opens a file, changes it, and waits for the disk. */
+export async function withFile(
+  path: string,
+  flags: string | number,
+  change: (fd: number) => void,
+): Promise<void> {
+  const fd = openSync(path, flags, PRIVATE.mode);
+  try {
+    change(fd);
+    await promisify(fsync)(fd);
+  } finally {
+    closeSync(fd);
+  }
+}
+
+export function setAccess(fd: number, { mode, uid, gid }: Access): void {
+  if (uid !== undefined || gid !== undefined) {
+    const now = fstatSync(fd);
+    if (now.uid !== (uid ?? now.uid) || now.gid !== (gid ?? now.gid)) fchownSync(fd, uid ?? -1, gid ?? -1);
+  }
+  fchmodSync(fd, mode);
+}
+
+/** Makes a folder's entries durable. Windows has no such call. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform !== "win32") await withFile(path, "r", () => {});
+}
+
+/** Creates a folder and any missing parents, durably. */
+export async function makeFolder(path: string, mode = 0o700): Promise<void> {
+  const first = mkdirSync(path, { recursive: true, mode });
+  if (first === undefined) return;
+  for (let made = path; made.length >= first.length; made = dirname(made)) await syncFolder(dirname(made));
+}
+
+/** Waits for all, so that none is still writing when the first failure is acted on. */
+export async function settle(writes: Promise<unknown>[]): Promise<void> {
+  const failed = (await Promise.allSettled(writes)).find((write) => write.status === "rejected");
+  if (failed) throw failed.reason;
+}
+
+export const TEMPORARY = ".certctl-";
+
+export function temporaryName(): string {
+  return TEMPORARY + randomBytes(6).toString("hex");
+}
+
+/** Temp file, fsync, rename, fsync. `beforeRename` may still call it off by throwing. */
+export async function replaceFile(
+  path: string,
+  content: string | Uint8Array,
+  access: Access,
+  beforeRename?: () => void,
+): Promise<void> {
+  const temporary = join(dirname(path), temporaryName());
+  try {
+    await createFile(temporary, content, access);
+    beforeRename?.();
+    renameSync(temporary, path);
+    await syncFolder(dirname(path));
+  } catch (error) {
+    discard(temporary);
+    throw errnoOf(error) ? fileError(`write ${path}`, error) : error;
+  }
+}
+
+/** Removes what a failed write left. The first failure is the one worth reporting. */
+export function discard(path: string): void {
+  try {
+    rmSync(path, { recursive: true, force: true });
+  } catch {}
+}

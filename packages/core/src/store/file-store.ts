@@ -1,0 +1,156 @@
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, readFileSync, unlinkSync } from "node:fs";
+import { join } from "node:path";
+import { CertctlError } from "../api/errors.ts";
+import { fileError, unlessMissing } from "../system/failure.ts";
+import { decodeText } from "../x509/text.ts";
+import { conflict, damaged, tooNew } from "./complaints.ts";
+import { makeFolder, PRIVATE, replaceFile, syncFolder } from "./durable.ts";
+import { withFileLock } from "./file-lock.ts";
+import { type Document, FORMAT, type LockOptions, type Store, type StoredDocument } from "./store.ts";
+
+const MARKER = "format.json";
+
+/**
+ * Each document is `<home>/<collection>/<id>.json`, mode 600, with its secrets in the same file: a
+ * certificate and its key are committed by one rename. Nothing is created until the first write.
+ */
+export class FileStore implements Store {
+  readonly location: string;
+
+  constructor(home: string) {
+    this.location = home;
+    const path = join(home, MARKER);
+    const marker = this.#read(path);
+    if (!marker) return;
+    const { format } = parseObject(marker, path);
+    if (typeof format === "number" && format > FORMAT) throw tooNew(home, format);
+    if (format !== FORMAT) throw damaged(path, "it names no format");
+  }
+
+  describe(collection: string, id: string): string {
+    return join(this.location, collection, `${fileName(id)}.json`);
+  }
+
+  async get(collection: string, id: string): Promise<StoredDocument | undefined> {
+    const path = this.describe(collection, id);
+    const bytes = this.#read(path);
+    if (!bytes) return undefined;
+    const { secrets = {}, ...data } = parseObject(bytes, path);
+    if (!isSecrets(secrets)) throw damaged(path, "its secrets are malformed");
+    return { data, secrets, revision: revisionOf(bytes) };
+  }
+
+  async list(collection: string): Promise<string[]> {
+    const folder = join(this.location, collection);
+    try {
+      return (unlessMissing(() => readdirSync(folder)) ?? [])
+        .filter((name) => name.endsWith(".json") && !name.startsWith("."))
+        .map((name) =>
+          name
+            .slice(0, -5)
+            .replace(/%([0-9a-f]{4})/g, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))),
+        )
+        .sort();
+    } catch (error) {
+      throw fileError(`read ${folder}`, error);
+    }
+  }
+
+  async put(
+    collection: string,
+    id: string,
+    { data, secrets }: Document,
+    replaces: string | undefined,
+  ): Promise<string> {
+    await this.folder(collection);
+    const path = this.describe(collection, id);
+    const json = JSON.stringify(
+      { ...(data as object), ...(Object.keys(secrets).length > 0 && { secrets }) },
+      null,
+      2,
+    );
+    const bytes = Buffer.from(`${json}\n`);
+    await replaceFile(path, bytes, PRIVATE, () => {
+      const stored = this.#read(path);
+      if ((stored && revisionOf(stored)) !== replaces) throw conflict(path);
+    });
+    return revisionOf(bytes);
+  }
+
+  async delete(collection: string, id: string): Promise<void> {
+    const path = this.describe(collection, id);
+    if (!existsSync(path)) return;
+    try {
+      unlessMissing(() => unlinkSync(path));
+      await syncFolder(join(this.location, collection));
+    } catch (error) {
+      throw fileError(`remove ${path}`, error);
+    }
+  }
+
+  async withLock<T>(name: string, work: () => Promise<T>, options?: LockOptions): Promise<T> {
+    return withFileLock(join(await this.folder("locks"), fileName(name)), work, options);
+  }
+
+  /** A private folder in the home, which is set up on first use. */
+  async folder(name: string): Promise<string> {
+    const path = join(this.location, name);
+    if (existsSync(path)) return path;
+    try {
+      await makeFolder(this.location);
+      const marker = join(this.location, MARKER);
+      if (!existsSync(marker)) await replaceFile(marker, `{ "format": ${FORMAT} }\n`, PRIVATE);
+      await makeFolder(path);
+      return path;
+    } catch (error) {
+      const { message, hint } = fileError(`write in ${this.location}`, error);
+      throw new CertctlError("IO", message, {
+        hint: `${hint} --home or CERTCTL_HOME names the home.`,
+        cause: error,
+      });
+    }
+  }
+
+  async close(): Promise<void> {}
+
+  #read(path: string): Buffer | undefined {
+    try {
+      return unlessMissing(() => readFileSync(path));
+    } catch (error) {
+      throw fileError(`read ${path}`, error);
+    }
+  }
+}
+
+/** Any id, as one path component that is not hidden. */
+function fileName(id: string): string {
+  return id.replace(
+    /^\.|[^\w.@+=\u00a1-\uffff-]/g,
+    (character) => `%${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+function revisionOf(bytes: Buffer): string {
+  return createHash("sha256").update(bytes).digest("base64");
+}
+
+function parseObject(bytes: Buffer, path: string): Record<string, unknown> {
+  let value: unknown;
+  try {
+    value = JSON.parse(bytes[0] === 0x7b && bytes[1] ? bytes.toString() : decodeText(bytes));
+  } catch {
+    // The parser's own message would quote the file, and so perhaps a key.
+    throw damaged(path, "it is not valid JSON");
+  }
+  if (typeof value !== "object" || value === null) throw damaged(path, "it is not a JSON object");
+  return value as Record<string, unknown>;
+}
+
+function isSecrets(value: unknown): value is Record<string, string> {
+  return (
+    typeof value === "object" &&
+    value !== null &&
+    Object.values(value).every((each) => typeof each === "string")
+  );
+}

@@ -1,0 +1,53 @@
+/** The version of the layout and the records. It changes only together with a migration. */
+export const FORMAT = 1;
+
+/** A record as a store holds it. The store keeps `secrets` from anyone who should not see them. */
+export interface Document {
+  data: unknown;
+  secrets: Record<string, string>;
+}
+
+export interface StoredDocument extends Document {
+  /** Opaque. It changes with every write. */
+  revision: string;
+}
+
+/**
+ * Documents by collection and id, with locks. It may be shared by many hosts, so it knows no paths.
+ *
+ * A write is atomic, is durable when it resolves, and names the revision that it replaces (undefined for a
+ * new document). If that is not the stored one it fails with STORE_CONFLICT, so a writer that has lost its
+ * lock cannot undo a later writer's work.
+ */
+export interface Store {
+  /** For messages. Never holds a password. */
+  readonly location: string;
+  get(collection: string, id: string): Promise<StoredDocument | undefined>;
+  /** Sorted ids. */
+  list(collection: string): Promise<string[]>;
+  /** Resolves to the new revision. */
+  put(collection: string, id: string, document: Document, replaces: string | undefined): Promise<string>;
+  delete(collection: string, id: string): Promise<void>;
+  /**
+   * Runs `work` while no one else, in any process, holds the same lock. A lock ends with its process.
+   * Getting one shows that the store can be written. Locks are not re-entrant.
+   */
+  withLock<T>(name: string, work: () => Promise<T>, options?: LockOptions): Promise<T>;
+  /**
+   * Calls back when another host may have changed a collection, and with no name after a break in which
+   * changes may have been missed. Returns the function that stops it. A store for one host has no `watch`.
+   */
+  watch?(onChange: (collection?: string) => void): () => Promise<void>;
+  /** Where a document lives, for a person who has to repair it. */
+  describe(collection: string, id: string): string;
+  close(): Promise<void>;
+}
+
+export interface LockOptions {
+  signal?: AbortSignal;
+  /** Called once if the lock is taken. */
+  onWait?: () => void;
+}
+
+/** How long to wait for a lock before failing with LOCKED. */
+export const LOCK_TIMEOUT = 30 * 60_000;

@@ -1,0 +1,57 @@
+import { once } from "node:events";
+import { createServer, type Server } from "node:http";
+import { CertctlError } from "../api/errors.ts";
+import { formatAddress } from "./address.ts";
+import { errnoOf, messageOf } from "./failure.ts";
+
+export interface Page {
+  body: string;
+  status?: number;
+  type?: string;
+}
+
+const CAUSES: Record<string, string> = {
+  EADDRINUSE: "another program is using it",
+  EACCES: "ports below 1024 need root or CAP_NET_BIND_SERVICE",
+  EADDRNOTAVAIL: "this host has no such address",
+};
+
+/** A small read-only HTTP server. Without a host, Node listens on IPv6 and IPv4 both, or IPv4 where there is no other. */
+export async function listen(
+  { host, port }: { host?: string; port: number },
+  waysOut: string,
+  page: (path: string) => Promise<Page | undefined>,
+): Promise<Server> {
+  const server = createServer(
+    { requestTimeout: 10_000, headersTimeout: 10_000 },
+    async (request, response) => {
+      const found = ["GET", "HEAD"].includes(request.method ?? "")
+        ? await page(request.url?.split("?")[0] ?? "").catch(
+            (): Page => ({ status: 503, body: "Unavailable\n" }),
+          )
+        : undefined;
+      const { status = 200, type = "text/plain", body } = found ?? { status: 404, body: "Not found\n" };
+      response
+        .writeHead(status, { "content-type": type, "content-length": Buffer.byteLength(body) })
+        .end(body);
+    },
+  );
+  try {
+    await once(server.listen({ host, port }), "listening");
+    return server;
+  } catch (cause) {
+    const where = host ? formatAddress({ host, port }) : `port ${port}`;
+    const reason = CAUSES[errnoOf(cause) ?? ""] ?? messageOf(cause);
+    throw new CertctlError("PORT_UNAVAILABLE", `Cannot listen on ${where}: ${reason}`, {
+      hint: waysOut,
+      cause,
+    });
+  }
+}
+
+export async function stopListening(server: Server | undefined): Promise<void> {
+  if (!server?.listening) return;
+  const closed = once(server.close(), "close");
+  server.closeAllConnections();
+  await closed;
+}
