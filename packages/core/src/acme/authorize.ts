@@ -1,0 +1,170 @@
+import { createHash } from "node:crypto";
+import { type AcmeProblem, CertctlError } from "../api/errors.ts";
+import type { Challenge, Solver } from "../api/solver.ts";
+import type { Context } from "../context.ts";
+import type { Order } from "../lifecycle/issuer.ts";
+import { mapLimited } from "../system/concurrency.ts";
+import { messageOf } from "../system/failure.ts";
+import { normalizeName } from "../x509/names.ts";
+import type { Account } from "./account.ts";
+import { type AcmeClient, PARALLEL_REQUESTS } from "./client.ts";
+import { thumbprintOf } from "./jws.ts";
+import { badReply, toProblem } from "./problems.ts";
+import { type Authorization, authorizationSchema } from "./resources.ts";
+import { solverStep } from "./solvers/solver-step.ts";
+
+/** The parties to one order. */
+export interface Session {
+  context: Context;
+  client: AcmeClient;
+  account: Account;
+  order: Order;
+}
+
+export type Fetched = Authorization & { url: string };
+
+interface Attempt {
+  authorization: Fetched;
+  challengeUrl: string;
+  challenge: Challenge;
+}
+
+export function fetchAuthorizations({ client, account }: Session, urls: string[]): Promise<Fetched[]> {
+  return mapLimited(urls, PARALLEL_REQUESTS, async (url) => ({
+    ...(await client.post(account, url, undefined, authorizationSchema)).value,
+    url,
+  }));
+}
+
+/** Proves control of every name that the CA has no proof for yet (RFC 8555 §7.5), and always cleans up. */
+export async function authorize(session: Session, solver: Solver, authorizations: Fetched[]): Promise<void> {
+  const { context, client, account, order } = session;
+  const { name, signal } = order;
+  const thumbprint = await thumbprintOf(account.key);
+  const attempts = authorizations
+    .filter(({ status }) => status !== "valid")
+    .map((each) => prepare(session, solver, each, thumbprint));
+  if (attempts.length === 0) return;
+  context.emit({ type: "progress", name, message: `Validating ${listNames(order.request.names)}` });
+
+  const presented: Challenge[] = [];
+  try {
+    // One at a time: a DNS provider's API rarely survives concurrent edits of one zone.
+    for (const { challenge } of attempts) {
+      presented.push(challenge);
+      await solverStep(solver, () => solver.present(challenge, signal), signal);
+    }
+    await solverStep(solver, async () => solver.wait?.(presented, signal), signal);
+    const replies = await mapLimited(attempts, PARALLEL_REQUESTS, (attempt) => announce(session, attempt));
+    const results = await mapLimited(
+      [...attempts.entries()],
+      PARALLEL_REQUESTS,
+      async ([index, attempt]) => ({
+        ...attempt,
+        result: await client.poll(
+          account,
+          attempt.authorization.url,
+          authorizationSchema,
+          ["pending", "processing"],
+          replies[index],
+        ),
+      }),
+    );
+    const failures = results.filter(({ result }) => result.status !== "valid");
+    // Explained here, while the answers are still in place to be looked for.
+    if (failures.length > 0) throw await validationFailure(session, solver, failures);
+  } finally {
+    for (const challenge of presented) {
+      try {
+        await solver.cleanUp(challenge);
+      } catch (error) {
+        const message = `Could not clean up the challenge for ${challenge.identifier}: ${messageOf(error)}`;
+        context.emit({ type: "warning", name, message, hint: "It is harmless; remove it by hand." });
+      }
+    }
+  }
+  context.emit({
+    type: "done",
+    name,
+    message: `Validated ${listNames(order.request.names)} (${solver.name})`,
+  });
+}
+
+function prepare(
+  { client, order }: Session,
+  solver: Solver,
+  authorization: Fetched,
+  thumbprint: string,
+): Attempt {
+  // The name and the token reach file paths, DNS updates and hooks, so the CA is not taken at its word.
+  const identifier = normalizeName(authorization.identifier.value).replace(/^\*\./, "");
+  if (!order.request.names.some((name) => name === identifier || name === `*.${identifier}`)) {
+    throw badReply(client.name, `asked us to prove ${identifier}, which we did not order`);
+  }
+  const offer = authorization.challenges.find(({ type }) => type === solver.type);
+  if (!offer) {
+    const offered = authorization.challenges.map(({ type }) => type).join(", ") || "nothing";
+    throw new CertctlError(
+      "ACME_REFUSED",
+      `${client.name} does not accept ${solver.type} for ${identifier}, only ${offered}`,
+      {
+        hint:
+          solver.type === "http-01" ? "Use --dns-hook or --dns-rfc2136." : "Use --webroot or --standalone.",
+      },
+    );
+  }
+  const { token = "", url } = offer;
+  if (!/^[\w-]{1,200}$/.test(token)) throw badReply(client.name, "sent a malformed challenge token");
+  const keyAuthorization = `${token}.${thumbprint}`;
+  const challenge: Challenge =
+    solver.type === "http-01"
+      ? { identifier, token, value: keyAuthorization }
+      : {
+          identifier,
+          token,
+          value: createHash("sha256").update(keyAuthorization).digest("base64url"),
+          recordName: `_acme-challenge.${identifier}`,
+        };
+  return { authorization, challengeUrl: url, challenge };
+}
+
+/** Tells the CA to validate. A refusal may only mean that it already has, after a reply that we never got. */
+async function announce(session: Session, { authorization, challengeUrl }: Attempt) {
+  try {
+    return (await session.client.post(session.account, challengeUrl, {}, () => true)).reply;
+  } catch (error) {
+    if (!(error instanceof CertctlError) || error.code !== "ACME_REFUSED") throw error;
+    const [now] = await fetchAuthorizations(session, [authorization.url]);
+    if (now?.status === "pending" && now.challenges.every(({ status }) => status === "pending")) throw error;
+    return undefined;
+  }
+}
+
+async function validationFailure(
+  { client }: Session,
+  solver: Solver,
+  failures: (Attempt & { result: Authorization })[],
+): Promise<CertctlError> {
+  const subproblems = failures.map(({ challenge, result }): AcmeProblem => {
+    const { error } = result.challenges.find(({ type }) => type === solver.type) ?? {};
+    return {
+      ...toProblem(error ?? { detail: `The authorization is ${result.status}` }),
+      identifier: challenge.identifier,
+    };
+  });
+  const [first] = subproblems;
+  const lines = subproblems.slice(0, 5).map(({ identifier, detail }) => `${identifier}: ${detail}`);
+  const names = listNames([...new Set(failures.map(({ challenge }) => challenge.identifier))]);
+  return new CertctlError(
+    "ACME_VALIDATION",
+    [`${client.name} could not validate ${names}`, ...lines].join("\n"),
+    {
+      hint: "Check that the name points at this host and that the challenge can be reached from outside.",
+      problem: first && { ...first, subproblems },
+    },
+  );
+}
+
+function listNames(names: readonly string[]): string {
+  return names.length > 5 ? `${names.slice(0, 3).join(", ")} and ${names.length - 3} more` : names.join(", ");
+}

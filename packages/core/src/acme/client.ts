@@ -1,0 +1,205 @@
+import type * as v from "valibot";
+import { CertctlError } from "../api/errors.ts";
+import { throwIfAborted } from "../system/failure.ts";
+import { type Call, HttpClient, type Reply } from "../system/http.ts";
+import { HOUR, MINUTE, SECOND, sleep } from "../system/time.ts";
+import { caName, isSafeUrl } from "./directories.ts";
+import { type Credentials, signRequest } from "./jws.ts";
+import {
+  badReply,
+  connectionFailure,
+  outage,
+  parseReply,
+  problemIn,
+  refusal,
+  retryAfter,
+  retryLater,
+} from "./problems.ts";
+import { type Directory, directorySchema } from "./resources.ts";
+
+/** How many requests to one CA may be under way at once. */
+export const PARALLEL_REQUESTS = 8;
+const ATTEMPTS = 4;
+/** A request that met silence has already cost a whole time-out. */
+const ATTEMPTS_AFTER_SILENCE = 2;
+/** Each costs one quick round trip. Even a CA that rejects half of all nonces gets through. */
+const NONCE_ATTEMPTS = 30;
+/** A longer Retry-After is stored and reported, never slept on. */
+const LONGEST_SLEEP = 30 * SECOND;
+const POLL_TIMEOUT = 5 * MINUTE;
+
+type Schema<T> = v.GenericSchema<unknown, T>;
+export type Answer<T> = { reply: Reply; value: T };
+
+export interface ClientOptions {
+  roots?: string[];
+  timeout: number;
+  signal?: AbortSignal;
+  debug(message: string): void;
+}
+
+/** Requests to one ACME directory, with their nonces, retries and polling. It stores nothing. */
+export class AcmeClient {
+  readonly url: string;
+  readonly name: string;
+  readonly #options: ClientOptions;
+  readonly #http: HttpClient;
+  readonly #nonces: string[] = [];
+  #directory?: Promise<Directory>;
+
+  constructor(url: string, options: ClientOptions) {
+    this.url = url;
+    this.name = caName(url);
+    this.#options = options;
+    this.#http = new HttpClient(options.roots);
+  }
+
+  /** Asked once, and a failure is kept too: a CA that is down costs a run one wait, not one per certificate. */
+  directory(): Promise<Directory> {
+    this.#directory ??= this.get(this.url, directorySchema).then(({ value }) => value);
+    return this.#directory;
+  }
+
+  get<T>(url: string, schema: Schema<T>, attempts = ATTEMPTS): Promise<Answer<T>> {
+    return this.#exchange(
+      url,
+      async () => ({ method: "GET" }),
+      (reply) => parseReply(reply, schema),
+      attempts,
+    );
+  }
+
+  /** A signed request. `read` is a schema, or a function that gives undefined for a reply it cannot use. */
+  post<T>(
+    signer: Credentials,
+    url: string,
+    payload: object | undefined,
+    read: Schema<T> | ((reply: Reply) => T | undefined),
+  ): Promise<Answer<T>> {
+    const sign = async () => ({
+      method: "POST" as const,
+      headers: { "content-type": "application/jose+json" },
+      body: JSON.stringify(await signRequest(signer, { url, nonce: await this.#nonce() }, payload)),
+    });
+    return this.#exchange(
+      url,
+      sign,
+      (reply) => (typeof read === "function" ? read(reply) : parseReply(reply, read)),
+      ATTEMPTS,
+    );
+  }
+
+  /** Fetches a resource until its status is none of `busy`: after 100 ms, then ever more slowly, or as told. */
+  async poll<T extends { status: string }>(
+    signer: Credentials,
+    url: string,
+    schema: Schema<T>,
+    busy: string[],
+    last?: Reply,
+  ): Promise<T> {
+    const deadline = performance.now() + POLL_TIMEOUT;
+    for (let pause = 100, previous = last; ; pause = Math.min(pause * 1.5, 5 * SECOND)) {
+      const asked = (previous && retryAfter(previous)) ?? 0;
+      if (asked > Math.max(deadline - performance.now(), LONGEST_SLEEP)) throw retryLater(this.name, asked);
+      await sleep(Math.max(asked, pause), this.#options.signal);
+      const { reply, value } = await this.post(signer, url, undefined, schema);
+      if (!busy.includes(value.status)) return value;
+      if (performance.now() > deadline)
+        throw outage(this.name, `still says "${value.status}" after five minutes, at ${url}`);
+      previous = reply;
+    }
+  }
+
+  close(): void {
+    this.#http.close();
+  }
+
+  /** Every reply brings the next request's nonce (§6.5), so asking for one is the exception. */
+  async #nonce(): Promise<string> {
+    const saved = this.#nonces.pop();
+    if (saved) return saved;
+    const { newNonce } = await this.directory();
+    return (await this.#exchange(newNonce, async () => ({ method: "HEAD" }), nonceIn, ATTEMPTS)).value;
+  }
+
+  /** Sends until a reply can be read, or the CA has refused, or the attempts are used up. */
+  async #exchange<T>(
+    address: string,
+    prepare: () => Promise<Omit<Call, "timeout">>,
+    read: (reply: Reply) => T | undefined,
+    attempts: number,
+  ): Promise<Answer<T>> {
+    const { timeout, signal, debug } = this.#options;
+    const url = this.#checkUrl(address);
+    for (let failures = 0, badNonces = 0; ; ) {
+      const call = await prepare();
+      const started = performance.now();
+      const reply = await this.#http.send(url, { ...call, timeout, signal }).catch((error) => {
+        throwIfAborted(signal);
+        return connectionFailure(this.name, url, error);
+      });
+      debug(`${call.method} ${url}: ${reply instanceof CertctlError ? reply.message : reply.status}`);
+      let setback: Setback;
+      if (reply instanceof CertctlError) {
+        setback = { error: reply, passing: reply.code === "ACME_UNREACHABLE" };
+      } else {
+        const nonce = nonceIn(reply);
+        if (nonce && call.method !== "HEAD") this.#nonces.push(nonce);
+        const value = reply.status >= 200 && reply.status < 300 ? read(reply) : undefined;
+        if (value !== undefined) return { reply, value };
+        setback = this.#judge(reply, url);
+      }
+      if (setback.error.problem?.type === "badNonce" && ++badNonces < NONCE_ATTEMPTS) continue;
+      const silent = performance.now() - started >= timeout * 0.99;
+      if (!setback.passing || ++failures >= Math.min(attempts, silent ? ATTEMPTS_AFTER_SILENCE : ATTEMPTS))
+        throw setback.error;
+      await sleep(setback.wait ?? 125 * 2 ** failures, signal);
+    }
+  }
+
+  #judge(reply: Reply, url: URL): Setback {
+    const { status } = reply;
+    const problem = problemIn(reply);
+    const wait = retryAfter(reply) ?? (status === 429 ? HOUR : undefined);
+    if (wait !== undefined && (status === 429 || status >= 500)) {
+      const error = retryLater(
+        this.name,
+        wait,
+        problem ?? { type: status === 429 ? "rateLimited" : "serverInternal", detail: `HTTP ${status}` },
+      );
+      return { error, wait, passing: wait <= LONGEST_SLEEP };
+    }
+    if (status >= 500) {
+      const detail = problem ? `: ${problem.detail}` : "";
+      return {
+        error: outage(this.name, `answered ${url} with HTTP ${status}${detail}`, { problem }),
+        passing: true,
+      };
+    }
+    if (problem && status >= 400) return { error: refusal(this.name, problem), passing: false };
+    // An error page from something in between, which may be gone in a moment.
+    const type = reply.headers["content-type"] ?? "no content type";
+    return {
+      error: badReply(this.name, `answered ${url} with something that is not ACME (HTTP ${status}, ${type})`),
+      passing: status < 300,
+    };
+  }
+
+  #checkUrl(address: string): URL {
+    const url = URL.canParse(address) ? new URL(address) : undefined;
+    if (url && isSafeUrl(url) && (url.protocol === "https:" || this.url.startsWith("http:"))) return url;
+    throw badReply(this.name, `pointed to ${JSON.stringify(address)}, which is not an HTTPS URL`);
+  }
+}
+
+interface Setback {
+  error: CertctlError;
+  /** Worth another attempt. */
+  passing: boolean;
+  wait?: number;
+}
+
+function nonceIn({ headers }: Reply): string | undefined {
+  const nonce = headers["replay-nonce"];
+  return typeof nonce === "string" && /^[\w-]+$/.test(nonce) ? nonce : undefined;
+}

@@ -1,0 +1,89 @@
+import { createHash } from "node:crypto";
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import { fromInfo } from "../system/failure.ts";
+import { AcmeClient } from "./client.ts";
+import { directoryId } from "./directories.ts";
+
+const EVERYTHING = "*";
+
+/** One run's clients, each with what is remembered of its directory: trust roots, and times to stay away. */
+export class Connections {
+  readonly #context: Context;
+  readonly #signal: AbortSignal | undefined;
+  readonly #roots: string[] | undefined;
+  readonly #clients = new Map<string, AcmeClient>();
+
+  /** `roots` are new trust roots, remembered once a directory has been reached with them. */
+  constructor(context: Context, options: { signal?: AbortSignal; roots?: string[] }) {
+    this.#context = context;
+    this.#signal = options.signal;
+    this.#roots = options.roots;
+  }
+
+  /**
+   * Runs `work` unless the CA has asked us to stay away, and stores it if the CA asks now. A rate limit met
+   * while ordering `names` holds only those back; anything else holds back every request.
+   */
+  async use<T>(url: string, names: readonly string[], work: (client: AcmeClient) => Promise<T>): Promise<T> {
+    const record = (await this.#context.records.directories.get(directoryId(url)))?.data;
+    const scope = createHash("sha256").update(names.toSorted().join()).digest("hex").slice(0, 16);
+    const hold = [record?.holds[EVERYTHING], record?.holds[scope]].find(
+      (each) => each && Date.parse(each.until) > Date.now(),
+    );
+    if (hold) throw fromInfo(hold.error);
+
+    const client = this.#clients.get(url) ?? this.#connect(url, this.#roots ?? record?.roots);
+    try {
+      return await work(client);
+    } catch (error) {
+      if (error instanceof CertctlError && error.retryAt) {
+        const reached = await client.directory().then(Boolean, () => false);
+        const isLimit = reached && names.length > 0 && error.problem?.type !== "serverInternal";
+        await this.#hold(url, isLimit ? scope : EVERYTHING, error, error.retryAt);
+      }
+      throw error;
+    }
+  }
+
+  /** The directory, by way of which the roots are known to be the right ones. */
+  async reach(client: AcmeClient): Promise<void> {
+    await client.directory();
+    if (this.#roots) await rememberRoots(this.#context, client.url, this.#roots);
+  }
+
+  close(): void {
+    for (const client of this.#clients.values()) client.close();
+  }
+
+  #connect(url: string, roots: string[] | undefined): AcmeClient {
+    const debug = (message: string) => this.#context.emit({ type: "debug", message });
+    const client = new AcmeClient(url, {
+      roots,
+      timeout: this.#context.acmeTimeout,
+      signal: this.#signal,
+      debug,
+    });
+    this.#clients.set(url, client);
+    return client;
+  }
+
+  #hold(url: string, scope: string, error: CertctlError, until: string): Promise<void> {
+    return this.#context.records.directories.update(directoryId(url), (record) => {
+      const holds = Object.entries(record?.holds ?? {}).filter(
+        ([, hold]) => Date.parse(hold.until) > Date.now(),
+      );
+      return {
+        url,
+        ...record,
+        holds: { ...Object.fromEntries(holds), [scope]: { until, error: error.toJSON() } },
+      };
+    });
+  }
+}
+
+export function rememberRoots(context: Context, url: string, roots: string[]): Promise<void> {
+  return context.records.directories.update(directoryId(url), (record) =>
+    record?.roots?.join() === roots.join() ? undefined : { url, holds: {}, ...record, roots },
+  );
+}

@@ -1,0 +1,117 @@
+import * as v from "valibot";
+import { type AcmeProblem, CertctlError } from "../api/errors.ts";
+import { errnoOf, messageOf } from "../system/failure.ts";
+import type { Reply } from "../system/http.ts";
+import { DAY, describeTime, iso, SECOND } from "../system/time.ts";
+import { type ProblemDocument, problemSchema } from "./resources.ts";
+
+// Every way in which a CA can say no, as a typed error.
+
+/** Let's Encrypt's longest limit is a week. Beyond this a Retry-After is a mistake, and would let a certificate expire. */
+const LONGEST_HOLD = 8 * DAY;
+
+const HINTS: Record<string, string> = {
+  rejectedIdentifier: "This CA will not issue for that name. For an internal name, use the private CA.",
+  unsupportedIdentifier: "This CA does not issue for that kind of name. The private CA does.",
+  caa: "Add a CAA record that allows this CA, or remove the one that forbids it.",
+  badCSR: "Try another --key-type, such as p256.",
+  badPublicKey: "Try another --key-type, such as p256.",
+  invalidContact: "Give another --email.",
+  unsupportedContact: "Give another --email.",
+  externalAccountRequired: "Get a key from the CA and give it with --eab-kid and --eab-key-file.",
+  userActionRequired: "Follow the CA's instructions, then run this again.",
+  invalidProfile: "Choose a --profile that the CA offers.",
+  badRevocationReason: "Give another --reason, or none.",
+};
+
+export function toProblem(document: ProblemDocument): AcmeProblem {
+  return {
+    type: (document.type ?? "unknown").replace(/^urn:.*:error:/, ""),
+    detail: (document.detail ?? "").slice(0, 2000),
+    ...(document.identifier && { identifier: document.identifier.value }),
+    ...(document.subproblems && { subproblems: document.subproblems.map(toProblem) }),
+  };
+}
+
+export function parseReply<T>(reply: Reply, schema: v.GenericSchema<unknown, T>): T | undefined {
+  try {
+    return v.parse(schema, JSON.parse(reply.body));
+  } catch {
+    return undefined;
+  }
+}
+
+export function problemIn(reply: Reply): AcmeProblem | undefined {
+  const document = parseReply(reply, problemSchema);
+  return document?.type ? toProblem(document) : undefined;
+}
+
+/** The type of the problem that the CA answered with, if that is what this error is. */
+export function problemType(error: unknown): string | undefined {
+  return error instanceof CertctlError ? error.problem?.type : undefined;
+}
+
+/** Milliseconds from now. The header holds seconds or a date (RFC 9110 §10.2.3). */
+export function retryAfter({ headers }: Reply): number | undefined {
+  const value = headers["retry-after"]?.trim() ?? "";
+  const wait = /^\d+$/.test(value) ? Number(value) * SECOND : Date.parse(value) - Date.now();
+  return Number.isNaN(wait) ? undefined : Math.min(Math.max(wait, 0), LONGEST_HOLD);
+}
+
+function describe({ type, detail, subproblems = [] }: AcmeProblem): string {
+  return [
+    `${detail} (${type})`,
+    ...subproblems.map((each) => `${each.identifier ?? each.type}: ${each.detail}`),
+  ].join("\n");
+}
+
+export function refusal(ca: string, problem: AcmeProblem): CertctlError {
+  const hint = [problem, ...(problem.subproblems ?? [])].map(({ type }) => HINTS[type]).find(Boolean);
+  return new CertctlError("ACME_REFUSED", `${ca} refused: ${describe(problem)}`, {
+    hint: hint ?? "Mend what the CA names, and run this again.",
+    problem,
+  });
+}
+
+export function retryLater(ca: string, wait: number, problem?: AcmeProblem): CertctlError {
+  const until = Date.now() + wait;
+  const message = `${ca} wants no request before ${describeTime(until)}${problem ? `: ${describe(problem)}` : ""}`;
+  return new CertctlError("ACME_RETRY_LATER", message, {
+    hint: "certctl will not ask before then. Run this again afterwards; `certctl renew` does so by itself.",
+    problem,
+    retryAt: iso(until),
+  });
+}
+
+export function badReply(ca: string, fault: string): CertctlError {
+  return new CertctlError("ACME_BAD_REPLY", `${ca} ${fault}`, {
+    hint: "Check that --directory is the CA's ACME directory. If it is, try again later.",
+  });
+}
+
+export function outage(
+  ca: string,
+  fault: string,
+  details: { cause?: unknown; problem?: AcmeProblem } = {},
+): CertctlError {
+  return new CertctlError("ACME_UNREACHABLE", `${ca} ${fault}`, {
+    hint: "Check the directory's URL, the network and HTTPS_PROXY. If the CA is down, try again later.",
+    ...details,
+  });
+}
+
+export function connectionFailure(ca: string, url: URL, cause: unknown): CertctlError {
+  const code = errnoOf(cause) ?? "";
+  if (code === "EMSGSIZE") return badReply(ca, `answered ${url}, but ${messageOf(cause)}`);
+  if (!/CERT|SIGNATURE|UNABLE_TO_|INVALID_CA/.test(code)) {
+    return outage(ca, `cannot be reached at ${url}: ${messageOf(cause).trim()}`, { cause });
+  }
+  return new CertctlError(
+    "ACME_UNTRUSTED",
+    `The TLS certificate of ${url.host} is not trusted: ${messageOf(cause)}`,
+    {
+      hint: "If this CA is a private one, give its root certificate with --directory-ca.",
+      cause,
+    },
+  );
+}

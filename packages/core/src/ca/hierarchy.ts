@@ -1,0 +1,120 @@
+import { type KeyObject, randomBytes } from "node:crypto";
+import type { CaInitOptions } from "../api/authorities.ts";
+import { CertctlError } from "../api/errors.ts";
+import type { KeyType } from "../api/key-type.ts";
+import { describeTime, parseDuration, YEAR } from "../system/time.ts";
+import { type Certificate, labelOf } from "../x509/certificate.ts";
+import { allows, permitOnly } from "../x509/constraints.ts";
+import type { Identity } from "../x509/identity.ts";
+import { checkKeyType, generateKey, spkiOf } from "../x509/keys.ts";
+import { signCertificate } from "../x509/sign-certificate.ts";
+import { attributeOf, parseSubject, type Subject, withCommonName } from "../x509/subject.ts";
+
+// A CA's certificates and the rules for signing with them. Nothing here is stored.
+
+const INTERMEDIATE_LIFETIME = 5 * YEAR;
+
+export interface KeyedCertificate {
+  certificate: Certificate;
+  key: KeyObject;
+}
+
+const tag = () => randomBytes(3).toString("hex");
+
+export async function makeRoot(options: CaInitOptions): Promise<KeyedCertificate> {
+  const label = options.name && options.name !== "default" ? options.name.slice(0, 40) : "certctl";
+  // The tag keeps two roots from sharing a name, which confuses trust stores.
+  const subject: Subject = options.subject
+    ? parseSubject(options.subject)
+    : withCommonName([], `${label} root ${tag()}`);
+  const notAfter = Date.now() + parseDuration(options.lifetime ?? "10y");
+  const constraints = permitOnly(options.permit ?? []);
+  const key = await generateKey(checkKeyType(options.keyType));
+  const certificate = signCertificate(
+    { subject, spki: spkiOf(key), notAfter, profile: { isCa: true, constraints } },
+    { key },
+  );
+  return { certificate, key };
+}
+
+/** Each intermediate has a name of its own, because servers find a CRL by its issuer's name. */
+export async function makeIntermediate(root: KeyedCertificate, keyType: KeyType): Promise<KeyedCertificate> {
+  const { subject, notAfter, constraints } = root.certificate;
+  const stem = [...labelOf(subject).replace(/ root( CA| [0-9a-f]{6})?$/i, "")].slice(0, 40).join("");
+  const key = await generateKey(keyType);
+  const certificate = signCertificate(
+    {
+      subject: withCommonName(
+        subject.filter(([type]) => type === "O" || type === "OU"),
+        `${stem} intermediate ${tag()}`,
+      ),
+      spki: spkiOf(key),
+      notAfter: Math.min(Date.now() + INTERMEDIATE_LIFETIME, notAfter),
+      // Repeated here for the verifiers that ignore constraints on a root.
+      profile: { isCa: true, pathLength: 0, constraints },
+    },
+    root,
+  );
+  return { certificate, key };
+}
+
+export function signSelf(
+  { names, subject, usages }: Identity,
+  lifetime: number,
+  key: KeyObject,
+): Certificate {
+  return signCertificate(
+    {
+      // It is its own issuer, and an issuer's name may not be empty.
+      subject: subject.length > 0 ? subject : [["O", "certctl self-signed"]],
+      spki: spkiOf(key),
+      notAfter: Date.now() + lifetime,
+      profile: { isCa: false, names, usages },
+    },
+    { key },
+  );
+}
+
+/** When a path of CA certificates stops being valid. */
+export function endOf(path: readonly Certificate[]): number {
+  return Math.min(...path.map((each) => each.notAfter));
+}
+
+/** Signs a leaf with `path[0]`, for no longer than the whole path up to the root lasts. */
+export function signLeaf(
+  leaf: Identity & { spki: Buffer; lifetime: number },
+  path: readonly [Certificate, ...Certificate[]],
+  key: KeyObject,
+): Certificate {
+  const [certificate] = path;
+  if (endOf(path) <= Date.now()) {
+    throw new CertctlError(
+      "CA_EXPIRED",
+      `${labelOf(certificate.subject)} expired on ${describeTime(endOf(path))}`,
+      {
+        hint: "Run `certctl ca rotate`. If the root has expired too, make a new CA with `certctl ca init --name`.",
+      },
+    );
+  }
+  checkConstraints(leaf, path);
+  const { subject, spki, names, usages } = leaf;
+  const notAfter = Math.min(Date.now() + leaf.lifetime, endOf(path));
+  return signCertificate(
+    { subject, spki, notAfter, profile: { isCa: false, names, usages } },
+    { certificate, key },
+  );
+}
+
+function checkConstraints({ names, subject }: Identity, path: readonly Certificate[]): void {
+  // Verifiers hold a common name that looks like a host name to the constraints too.
+  const commonName = attributeOf(subject, "CN")?.toLowerCase() ?? "";
+  const claimed = /^[\w*-]+(\.[\w-]+)+$/.test(commonName) ? [...names, commonName] : names;
+  for (const { constraints } of path) {
+    const refused = constraints && claimed.find((name) => !allows(constraints, name));
+    if (!refused) continue;
+    const permitted = constraints.permitted.map(({ base }) => base).join(", ");
+    throw new CertctlError("CA_REFUSED", `This CA's name constraints do not allow ${refused}`, {
+      hint: permitted ? `Use a name within ${permitted}, or another CA.` : "Use another name, or another CA.",
+    });
+  }
+}

@@ -1,0 +1,25 @@
+import type { CertctlEvent } from "./api/events.ts";
+import type { Solver } from "./api/solver.ts";
+import type { TargetType } from "./api/targets.ts";
+import type { Authority } from "./ca/authority.ts";
+import type { Adapter } from "./deploy/adapter.ts";
+import type { Records } from "./records/records.ts";
+import type { FileStore } from "./store/file-store.ts";
+import type { Store } from "./store/store.ts";
+
+/** All that one `openCertctl` holds. There is no other state. */
+export interface Context {
+  /** This host's home. */
+  home: FileStore;
+  /** The home again, or a store that hosts share. */
+  store: Store;
+  records: Records;
+  adapter(type: TargetType): Promise<Adapter>;
+  /** Solvers that the library's caller gave us, by name. */
+  solvers: Map<string, Solver>;
+  /** How long an ACME server may take over one request. */
+  acmeTimeout: number;
+  emit(event: CertctlEvent): void;
+  /** Parsed CAs, by name, each good for one revision of its record. */
+  authorities: Map<string, Authority>;
+}

@@ -1,0 +1,129 @@
+import { accessSync, constants } from "node:fs";
+import { dirname, join } from "node:path";
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import { withFileLock } from "../store/file-lock.ts";
+import { mapLimited } from "../system/concurrency.ts";
+import { throwIfAborted, toCertctlError } from "../system/failure.ts";
+import type { Server } from "./adapter.ts";
+import { digestOf } from "./installed-file.ts";
+import { failed, installed, type Outcome } from "./outcome.ts";
+import { type Delivery, makePlan, type Plan } from "./plan.ts";
+import { recoverFiles } from "./staging.ts";
+import { isStopped, openServer, serverKey, serverLabel } from "./survey.ts";
+import { PARALLEL_PROBES, Transaction } from "./transaction.ts";
+import { verify } from "./verify.ts";
+
+type Batch = [Delivery, ...Delivery[]];
+
+/** A target that is not as it should be, and how. */
+interface Need {
+  plan: Plan;
+  drift: string;
+  servedNotAfter?: number;
+}
+
+/** Splits deliveries by server. */
+export function batchesOf(deliveries: readonly Delivery[]): Batch[] {
+  const batches = new Map<string, Batch>();
+  for (const delivery of deliveries) {
+    const key = serverKey(delivery.target);
+    if (!batches.get(key)?.push(delivery)) batches.set(key, [delivery]);
+  }
+  return [...batches.values()];
+}
+
+/** Brings one server up to date, and leaves it alone if it is. The caller holds the home's deploy lock. */
+export async function deployBatch(context: Context, batch: Batch, signal?: AbortSignal): Promise<Outcome[]> {
+  let outcomes: Outcome[] = [];
+  try {
+    await withServerLock(batch[0], signal, async () => {
+      await recoverFiles(context);
+      const { server } = await openServer(context, batch[0].target);
+      const { settled, needs } = await compare(server, batch);
+      outcomes = settled;
+      for (const { plan, drift } of needs.filter(({ plan }) => hasDrifted(plan))) {
+        context.emit({ type: "warning", name: plan.outline.name, message: `Repairing: ${drift}` });
+      }
+      const [first, ...rest] = needs.map(({ plan }) => plan);
+      throwIfAborted(signal);
+      if (first) outcomes.push(...(await new Transaction(context, server, [first, ...rest]).run()));
+    });
+    return outcomes;
+  } catch (error) {
+    throwIfAborted(signal);
+    const open = batch.filter(({ target }) => !outcomes.some((outcome) => outcome.target === target));
+    return [...outcomes, ...open.map((delivery) => failed(delivery, toCertctlError(error)))];
+  }
+}
+
+/** Looks at one server's files and listeners, and changes nothing. */
+export async function observeBatch(context: Context, batch: Batch): Promise<Outcome[]> {
+  try {
+    const { settled, needs } = await compare((await openServer(context, batch[0].target)).server, batch);
+    const hint = "Run `certctl renew` to deploy it.";
+    return [
+      ...settled,
+      ...needs.map(({ plan, drift, servedNotAfter }) =>
+        failed(plan, new CertctlError("VERIFY_FAILED", drift, { hint }), servedNotAfter),
+      ),
+    ];
+  } catch (error) {
+    return batch.map((delivery) => failed(delivery, toCertctlError(error)));
+  }
+}
+
+async function compare(server: Server, batch: Batch): Promise<{ settled: Outcome[]; needs: Need[] }> {
+  const findings = await mapLimited(batch, PARALLEL_PROBES, async (delivery): Promise<Outcome | Need> => {
+    try {
+      return await findNeed(server, makePlan(delivery, server));
+    } catch (error) {
+      return failed(delivery, toCertctlError(error));
+    }
+  });
+  return {
+    settled: findings.filter((each) => "state" in each),
+    needs: findings.filter((each) => "drift" in each),
+  };
+}
+
+async function findNeed(server: Server, plan: Plan): Promise<Outcome | Need> {
+  const { usage, target } = plan;
+  const file = plan.files.find(({ stale }) => stale);
+  if (file) return { plan, drift: `${file.path} ${file.old ? "is not the current version" : "is missing"}` };
+  if (usage.listeners.length === 0)
+    return installed(plan, { reason: usage.unverifiable ?? "no listener presents it" });
+
+  const { fault, servedNotAfter } = await verify(usage.listeners, plan.expected, { deadline: 0, times: 1 });
+  if (!fault) return installed(plan, { reason: usage.unverifiable, servedNotAfter });
+  if (await isStopped(server, target, usage.listeners))
+    return installed(plan, { reason: `${serverLabel(target)} is not running` });
+  return { plan, drift: `${serverLabel(target)} ${fault}`, servedNotAfter };
+}
+
+/** It was right once, and nothing that we did since explains the difference. */
+function hasDrifted({ target: { state }, serial, files }: Plan): boolean {
+  const ours = files.some(({ path, content }) => state?.digests[path] !== digestOf(content));
+  return state?.serial === serial && state.status !== "failed" && !ours;
+}
+
+/** Beside the server's configuration, so that it also holds against a certctl with another home. */
+function withServerLock(
+  delivery: Delivery,
+  signal: AbortSignal | undefined,
+  work: () => Promise<void>,
+): Promise<void> {
+  const [config] = delivery.target.server.config;
+  return config && isWritable(dirname(config))
+    ? withFileLock(join(dirname(config), ".certctl.lock"), work, { signal })
+    : work();
+}
+
+function isWritable(folder: string): boolean {
+  try {
+    accessSync(folder, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}

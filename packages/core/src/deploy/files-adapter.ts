@@ -1,0 +1,35 @@
+import { join } from "node:path";
+import { invalidOption } from "../system/failure.ts";
+import type { Adapter, FileRole } from "./adapter.ts";
+
+/** The names in `live/<name>/` and in a `files` target. */
+export const STANDARD_FILES = [
+  ["fullchain.pem", "fullchain"],
+  ["privkey.pem", "key"],
+  ["cert.pem", "cert"],
+  ["chain.pem", "chain"],
+  ["ca.pem", "root"],
+] as const satisfies [string, FileRole][];
+
+/** A folder for a program that we know nothing of, beyond the user's reload command and address. */
+export const filesAdapter: Adapter = {
+  async locate(_certificate, { dir }) {
+    if (!dir) throw invalidOption("A files target needs a folder", "Give it with --dir.");
+    return {
+      files: STANDARD_FILES.map(([name, role]) => ({ path: join(dir, name), role })),
+      server: { config: [] },
+    };
+  },
+  async open() {
+    return {
+      isRunning: async () => undefined,
+      check: async () => undefined,
+      usage: () => ({ listeners: [], sites: [], unverifiable: "no --verify address was given" }),
+      async activate(_changes, reloadCommand) {
+        await reloadCommand?.();
+        return reloadCommand ? "reload" : "none";
+      },
+      complaints: () => undefined,
+    };
+  },
+};

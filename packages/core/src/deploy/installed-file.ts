@@ -1,0 +1,96 @@
+import { createHash } from "node:crypto";
+import {
+  closeSync,
+  existsSync,
+  lstatSync,
+  openSync,
+  readlinkSync,
+  type Stats,
+  statSync,
+  writeSync,
+} from "node:fs";
+import { dirname, join } from "node:path";
+import { CertctlError } from "../api/errors.ts";
+import type { Target } from "../records/binding.ts";
+import { type Access, discard, PRIVATE, setAccess, temporaryName } from "../store/durable.ts";
+import { fileError, unlessMissing } from "../system/failure.ts";
+import { readInput } from "../system/input.ts";
+import type { TargetFile } from "./adapter.ts";
+import { holdsKey } from "./material.ts";
+
+/** One of a target's paths: what is there now, and the access that the next file there gets. */
+export interface InstalledFile extends TargetFile {
+  old?: { content: Buffer; access: Required<Access> };
+  /** The text of the symbolic link at this path. */
+  link?: string;
+  access: Access;
+}
+
+export function digestOf(content: string | Buffer): string {
+  return createHash("sha256").update(content).digest("hex");
+}
+
+export function examine(file: TargetFile, target: Target): InstalledFile {
+  const { path } = file;
+  try {
+    const link = unlessMissing(() => lstatSync(path))?.isSymbolicLink() ? readlinkSync(path) : undefined;
+    // Writing through a link would change a file that belongs to someone else, such as certbot.
+    if (link !== undefined && !target.replaceLinks) {
+      throw new CertctlError("PATH_CONFLICT", `${path} is a symbolic link to ${link}`, {
+        hint: "certctl never writes through a link. Install with --replace-links to put a file there and keep a backup.",
+      });
+    }
+    const stats = unlessMissing(() => statSync(path));
+    if (stats && !stats.isFile()) {
+      throw new CertctlError("PATH_CONFLICT", `${path} is not a regular file`, {
+        hint: "Move it away, or choose another path.",
+      });
+    }
+    const old = stats && {
+      content: readInput(path),
+      access: { mode: stats.mode & 0o777, uid: stats.uid, gid: stats.gid },
+    };
+    const access = {
+      mode: target.mode ?? modeAfter(stats, holdsKey(file.role)) | (target.gid === undefined ? 0 : 0o040),
+      uid: target.uid ?? stats?.uid,
+      gid: target.gid ?? stats?.gid,
+    };
+    return { ...file, old, link, access };
+  } catch (error) {
+    throw fileError(`read ${path}`, error);
+  }
+}
+
+/** A file keeps the access that it had, except that a key is never open to everyone. */
+function modeAfter(stats: Stats | undefined, isKey: boolean): number {
+  if (!stats) return PRIVATE.mode;
+  if (!isKey) return stats.mode & 0o666;
+  // On a key that everyone could read, our own group's access came from a umask and not from a decision.
+  const groupWasChosen = (stats.mode & 0o004) === 0 || stats.gid !== process.getegid?.();
+  return stats.mode & (groupWasChosen ? 0o660 : 0o600);
+}
+
+export function holds({ old, link, access }: InstalledFile, content: string): boolean {
+  if (!old || link !== undefined || !old.content.equals(Buffer.from(content))) return false;
+  return old.access.mode === access.mode && old.access.uid === access.uid && old.access.gid === access.gid;
+}
+
+/** Proves that the file could be written with its owner, by writing a hidden one nearby and removing it. */
+export function checkWritable({ path, access }: InstalledFile): void {
+  let folder = dirname(path);
+  while (!existsSync(folder)) folder = dirname(folder);
+  const trial = join(folder, temporaryName());
+  try {
+    const fd = openSync(trial, "wx", PRIVATE.mode);
+    try {
+      writeSync(fd, "\n");
+      setAccess(fd, access);
+    } finally {
+      closeSync(fd);
+    }
+  } catch (error) {
+    throw fileError(`write ${path}`, error);
+  } finally {
+    discard(trial);
+  }
+}

@@ -1,0 +1,36 @@
+import type { FileRole } from "./adapter.ts";
+
+/** The PEM from which every file is made. */
+export interface Material {
+  certificate: string;
+  chain: readonly string[];
+  key: string;
+  root?: string;
+  caBundle?: string;
+  crls?: string;
+}
+
+/** Undefined when this certificate has no such file, as one from a public CA has no `root`. */
+export function contentFor(role: FileRole, material: Material): string | undefined {
+  const chain = material.chain.join("");
+  const contents: Record<FileRole, string | undefined> = {
+    cert: material.certificate,
+    chain,
+    fullchain: material.certificate + chain,
+    key: material.key,
+    combined: material.certificate + chain + material.key,
+    root: material.root,
+    "ca-bundle": material.caBundle,
+    crl: material.crls,
+  };
+  return contents[role];
+}
+
+export function holdsKey(role: FileRole): boolean {
+  return role === "key" || role === "combined";
+}
+
+/** A CA's bundle and CRLs stand alone, and several certificates may name the same one. */
+export function isTrustFile(role: FileRole): boolean {
+  return role === "ca-bundle" || role === "crl";
+}

@@ -1,0 +1,41 @@
+import type { CertctlError } from "../api/errors.ts";
+import type { TargetState } from "../records/binding.ts";
+import { iso } from "../system/time.ts";
+import { digestOf } from "./installed-file.ts";
+import type { Destination, Plan } from "./plan.ts";
+
+/** How a delivery ended: the target's next state. */
+export interface Outcome extends Destination {
+  state: TargetState;
+}
+
+/** The files are in place. Without a reason to doubt it, the server was also seen serving them. */
+export function installed(
+  plan: Plan,
+  { reason, servedNotAfter }: { reason?: string; servedNotAfter?: number },
+): Outcome {
+  const state: TargetState = {
+    status: reason === undefined ? "verified" : "unverified",
+    serial: plan.serial,
+    digests: Object.fromEntries(plan.files.map(({ path, content }) => [path, digestOf(content)])),
+    servedNotAfter: servedNotAfter === undefined ? undefined : iso(servedNotAfter),
+    reason,
+  };
+  return { outline: plan.outline, target: plan.target, state };
+}
+
+/** The files are as they were, and so is all that we know of them. */
+export function failed(
+  { outline, target }: Destination,
+  error: CertctlError,
+  servedNotAfter?: number,
+): Outcome {
+  const state: TargetState = {
+    status: "failed",
+    serial: target.state?.serial,
+    digests: target.state?.digests ?? {},
+    servedNotAfter: servedNotAfter === undefined ? target.state?.servedNotAfter : iso(servedNotAfter),
+    error: error.toJSON(),
+  };
+  return { outline, target, state };
+}

@@ -1,0 +1,129 @@
+import { CertctlError } from "../api/errors.ts";
+import type { Target } from "../records/binding.ts";
+import { parseAddress } from "../system/address.ts";
+import { type Certificate, certificateFromPem, identitiesOf, matchesKey } from "../x509/certificate.ts";
+import { covers, serverNameFor } from "../x509/names.ts";
+import { pemBlocks } from "../x509/pem.ts";
+import { readContents, readKey } from "../x509/reader.ts";
+import type { CertificateOutline, Server, Usage } from "./adapter.ts";
+import { digestOf, examine, holds, type InstalledFile } from "./installed-file.ts";
+import { contentFor, type Material } from "./material.ts";
+import type { Expectation } from "./verify.ts";
+
+/** A certificate, which need not exist yet, and one place where it goes. */
+export interface Destination {
+  outline: CertificateOutline;
+  target: Target;
+}
+
+export interface Delivery extends Destination {
+  serial: string;
+  material: Material;
+}
+
+export interface PlannedFile extends InstalledFile {
+  content: string;
+  /** The file on disk has to be replaced. */
+  changed: boolean;
+  /** The server has to be told, even if another target has already written the file. */
+  stale: boolean;
+}
+
+/** What a delivery comes to, given the files and the server as they are now. */
+export interface Plan extends Delivery {
+  files: PlannedFile[];
+  usage: Usage;
+  expected: Expectation;
+  /** The certificate that is at the path now. */
+  old?: Certificate;
+}
+
+export function makePlan(delivery: Delivery, server: Server): Plan {
+  const { target, material, outline } = delivery;
+  const files = target.files.flatMap((targetFile) => {
+    const content = contentFor(targetFile.role, material);
+    if (content === undefined) return [];
+    const file = examine(targetFile, target);
+    const changed = !holds(file, content);
+    return {
+      ...file,
+      content,
+      changed,
+      stale: changed || target.state?.digests[file.path] !== digestOf(content),
+    };
+  });
+  const usage = usageOf(delivery, server);
+  const changes = files.some(({ changed }) => changed);
+  const old = changes ? certificateIn(files[0]) : undefined;
+  if (changes) {
+    checkPair(delivery);
+    // Once installed, a site that is added to the path later must not stop the others' renewal.
+    checkSites(
+      delivery,
+      usage,
+      (site) => old !== undefined && site.some((name) => covers(identitiesOf(old), name)),
+    );
+  }
+  const chain = pemBlocks(material.certificate + material.chain.join("")).map(({ der }) => der);
+  return {
+    ...delivery,
+    files,
+    usage,
+    old,
+    expected: { chain, keyType: outline.keyType, previous: old?.der },
+  };
+}
+
+/** The server's own account of its listeners, unless the user has said where to look, or not to. */
+export function usageOf({ outline, target }: Destination, server: Server): Usage {
+  const usage = server.usage(outline, target.files);
+  if (target.verify === undefined) return usage;
+  if (target.verify === false)
+    return { sites: usage.sites, listeners: [], unverifiable: "--no-verify was given" };
+  const serverName = usage.listeners[0]?.serverName ?? outline.names.map(serverNameFor).find(Boolean);
+  return {
+    ...usage,
+    unverifiable: undefined,
+    listeners: [{ address: parseAddress(target.verify), serverName }],
+  };
+}
+
+/** Refuses to leave a site that matters with a certificate that has none of its names. */
+export function checkSites(
+  { outline, target }: Destination,
+  usage: Usage,
+  matters: (site: string[]) => boolean,
+): void {
+  const lost = usage.sites.filter(
+    (site) => site.length > 0 && !site.some((name) => covers(outline.names, name)),
+  );
+  const names = lost.filter(matters).flat();
+  if (names.length === 0) return;
+  throw new CertctlError(
+    "PATH_CONFLICT",
+    `${target.files[0]?.path} also serves ${[...new Set(names)].join(", ")}, which this certificate does not cover`,
+    { hint: "Give that site certificate files of its own, or add its names to this certificate." },
+  );
+}
+
+/** A server's own check may pass a certificate beside a key of another type, and then fail every handshake. */
+function checkPair({ material, outline }: Delivery): void {
+  if (
+    matchesKey(
+      certificateFromPem(material.certificate),
+      readKey(material.key, `The stored key of ${outline.name}`),
+    )
+  )
+    return;
+  throw new CertctlError("KEY_MISMATCH", `The stored key of ${outline.name} does not match its certificate`, {
+    hint: `Nothing was installed. Get a new pair with: certctl renew --force ${outline.name}`,
+  });
+}
+
+function certificateIn(file: InstalledFile | undefined): Certificate | undefined {
+  try {
+    return file?.old && readContents(file.old.content, file.path).certificates[0];
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,141 @@
+import { existsSync, lstatSync, symlinkSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import type { Context } from "../context.ts";
+import { PRIVATE, replaceFile, temporaryName } from "../store/durable.ts";
+import { decodeText } from "../x509/text.ts";
+import type { FileChange } from "./adapter.ts";
+import { digestOf } from "./installed-file.ts";
+import { isTrustFile } from "./material.ts";
+import type { Plan, PlannedFile } from "./plan.ts";
+import { type Side, Swap } from "./swap.ts";
+
+const JOURNAL = "deploy";
+
+interface Group {
+  swap: Swap;
+  files: PlannedFile[];
+  /** The plans that want it. Several may name one CA bundle or CRL file. */
+  plans: Set<Plan>;
+  /** Undefined while a switch is under way or after one failed. */
+  side: Side | undefined;
+}
+
+/** The files of one batch, each either old or new, under a journal. The caller holds the deploy lock. */
+export class Staging {
+  readonly #context: Context;
+  readonly #groups: Group[];
+
+  constructor(context: Context, plans: readonly Plan[]) {
+    this.#context = context;
+    const groups = new Map<string | undefined, Group>();
+    for (const plan of plans) {
+      const changed = plan.files.filter((file) => file.changed);
+      // Trust first: a CA must be known before a certificate from it is shown.
+      const trust = changed.filter(({ role }) => isTrustFile(role)).map((file) => [file]);
+      for (const files of [...trust, changed.filter(({ role }) => !isTrustFile(role))]) {
+        if (files.length === 0) continue;
+        const inPlace = plan.target.inPlace === true;
+        const swap = new Swap({
+          id: temporaryName(),
+          inPlace,
+          files: files.map(({ path, link }) => ({ path, link })),
+        });
+        const group: Group = groups.get(files[0]?.path) ?? { swap, files, plans: new Set(), side: "old" };
+        groups.set(files[0]?.path, { ...group, plans: group.plans.add(plan) });
+      }
+    }
+    this.#groups = [...groups.values()];
+  }
+
+  async begin(): Promise<void> {
+    if (this.#groups.length === 0) return;
+    await this.#context.records.journal.create(JOURNAL, { swaps: this.#groups.map(({ swap }) => swap.plan) });
+  }
+
+  /** Puts one plan's new files in place. */
+  async apply(plan: Plan): Promise<void> {
+    for (const group of this.#groups.filter(({ plans }) => plans.has(plan))) {
+      if (!group.swap.isArmed) {
+        await this.#backUp(group.files, plan);
+        await group.swap.stage(group.files);
+      }
+      await this.#turn(group, "new");
+    }
+  }
+
+  /** Leaves new files for these plans, which were applied before, and the old ones for all others. */
+  async keepOnly(kept: readonly Plan[]): Promise<void> {
+    for (const group of this.#groups) {
+      await this.#turn(group, kept.some((plan) => group.plans.has(plan)) ? "new" : "old");
+    }
+  }
+
+  /** The files of these plans that are old again, as a server must now be told. */
+  reverted(plans: readonly Plan[]): FileChange[] {
+    return this.#groups
+      .filter((group) => group.side === "old" && plans.some((plan) => group.plans.has(plan)))
+      .flatMap(({ files }) => files)
+      .map(({ path, role, old }) => ({
+        path,
+        role,
+        content:
+          old &&
+          decodeText(old.content)
+            .replace(/\n\s*(\n|$)|$/g, "\n")
+            .trimEnd()
+            .concat("\n"),
+      }));
+  }
+
+  /** Makes the outcome final. If this is never reached, the next deploy's `recoverFiles` undoes it all. */
+  async commit(): Promise<void> {
+    if (this.#groups.length === 0) return;
+    for (const { swap } of this.#groups) await swap.finish();
+    await this.#context.records.journal.delete(JOURNAL);
+  }
+
+  async #turn(group: Group, side: Side): Promise<void> {
+    if (group.side === side) return;
+    group.side = undefined;
+    await group.swap.switchTo(side);
+    group.side = side;
+  }
+
+  /** What we did not write ourselves may be someone's only copy of a key. */
+  async #backUp(files: readonly PlannedFile[], { target, outline }: Plan): Promise<void> {
+    const kept = [];
+    for (const { path, old, link, content } of files) {
+      const digest = digestOf(old?.content ?? "");
+      const foreign =
+        old && old.content.length > 0 && ![target.state?.digests[path], digestOf(content)].includes(digest);
+      if (!foreign && link === undefined) continue;
+      const backup = join(
+        await this.#context.home.folder("backups"),
+        `${digest.slice(0, 12)}-${basename(path)}`,
+      );
+      if (old && !existsSync(backup)) await replaceFile(backup, old.content, PRIVATE);
+      if (link !== undefined && !lstatSync(`${backup}.link`, { throwIfNoEntry: false })) {
+        symlinkSync(resolve(dirname(path), link), `${backup}.link`);
+      }
+      kept.push(backup);
+    }
+    if (kept.length > 0) {
+      this.#context.emit({
+        type: "done",
+        name: outline.name,
+        message: `Kept a backup of what was there: ${kept.join(", ")}`,
+      });
+    }
+  }
+}
+
+/** Undoes a deploy that was cut off. Its targets are still pending, so they are then deployed afresh. */
+export async function recoverFiles(context: Context): Promise<void> {
+  const journal = await context.records.journal.get(JOURNAL);
+  if (!journal) return;
+  for (const swap of journal.data.swaps.map((plan) => new Swap(plan))) {
+    if (swap.isArmed) await swap.switchTo("old");
+    await swap.finish();
+  }
+  await context.records.journal.delete(JOURNAL);
+}

@@ -1,0 +1,114 @@
+import { existsSync } from "node:fs";
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import type { Target } from "../records/binding.ts";
+import { findProgram } from "../system/process.ts";
+import { covers } from "../x509/names.ts";
+import type { ConfigProblem, Listener, Server } from "./adapter.ts";
+import { checkWritable, examine } from "./installed-file.ts";
+import { checkSites, type Destination, usageOf } from "./plan.ts";
+import { acceptsConnections } from "./probe.ts";
+
+// What can be learnt about a server without changing anything.
+
+const LABELS = { nginx: "nginx", haproxy: "HAProxy", files: "the server" };
+
+export function serverLabel({ type }: Pick<Target, "type">): string {
+  return LABELS[type];
+}
+
+/** A server whose process we cannot find still counts as running if its ports answer. */
+export async function isStopped(
+  server: Server,
+  target: Target,
+  listeners: readonly Listener[],
+): Promise<boolean> {
+  if ((await server.isRunning()) !== false) return false;
+  if (listeners.length === 0) return target.reloadCmd === undefined;
+  const distinct = new Map(listeners.map((listener) => [JSON.stringify(listener.address), listener]));
+  return !(await Promise.all([...distinct.values()].map(acceptsConnections))).includes(true);
+}
+
+/** Whether a complaint could be about the very files that we are about to replace. */
+export function couldBeMended(problem: ConfigProblem, targets: readonly Target[]): boolean {
+  const paths = targets.flatMap(({ files }) => files.map(({ path }) => path));
+  if (problem.missingFile && paths.some((path) => !existsSync(path))) return true;
+  return paths.some((path) => problem.message.includes(path));
+}
+
+export function brokenConfig(target: Target, { message }: ConfigProblem): CertctlError {
+  return new CertctlError(
+    "CONFIG_BROKEN",
+    `${serverLabel(target)}'s configuration was broken before certctl came\n${message}`,
+    {
+      hint: "Nothing was changed. Mend the configuration and run this again.",
+    },
+  );
+}
+
+/** A server, opened once for all the targets on it, whose configuration is checked at most once. */
+export interface OpenServer {
+  server: Server;
+  problem(): Promise<ConfigProblem | undefined>;
+}
+
+export async function openServer(context: Context, target: Target): Promise<OpenServer> {
+  const server = await (await context.adapter(target.type)).open(target.server);
+  let checked: Promise<ConfigProblem | undefined> | undefined;
+  return { server, problem: () => (checked ??= server.check()) };
+}
+
+/** Equal for targets that one reload serves. */
+export function serverKey({ type, server, reloadCmd }: Target): string {
+  return JSON.stringify([type, server.config, server.prefix, server.socket, reloadCmd]);
+}
+
+/** Checks that a target could be written and its server reloaded. Resolves to whether that is stopped. */
+export async function rehearseTarget(
+  context: Context,
+  destination: Destination,
+  { server, problem }: OpenServer,
+  isNew: boolean,
+): Promise<boolean> {
+  const { target, outline } = destination;
+  const usage = usageOf(destination, server);
+  checkSites(destination, usage, () => isNew);
+  for (const file of target.files) checkWritable(examine(file, target));
+  const found = await problem();
+  if (found && !couldBeMended(found, [target])) throw brokenConfig(target, found);
+
+  const stopped = await isStopped(server, target, usage.listeners);
+  if (target.reloadCmd !== undefined) checkCommand(target.reloadCmd);
+  else if (!stopped && (await server.isRunning()) === false) {
+    throw new CertctlError(
+      "SERVER_NOT_FOUND",
+      `Something answers on ${serverLabel(target)}'s ports, but its process was not found`,
+      {
+        hint: "Check the pid file in its configuration, or say how to reload it with --reload-cmd.",
+      },
+    );
+  }
+  const uncovered = usage.sites.flat().filter((name) => !covers(outline.names, name));
+  if (isNew && uncovered.length > 0) {
+    context.emit({
+      type: "warning",
+      name: outline.name,
+      message: `${serverLabel(target)} also shows it for ${[...new Set(uncovered)].join(", ")}, which it does not cover`,
+      hint: "If clients use those names, issue it again with them.",
+    });
+  }
+  return stopped;
+}
+
+const SHELL_WORDS =
+  /^(cd|if|for|while|case|exec|exit|set|test|true|false|kill|echo|export|command|eval|trap|umask|\.)$/;
+
+/** A reload command cannot be tried without reloading, but its program can be looked for. */
+function checkCommand(command: string): void {
+  const program = /^\s*(\/[\w./-]+|[\w.-]+)(\s|$)/.exec(command)?.[1];
+  if (!program || SHELL_WORDS.test(program)) return;
+  if (program.startsWith("/") ? existsSync(program) : findProgram(program)) return;
+  throw new CertctlError("RELOAD_FAILED", `The reload command's program ${program} does not exist`, {
+    hint: "Install again with a --reload-cmd that works here.",
+  });
+}

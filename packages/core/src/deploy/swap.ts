@@ -1,0 +1,192 @@
+import {
+  chmodSync,
+  constants,
+  existsSync,
+  ftruncateSync,
+  linkSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
+import { dirname, join, relative } from "node:path";
+import type { SwapPlan } from "../records/journal.ts";
+import { createFile, setAccess, settle, syncFolder, withFile } from "../store/durable.ts";
+import { fileError, unlessMissing } from "../system/failure.ts";
+import type { InstalledFile } from "./installed-file.ts";
+
+export type Side = "old" | "new";
+
+/**
+ * Replaces a group of files, such as a certificate and its key, so that at no instant, a crash included,
+ * is one new and another old.
+ *
+ * Both versions wait in a hidden folder beside the files, which nginx and HAProxy pass over:
+ *
+ *     .certctl-1f2e/old/0  old/1  new/0  new/1  current -> old
+ *
+ * To switch, each path becomes a link through `current`, which changes nothing that a reader sees. One
+ * rename turns `current`. Then each path becomes a real file again. The same steps lead either way and
+ * from any point between, so rollback and recovery after a crash are both `switchTo("old")`.
+ */
+export class Swap {
+  readonly plan: SwapPlan;
+
+  constructor(plan: SwapPlan) {
+    this.plan = plan;
+  }
+
+  /** Writes both versions aside. Going back then needs no free space. */
+  async stage(files: readonly (InstalledFile & { content: string })[]): Promise<void> {
+    await this.#step(async () => {
+      for (const folder of this.#folders) await makePublicFolder(folder);
+      // A service that reads its files as another user must be able to pass through.
+      for (const folder of this.#workFolders) {
+        mkdirSync(folder, 0o700);
+        chmodSync(folder, 0o711);
+      }
+      await settle(
+        files.map(async (file, index) => {
+          await createFile(this.#slot("new", index), file.content, file.access);
+          await this.#keepOld(file, this.#slot("old", index));
+        }),
+      );
+      for (const [index, { path }] of files.entries()) {
+        if (this.#work(path) === this.#pivot) continue;
+        for (const side of ["old", "new"] as const) {
+          const entry = join(this.#pivot, side, String(index));
+          symlinkSync(linkText(entry, this.#slot(side, index)), entry);
+        }
+      }
+      await settle([...this.#workFolders, ...this.#folders].map(syncFolder));
+      symlinkSync("old", this.#current);
+      await syncFolder(this.#pivot);
+    });
+  }
+
+  /** `current` exists from when both versions are safe until the outcome is final. */
+  get isArmed(): boolean {
+    return unlessMissing(() => lstatSync(this.#current)) !== undefined;
+  }
+
+  async switchTo(side: Side): Promise<void> {
+    const { files, inPlace } = this.plan;
+    await this.#step(async () => {
+      if (files.length > 1 && !inPlace) {
+        for (const [index, { path }] of files.entries()) {
+          const through = join(linkText(path, this.#pivot), "current", String(index));
+          this.#put(path, (spare) => symlinkSync(through, spare));
+        }
+        await settle(this.#folders.map(syncFolder));
+        this.#put(this.#current, (spare) => symlinkSync(side, spare), this.#pivot);
+        await syncFolder(this.#pivot);
+      }
+      for (const [index, { path, link }] of files.entries()) {
+        const slot = this.#slot(side, index);
+        if (side === "old" && link !== undefined) this.#put(path, (spare) => symlinkSync(link, spare));
+        else if (!existsSync(slot)) rmSync(path, { force: true });
+        else if (inPlace && unlessMissing(() => lstatSync(path))?.isFile()) await overwrite(path, slot);
+        else this.#put(path, (spare) => linkSync(slot, spare));
+      }
+      await settle(this.#folders.map(syncFolder));
+    });
+  }
+
+  /** Makes the present side final. */
+  async finish(): Promise<void> {
+    await this.#step(async () => {
+      if (this.isArmed) {
+        rmSync(this.#current);
+        await syncFolder(this.#pivot);
+      }
+      for (const { path } of this.plan.files) {
+        if (existsSync(this.#work(path))) rmSync(this.#work(path), { recursive: true });
+      }
+    });
+  }
+
+  /** A second name for the same inode where possible, so that a container's mount of it survives a rollback. */
+  async #keepOld({ path, old, link }: InstalledFile, slot: string): Promise<void> {
+    if (!old) return;
+    try {
+      if (link === undefined && !this.plan.inPlace) return linkSync(path, slot);
+    } catch {
+      // Not ours to link, or on another mount. A copy restores it as well.
+    }
+    await createFile(slot, old.content, old.access);
+  }
+
+  #put(path: string, make: (spare: string) => void, work = this.#work(path)): void {
+    const spare = join(work, "spare");
+    rmSync(spare, { force: true });
+    make(spare);
+    renameSync(spare, path);
+  }
+
+  async #step(work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      throw fileError(`write ${this.plan.files.map(({ path }) => path).join(", ")}`, error);
+    }
+  }
+
+  #work(path: string): string {
+    return join(realFolder(path), this.plan.id);
+  }
+
+  #slot(side: Side, index: number): string {
+    return join(this.#work(this.plan.files[index]?.path ?? ""), side, String(index));
+  }
+
+  get #pivot(): string {
+    return this.#work(this.plan.files[0]?.path ?? "");
+  }
+
+  get #current(): string {
+    return join(this.#pivot, "current");
+  }
+
+  get #folders(): string[] {
+    return [...new Set(this.plan.files.map(({ path }) => realFolder(path)))];
+  }
+
+  get #workFolders(): string[] {
+    return this.#folders.flatMap((folder) =>
+      ["", "old", "new"].map((side) => join(folder, this.plan.id, side)),
+    );
+  }
+}
+
+function realFolder(path: string): string {
+  return existsSync(dirname(path)) ? realpathSync(dirname(path)) : dirname(path);
+}
+
+/** Relative, so that it also holds inside a container that mounts the folder elsewhere. */
+function linkText(link: string, destination: string): string {
+  return relative(realFolder(link), destination);
+}
+
+/** Whatever the umask: the files guard themselves, and their owner may not be us. */
+async function makePublicFolder(path: string): Promise<void> {
+  if (existsSync(path)) return;
+  await makePublicFolder(dirname(path));
+  mkdirSync(path);
+  chmodSync(path, 0o755);
+  await syncFolder(dirname(path));
+}
+
+function overwrite(path: string, source: string): Promise<void> {
+  const content = readFileSync(source);
+  const { mode, uid, gid } = statSync(source);
+  return withFile(path, constants.O_WRONLY | constants.O_NOFOLLOW, (fd) => {
+    setAccess(fd, { mode: mode & 0o777, uid, gid });
+    writeFileSync(fd, content);
+    ftruncateSync(fd, content.length);
+  });
+}

@@ -1,0 +1,139 @@
+import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { basename, dirname, join, resolve, sep } from "node:path";
+import { CertctlError } from "../api/errors.ts";
+import type { InstallOptions, TargetType } from "../api/targets.ts";
+import type { Context } from "../context.ts";
+import type { Target } from "../records/binding.ts";
+import { parseAddress } from "../system/address.ts";
+import { invalidOption, unlessMissing } from "../system/failure.ts";
+import { runProgram } from "../system/process.ts";
+import { parseDuration, SECOND } from "../system/time.ts";
+import type { CertificateOutline, TargetFile } from "./adapter.ts";
+import { isTrustFile } from "./material.ts";
+
+const PLACE_OPTIONS = ["config", "dir", "pem", "socket"] as const;
+const TAKES: Record<TargetType, readonly string[]> = {
+  nginx: ["config", "dir"],
+  haproxy: ["config", "pem", "socket"],
+  files: ["dir"],
+};
+
+export function checkTargetType(type: string): TargetType {
+  if (Object.hasOwn(TAKES, type)) return type as TargetType;
+  throw invalidOption(`"${type}" is not a kind of target`, "Use nginx, haproxy or files.");
+}
+
+/** Turns the user's words into a target: checked, with every path found and absolute. */
+export async function locateTarget(
+  context: Context,
+  outline: CertificateOutline,
+  options: InstallOptions,
+  ca: string | undefined,
+): Promise<Target> {
+  const type = checkTargetType(options.type);
+  const misplaced = PLACE_OPTIONS.find((option) => options[option]?.length && !TAKES[type].includes(option));
+  if (misplaced) {
+    throw invalidOption(
+      `A ${type} target takes no --${misplaced}`,
+      `It takes --${TAKES[type].join(", --")}.`,
+    );
+  }
+  if (typeof options.verify === "string") parseAddress(options.verify);
+  const absolute = (path: string | undefined) => (path ? resolve(path) : undefined);
+  const settings = {
+    reloadCmd: options.reloadCmd || undefined,
+    verify: options.verify,
+    verifyTimeoutSeconds:
+      options.verifyTimeout === undefined ? undefined : parseDuration(options.verifyTimeout) / SECOND,
+    uid: await lookUp("passwd", options.owner),
+    gid: await lookUp("group", options.group),
+    mode: parseMode(options.mode),
+    inPlace: options.inPlace || undefined,
+    replaceLinks: options.replaceLinks || undefined,
+  };
+  const { files, server } = await (await context.adapter(type)).locate(outline, {
+    config: [options.config ?? []].flat().map((path) => resolve(path)),
+    dir: absolute(options.dir),
+    pem: absolute(options.pem),
+    socket: absolute(options.socket),
+    hasReloadCommand: settings.reloadCmd !== undefined,
+  });
+  const trust: TargetFile[] = [];
+  if (options.caFile) trust.push({ path: resolve(options.caFile), role: "ca-bundle" });
+  if (options.crlFile) trust.push({ path: resolve(options.crlFile), role: "crl" });
+  // A --ca-file at the folder's own ca.pem takes its place: the bundle holds the root too.
+  const own = files.filter(({ path, role }) => role !== "root" || !trust.some((file) => file.path === path));
+  const target: Target = { type, files: [...own, ...trust], server, ca, ...settings };
+  await checkPaths(context, outline.name, target);
+  return target;
+}
+
+/** A path has one owner. Otherwise two certificates would overwrite each other at every pass. */
+async function checkPaths(context: Context, name: string, target: Target): Promise<void> {
+  const ours = new Map(target.files.map((file) => [canonical(file.path), file]));
+  if (ours.size < target.files.length) {
+    throw invalidOption("Two of the target's files have the same path", "Give each its own.");
+  }
+  const live = ["live", "archive"].map((folder) =>
+    canonical(join(context.home.location, folder, "x")).slice(0, -1),
+  );
+  for (const [real, { path }] of ours) {
+    if (!live.some((folder) => real.startsWith(folder))) continue;
+    throw new CertctlError(
+      "PATH_CONFLICT",
+      `${path} is in certctl's own live${sep} folder, which cannot be rolled back`,
+      {
+        hint: `Point the server at files of its own, as \`certctl config ${target.type === "haproxy" ? "haproxy" : "nginx"} ${name}\` does, and install again.`,
+      },
+    );
+  }
+  for (const other of await context.records.bindings.ids()) {
+    const binding = await context.records.bindings.get(other).catch(() => undefined);
+    for (const { files, ca } of other === name ? [] : (binding?.data.targets ?? [])) {
+      for (const file of files) {
+        const clash = ours.get(canonical(file.path));
+        if (!clash || (isTrustFile(clash.role) && clash.role === file.role && ca === target.ca)) continue;
+        throw new CertctlError("PATH_CONFLICT", `${clash.path} already belongs to the certificate ${other}`, {
+          hint: `Choose another path, or first run: certctl uninstall ${other}`,
+        });
+      }
+    }
+  }
+}
+
+/** The path with its folders' links resolved, as far as they exist. */
+function canonical(path: string): string {
+  const folder = dirname(path);
+  return join(existsSync(folder) ? realpathSync(folder) : canonical(folder), basename(path));
+}
+
+function parseMode(mode: number | string | undefined): number | undefined {
+  if (mode === undefined) return undefined;
+  const bits = typeof mode === "number" ? mode : /^0?[0-7]{3}$/.test(mode) ? Number.parseInt(mode, 8) : -1;
+  if (Number.isInteger(bits) && (bits & ~0o770) === 0 && bits & 0o400) return bits;
+  throw invalidOption(
+    `${typeof mode === "number" ? `0o${mode.toString(8)}` : mode} is not a mode for a private key`,
+    "Use 600, or 640 with --group. A key is never open to everyone.",
+  );
+}
+
+async function lookUp(
+  database: "passwd" | "group",
+  name: string | number | undefined,
+): Promise<number | undefined> {
+  if (name === undefined) return undefined;
+  if (/^\d{1,10}$/.test(String(name))) return Number(name);
+  const found = await runProgram("getent", [database, "--", String(name)]);
+  const lines = found.ok
+    ? found.stdout
+    : (unlessMissing(() => readFileSync(`/etc/${database}`, "utf8")) ?? "");
+  const id = lines
+    .split("\n")
+    .find((line) => line.startsWith(`${name}:`))
+    ?.split(":")[2];
+  if (id) return Number(id);
+  throw invalidOption(
+    `There is no ${database === "passwd" ? "user" : "group"} named ${name}`,
+    "Give an existing name or a number.",
+  );
+}

@@ -1,0 +1,227 @@
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import type { Target } from "../records/binding.ts";
+import { mapLimited } from "../system/concurrency.ts";
+import { amend, toCertctlError } from "../system/failure.ts";
+import { runHook } from "../system/process.ts";
+import { describeDuration, SECOND } from "../system/time.ts";
+import type { Activation, ConfigProblem, FileChange, Server } from "./adapter.ts";
+import { isTrustFile } from "./material.ts";
+import { failed, installed, type Outcome } from "./outcome.ts";
+import type { Plan } from "./plan.ts";
+import { describeListener } from "./probe.ts";
+import { Staging } from "./staging.ts";
+import { brokenConfig, couldBeMended, isStopped, serverLabel } from "./survey.ts";
+import { CONFIRMATIONS, type Verdict, verify } from "./verify.ts";
+
+const VERIFY_SECONDS = 6;
+export const PARALLEL_PROBES = 8;
+
+/**
+ * Stage, check, activate, verify, or roll back, for all the plans on one server, with one reload.
+ * A plan that fails drops out and the others go on. Once begun it runs to its end: it takes no signal.
+ */
+export class Transaction {
+  readonly #context: Context;
+  readonly #server: Server;
+  /** Any one of the targets: they agree on all that concerns the server. */
+  readonly #target: Target;
+  readonly #staging: Staging;
+  /** The plans that have not failed. */
+  #standing: Plan[];
+  readonly #outcomes: Outcome[] = [];
+
+  constructor(context: Context, server: Server, plans: [Plan, ...Plan[]]) {
+    this.#context = context;
+    this.#server = server;
+    this.#target = plans[0].target;
+    this.#standing = plans;
+    this.#staging = new Staging(context, plans);
+  }
+
+  async run(): Promise<Outcome[]> {
+    const before = await this.#server.check();
+    if (
+      before &&
+      !couldBeMended(
+        before,
+        this.#standing.map(({ target }) => target),
+      )
+    ) {
+      throw brokenConfig(this.#target, before);
+    }
+    await this.#staging.begin();
+    try {
+      for (const plan of this.#standing) {
+        await this.#staging.apply(plan).catch((error) => this.#drop(plan, toCertctlError(error)));
+      }
+      await this.#staging.keepOnly(this.#standing);
+      const obstacle = (await this.#check(before)) ?? (await this.#stopped());
+      if (obstacle) for (const plan of this.#standing) this.#succeed(plan, {}, "none", obstacle);
+      else await this.#goLive();
+    } catch (error) {
+      await this.#staging.keepOnly([]);
+      await this.#staging.commit();
+      throw error;
+    }
+    await this.#staging.commit();
+    return this.#outcomes;
+  }
+
+  /** Drops the plans that the server's own check refuses. Resolves to why it cannot be reloaded yet, if so. */
+  async #check(before: ConfigProblem | undefined): Promise<string | undefined> {
+    const problem = this.#standing.length > 0 ? await this.#server.check() : undefined;
+    if (!problem) return undefined;
+    if (!before) return void (await this.#sift([], this.#standing, problem));
+    // A new configuration may name several missing files. Each install must be allowed to supply its own.
+    const nothingToLose = this.#standing.every(({ files }) =>
+      files.every((file) => !file.changed || !file.old),
+    );
+    if (problem.missingFile && nothingToLose)
+      return `its configuration still lacks another file: ${problem.message}`;
+    throw brokenConfig(this.#target, problem);
+  }
+
+  /** Finds by halving which of `suspects` fail the check beside `good`, and returns all that pass. */
+  async #sift(good: Plan[], suspects: Plan[], known?: ConfigProblem): Promise<Plan[]> {
+    await this.#staging.keepOnly([...good, ...suspects]);
+    const problem = known ?? (await this.#server.check());
+    if (!problem) return [...good, ...suspects];
+    const [only, second] = suspects;
+    if (second) {
+      const half = suspects.length >> 1;
+      return this.#sift(await this.#sift(good, suspects.slice(0, half)), suspects.slice(half));
+    }
+    await this.#staging.keepOnly(good);
+    const message = `${serverLabel(this.#target)} refuses the new files\n${problem.message}`;
+    const hint =
+      "It was not reloaded with them. Mend the cause and run `certctl renew`; it will not issue again.";
+    if (only)
+      this.#drop(only, amend(new CertctlError("CONFIG_REJECTED", message, { hint }), [oldFiles(only)]));
+    return good;
+  }
+
+  async #stopped(): Promise<string | undefined> {
+    const listeners = this.#standing.flatMap(({ usage }) => usage.listeners);
+    return (await isStopped(this.#server, this.#target, listeners))
+      ? `${serverLabel(this.#target)} is not running`
+      : undefined;
+  }
+
+  async #goLive(): Promise<void> {
+    if (this.#standing.length === 0) return;
+    let activation: Activation;
+    try {
+      activation = await this.#activate(this.#standing.flatMap(changesOf));
+    } catch (error) {
+      return this.#rollBack(new Map(this.#standing.map((plan) => [plan, toCertctlError(error)])));
+    }
+    // Rolling some back reloads the server again, so the rest are then looked at again.
+    while (this.#standing.length > 0) {
+      const verdicts = await this.#verify(this.#standing);
+      const faults = verdicts.filter(([, { fault }]) => fault !== undefined);
+      if (faults.length === 0) {
+        for (const [plan, verdict] of verdicts)
+          this.#succeed(plan, verdict, activation, plan.usage.unverifiable);
+        return;
+      }
+      await this.#rollBack(new Map(faults.map(([plan, { fault }]) => [plan, this.#notServed(plan, fault)])));
+    }
+  }
+
+  #activate(changes: FileChange[]): Promise<Activation> {
+    const { reloadCmd } = this.#target;
+    const unique = [...new Map(changes.map((change) => [change.path, change])).values()];
+    const env = { CERTCTL_FILES: unique.map(({ path }) => path).join("\n") };
+    const command = async () => void (await runHook("reload command", reloadCmd ?? "", { env }));
+    this.#context.emit({
+      type: "progress",
+      message: `Activating the new files in ${serverLabel(this.#target)}`,
+    });
+    return this.#server.activate(unique, reloadCmd === undefined ? undefined : command);
+  }
+
+  #verify(plans: readonly Plan[]): Promise<[Plan, Verdict][]> {
+    const start = performance.now();
+    return mapLimited(plans, PARALLEL_PROBES, async (plan) => {
+      const deadline = start + (plan.target.verifyTimeoutSeconds ?? VERIFY_SECONDS) * SECOND;
+      return [plan, await verify(plan.usage.listeners, plan.expected, { deadline, times: CONFIRMATIONS })];
+    });
+  }
+
+  /** Restores the old files, has the server take them again, and looks at what it serves then. */
+  async #rollBack(failures: Map<Plan, CertctlError>): Promise<void> {
+    const plans = [...failures.keys()];
+    this.#standing = this.#standing.filter((plan) => !failures.has(plan));
+    await this.#staging.keepOnly(this.#standing);
+    const reverted = this.#staging.reverted(plans);
+    // A server that refused the first reload will refuse this one too. The handshake below is what counts.
+    if (reverted.length > 0) await this.#activate(reverted).catch(() => {});
+    const deadline = performance.now() + 2 * SECOND;
+    await mapLimited([...failures], PARALLEL_PROBES, async ([plan, error]) => {
+      const { old, usage } = plan;
+      const verdict = old && (await verify(usage.listeners, { chain: [old.der] }, { deadline, times: 1 }));
+      const trouble = verdict?.fault && `Even so, ${serverLabel(plan.target)} ${verdict.fault}.`;
+      const hint = `${error.hint} The next \`certctl renew\` deploys it without issuing again.`;
+      this.#outcomes.push(
+        failed(plan, amend(error, [oldFiles(plan), trouble], hint), verdict?.servedNotAfter),
+      );
+    });
+  }
+
+  #notServed({ target, usage, old }: Plan, fault = ""): CertctlError {
+    const unseen = old && !target.inPlace && fault.includes("old certificate");
+    const hint = [
+      usage.hint,
+      target.reloadCmd ? "Check that the reload command reaches the server." : "Check the server's log.",
+      unseen && "If it runs in a container that mounts single files, install with --in-place.",
+    ];
+    const message = [`${serverLabel(target)} ${fault}`, this.#server.complaints()].filter(Boolean).join("\n");
+    return new CertctlError("VERIFY_FAILED", message, { hint: hint.filter(Boolean).join(" ") });
+  }
+
+  #drop(plan: Plan, error: CertctlError): void {
+    this.#standing = this.#standing.filter((each) => each !== plan);
+    this.#outcomes.push(failed(plan, error));
+  }
+
+  #succeed(plan: Plan, { servedNotAfter }: Verdict, activation: Activation, doubt?: string): void {
+    const { outline, target, usage, files } = plan;
+    const { name } = outline;
+    const reason = doubt ?? (usage.listeners.length === 0 ? "no listener presents it" : undefined);
+    this.#outcomes.push(installed(plan, { reason, servedNotAfter }));
+    const written = files.filter(({ stale }) => stale);
+    const paths = (written.length > 0 ? written : files).map(({ path }) => path).join(", ");
+    if (written.some(({ role }) => isTrustFile(role)) || (reason && target.type === "files")) {
+      this.#context.emit({ type: "done", name, message: `Wrote ${paths}` });
+    }
+    if (reason) {
+      const where = target.type === "files" ? "" : ` at ${files[0]?.path}`;
+      this.#context.emit({ type: "warning", name, message: `Installed${where}, not verified: ${reason}` });
+      return;
+    }
+    const addresses = [...new Set(usage.listeners.map(describeListener))].join(", ");
+    const how = activation === "runtime-api" ? ", without a reload" : "";
+    this.#context.emit({
+      type: "done",
+      name,
+      message: `${serverLabel(target)} is serving it on ${addresses}${how}`,
+    });
+  }
+}
+
+/** When no file is stale, it is the server that has drifted, and it is given them all. */
+function changesOf({ files }: Plan): FileChange[] {
+  const stale = files.filter((file) => file.stale);
+  const pairIsStale = stale.length === 0 || stale.some(({ role }) => !isTrustFile(role));
+  return files
+    .filter((file) => file.stale || (pairIsStale && !isTrustFile(file.role)))
+    .map(({ path, role, content }) => ({ path, role, content }));
+}
+
+function oldFiles({ old, files }: Plan): string | undefined {
+  if (!files.some(({ changed }) => changed)) return undefined;
+  if (!old) return "The files are as they were before.";
+  const left = old.notAfter - Date.now();
+  return `The old files are back in place${left > 0 ? ` and valid for another ${describeDuration(left)}` : ", but have expired"}.`;
+}

@@ -1,0 +1,106 @@
+import { checkSolverFits, parseSolver, toValidation } from "../acme/options.ts";
+import type { AcmeOptions } from "../api/certificates.ts";
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import { placePlaceholder } from "../deploy/placeholder.ts";
+import type { Destination } from "../deploy/plan.ts";
+import { serverLabel } from "../deploy/survey.ts";
+import type { SolverSettings, Target, Validation } from "../records/binding.ts";
+import { trustFor, withDeployLock } from "./deliver.ts";
+
+/**
+ * How challenges will be answered: as the options say; else as before; else the way that the server being
+ * installed into routes them; else standalone on port 80.
+ */
+export async function chooseValidation(
+  context: Context,
+  name: string,
+  names: string[],
+  options: AcmeOptions,
+  targets: Target[],
+): Promise<Validation> {
+  const named = parseSolver(options, names);
+  if (named?.type === "library" && options.solver) context.solvers.set(named.name, options.solver);
+  const kept = named ? undefined : (await context.records.bindings.get(name))?.data.validation;
+  const solver =
+    named ??
+    extend(kept?.solver, names) ??
+    (await discover(context, names, targets)) ??
+    withoutRoute(kept, names);
+  const type =
+    solver.type === "library"
+      ? context.solvers.get(solver.name)?.type
+      : solver.type.startsWith("dns")
+        ? "dns-01"
+        : "http-01";
+  if (type) checkSolverFits(type, names);
+  return toValidation(options, solver, kept);
+}
+
+/** A stored solver, made to serve names that were added since, where that leaves no doubt. */
+function extend(solver: SolverSettings | undefined, names: string[]): SolverSettings | undefined {
+  if (solver?.type !== "webroot") return solver;
+  const [root, another] = new Set(Object.values(solver.webroots));
+  const roots = names.map((name) => [
+    name,
+    Object.hasOwn(solver.webroots, name) ? solver.webroots[name] : another ? undefined : root,
+  ]);
+  return roots.every(([, found]) => found)
+    ? { type: "webroot", webroots: Object.fromEntries(roots) }
+    : undefined;
+}
+
+async function discover(
+  context: Context,
+  names: string[],
+  targets: Target[],
+): Promise<SolverSettings | undefined> {
+  const server = targets.find(({ server }) => server.config.length > 0);
+  if (!server) return undefined;
+  checkSolverFits("http-01", names);
+  return (await context.adapter(server.type)).findChallengeRoute?.(names, server.server);
+}
+
+function withoutRoute(kept: Validation | undefined, names: string[]): SolverSettings {
+  if (!kept) return { type: "standalone", port: 80 };
+  throw new CertctlError(
+    "INVALID_OPTION",
+    `It has several webroots, and it is unclear which serve ${names.join(", ")}`,
+    {
+      hint: "Give them with --webroot.",
+    },
+  );
+}
+
+/**
+ * The server cannot start without a certificate, and the challenge needs the server. A placeholder at the
+ * missing paths breaks that circle. Throws if the server is needed; a pre-hook may be what starts it.
+ */
+export async function requireServer(
+  context: Context,
+  stopped: Destination,
+  validation: Validation,
+  dryRun?: boolean,
+): Promise<void> {
+  const { solver, preHook } = validation;
+  const behindServer =
+    solver.type === "webroot" ||
+    solver.type === "fleet" ||
+    (solver.type === "standalone" && /^(127\.|::1$)/.test(solver.address ?? "") && solver.port !== 80);
+  if (!behindServer) return;
+  const label = serverLabel(stopped.target);
+  const trust = await trustFor(context, stopped.target);
+  const placed =
+    !dryRun && (await withDeployLock(context, undefined, () => placePlaceholder(context, stopped, trust)));
+  if (preHook) return;
+  const placeholder = placed
+    ? `\nA placeholder certificate, good for one day, is now at ${stopped.target.files[0]?.path}.`
+    : "";
+  throw new CertctlError(
+    "SERVER_STOPPED",
+    `${label} is not running, and the challenge has to go through it${placeholder}`,
+    {
+      hint: `Start ${label}, then run this command again.`,
+    },
+  );
+}

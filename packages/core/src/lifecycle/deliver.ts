@@ -1,0 +1,131 @@
+import type { CertctlError } from "../api/errors.ts";
+import { loadAuthority } from "../ca/authority.ts";
+import { crlBundle } from "../ca/crls.ts";
+import type { Context } from "../context.ts";
+import { batchesOf, deployBatch } from "../deploy/deploy.ts";
+import type { Material } from "../deploy/material.ts";
+import { failed, type Outcome } from "../deploy/outcome.ts";
+import type { Delivery } from "../deploy/plan.ts";
+import { recoverFiles } from "../deploy/staging.ts";
+import { type Binding, isSameTarget, type Target } from "../records/binding.ts";
+import { currentVersion } from "../records/certificate.ts";
+import { throwIfAborted, toCertctlError } from "../system/failure.ts";
+import { runHook } from "../system/process.ts";
+import { type CertificateEntry, loadCertificate, materialOf, outlineOf } from "./certificates.ts";
+import { liveFolder } from "./live.ts";
+
+/** Targets and their states change only under this lock. */
+export function withDeployLock<T>(
+  context: Context,
+  signal: AbortSignal | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  const onWait = () =>
+    context.emit({ type: "progress", message: "Waiting for another certctl that is deploying" });
+  return context.home.withLock("deploy", work, { signal, onWait });
+}
+
+/**
+ * The second half of reconciling: bring every target of these certificates up to date, one batch for each
+ * server, then run their deploy hooks. A target's failure is stored with it; the others are returned.
+ */
+export function deliver(
+  context: Context,
+  names: readonly string[],
+  signal?: AbortSignal,
+): Promise<Map<string, CertctlError>> {
+  return withDeployLock(context, signal, async () => {
+    const failures = new Map<string, CertctlError>();
+    const attempt = (name: string, work: () => Promise<void>) =>
+      work().catch((error) => void failures.set(name, toCertctlError(error)));
+    const save = (outcome: Outcome) => attempt(outcome.outline.name, () => saveState(context, outcome));
+    await recoverFiles(context);
+
+    // Read under the lock, so that a slower run never deploys an older version over a newer one.
+    const deliveries: Delivery[] = [];
+    for (const name of names) {
+      await attempt(name, async () => {
+        const found = await deliveriesOf(context, await loadCertificate(context, name));
+        for (const each of found) "state" in each ? await save(each) : deliveries.push(each);
+      });
+    }
+    for (const batch of batchesOf(deliveries)) {
+      throwIfAborted(signal);
+      for (const outcome of await deployBatch(context, batch, signal)) await save(outcome);
+    }
+    for (const name of names.filter((each) => !failures.has(each)))
+      await attempt(name, () => runDeployHook(context, name));
+    return failures;
+  });
+}
+
+/** What each target should hold, or the failure to find that out. */
+export async function deliveriesOf(
+  context: Context,
+  entry: CertificateEntry,
+): Promise<(Delivery | Outcome)[]> {
+  const { serial, request } = currentVersion(entry.data);
+  const outline = outlineOf(entry.id, request);
+  const found = [];
+  for (const target of (await context.records.bindings.get(entry.id))?.data.targets ?? []) {
+    try {
+      found.push({
+        outline,
+        target,
+        serial,
+        material: { ...materialOf(context, entry), ...(await trustFor(context, target)) },
+      });
+    } catch (error) {
+      found.push(failed({ outline, target }, toCertctlError(error)));
+    }
+  }
+  return found;
+}
+
+export async function trustFor(
+  context: Context,
+  target: Target,
+): Promise<Pick<Material, "caBundle" | "crls">> {
+  if (target.ca === undefined) return {};
+  const ca = await loadAuthority(context, target.ca);
+  return {
+    caBundle: ca.certificates.map(({ pem }) => pem).join(""),
+    crls: target.files.some(({ role }) => role === "crl") ? crlBundle(ca) : undefined,
+  };
+}
+
+async function saveState(context: Context, { outline, target, state }: Outcome): Promise<void> {
+  if (JSON.stringify(target.state) === JSON.stringify(state)) return;
+  await context.records.bindings.update(outline.name, (binding) => {
+    const targets = binding?.targets.map((each) => (isSameTarget(each, target) ? { ...each, state } : each));
+    return targets && { ...binding, targets };
+  });
+}
+
+/** Once for each version, after all its targets have it, and again at every pass until it succeeds. */
+async function runDeployHook(context: Context, name: string): Promise<void> {
+  const { deployHook, targets }: Binding = (await context.records.bindings.get(name))?.data ?? {
+    targets: [],
+  };
+  if (!deployHook || targets.some(({ state }) => state?.status === "failed")) return;
+  const { serial, request } = currentVersion((await loadCertificate(context, name)).data);
+  if (deployHook.doneFor === serial) return;
+  const folder = liveFolder(context, name);
+  const names = request.names.join(" ");
+  await runHook("deploy hook", deployHook.command, {
+    // The last two are certbot's, for the hooks that were written for it.
+    env: {
+      CERTCTL_NAME: name,
+      CERTCTL_NAMES: names,
+      CERTCTL_SERIAL: serial,
+      CERTCTL_LIVE: folder,
+      RENEWED_LINEAGE: folder,
+      RENEWED_DOMAINS: names,
+    },
+  });
+  await context.records.bindings.update(
+    name,
+    (now) => now?.deployHook && { ...now, deployHook: { ...now.deployHook, doneFor: serial } },
+  );
+  context.emit({ type: "done", name, message: "Ran the deploy hook" });
+}

@@ -1,0 +1,82 @@
+import { mkdirSync, readFileSync, readlinkSync, renameSync, rmSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import type { CertificateInfo } from "../api/certificates.ts";
+import type { Context } from "../context.ts";
+import { STANDARD_FILES } from "../deploy/files-adapter.ts";
+import { contentFor, holdsKey } from "../deploy/material.ts";
+import { createFile, PRIVATE, PUBLIC, settle, syncFolder } from "../store/durable.ts";
+import { fileError, unlessMissing } from "../system/failure.ts";
+import { type CertificateEntry, materialOf } from "./certificates.ts";
+
+// `live/<name>` is a link to one of two folders, `archive/<name>=a` and `=b`. The idle one is rewritten and
+// one rename turns the link, so the files change as one. They are a copy: the record is the truth.
+
+const SLOTS = ["a", "b"];
+
+export function liveFolder(context: Context, name: string): string {
+  return join(context.home.location, "live", name);
+}
+
+export function livePaths(context: Context, name: string, hasRoot: boolean): CertificateInfo["paths"] {
+  const folder = liveFolder(context, name);
+  return {
+    cert: `${folder}/cert.pem`,
+    chain: `${folder}/chain.pem`,
+    fullchain: `${folder}/fullchain.pem`,
+    key: `${folder}/privkey.pem`,
+    ...(hasRoot && { ca: `${folder}/ca.pem` }),
+  };
+}
+
+function filesOf(context: Context, entry: CertificateEntry) {
+  const material = materialOf(context, entry);
+  return STANDARD_FILES.flatMap(([name, role]) => {
+    const content = contentFor(role, material);
+    return content === undefined ? [] : { name, content, access: holdsKey(role) ? PRIVATE : PUBLIC };
+  });
+}
+
+function isCurrent(context: Context, entry: CertificateEntry): boolean {
+  const folder = liveFolder(context, entry.id);
+  return filesOf(context, entry).every(
+    ({ name, content }) => unlessMissing(() => readFileSync(`${folder}/${name}`, "utf8")) === content,
+  );
+}
+
+export async function syncLive(context: Context, known: CertificateEntry): Promise<void> {
+  if (isCurrent(context, known)) return;
+  await context.home.withLock(`live=${known.id}`, async () => {
+    const entry = await context.records.certificates.get(known.id, known);
+    if (entry && !isCurrent(context, entry)) await publish(context, entry);
+  });
+}
+
+async function publish(context: Context, entry: CertificateEntry): Promise<void> {
+  const [live, archive] = [await context.home.folder("live"), await context.home.folder("archive")];
+  const link = join(live, entry.id);
+  try {
+    const inUse = unlessMissing(() => readlinkSync(link));
+    const slot = `${entry.id}=${SLOTS.find((each) => !inUse?.endsWith(`=${each}`))}`;
+    const folder = join(archive, slot);
+    rmSync(folder, { recursive: true, force: true });
+    mkdirSync(folder, 0o700);
+    const next = join(folder, ".link");
+    const writes = filesOf(context, entry).map(({ name, content, access }) =>
+      createFile(join(folder, name), content, access),
+    );
+    await settle([...writes, syncFolder(folder), syncFolder(archive)]);
+    symlinkSync(join("..", "archive", slot), next);
+    renameSync(next, link);
+    await syncFolder(live);
+  } catch (error) {
+    throw fileError(`write ${link}`, error);
+  }
+}
+
+export function removeLive(context: Context, name: string): Promise<void> {
+  return context.home.withLock(`live=${name}`, async () => {
+    rmSync(liveFolder(context, name), { force: true });
+    for (const slot of SLOTS)
+      rmSync(join(context.home.location, "archive", `${name}=${slot}`), { recursive: true, force: true });
+  });
+}

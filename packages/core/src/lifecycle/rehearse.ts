@@ -1,0 +1,60 @@
+import type { Context } from "../context.ts";
+import type { Destination } from "../deploy/plan.ts";
+import { type OpenServer, openServer, rehearseTarget, serverKey, serverLabel } from "../deploy/survey.ts";
+import { currentVersion } from "../records/certificate.ts";
+import { loadCertificate, outlineOf, withCertificateLock } from "./certificates.ts";
+import { trustFor } from "./deliver.ts";
+import { cannotValidate, type Job, orderFor, type Run, validationFor } from "./obtain.ts";
+
+/** Checks targets without changing them, reading and testing each server's configuration once. */
+export class TargetCheck {
+  readonly #context: Context;
+  readonly #servers = new Map<string, Promise<OpenServer>>();
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  /** Resolves to whether the server is stopped. A new target is held to stricter rules. */
+  async run(destination: Destination, isNew: boolean): Promise<boolean> {
+    const { target } = destination;
+    const server = this.#servers.get(serverKey(target)) ?? openServer(this.#context, target);
+    this.#servers.set(serverKey(target), server);
+    await trustFor(this.#context, target);
+    return rehearseTarget(this.#context, destination, await server, isNew);
+  }
+}
+
+/** The dry run of one certificate. Resolves to the reason if it was passed over. */
+export function rehearse(run: Run, { name, intent }: Job, check: TargetCheck): Promise<string | undefined> {
+  const { context, issuers, signal } = run;
+  return withCertificateLock(context, name, signal, async () => {
+    const entry = intent
+      ? await context.records.certificates.get(name)
+      : await loadCertificate(context, name);
+    const wanted = intent ?? entry?.data;
+    if (!wanted || (!intent && entry && currentVersion(entry.data).revokedAt)) return "it is revoked";
+    if (entry) intent?.mayReplace(entry.data);
+    const stored = (await context.records.bindings.get(name))?.data;
+    const binding = intent?.bind(stored) ?? stored;
+    const validation = binding?.validation ?? (entry && (await validationFor(context, entry)));
+    if (wanted.request.issuer.type === "acme" && !validation) {
+      if (context.store === context.home) throw cannotValidate(name);
+      return "it is renewed by the host that issued it";
+    }
+    await (await issuers.of(wanted.request, intent?.acme)).rehearse(
+      orderFor(run, name, wanted, entry, validation),
+    );
+    for (const target of binding?.targets ?? []) {
+      if (await check.run({ outline: outlineOf(name, wanted.request), target }, false)) {
+        context.emit({
+          type: "warning",
+          name,
+          message: `${serverLabel(target)} is not running, so a deploy could not be verified`,
+        });
+      }
+    }
+    context.emit({ type: "done", name, message: "The dry run succeeded; nothing was changed" });
+    return undefined;
+  });
+}

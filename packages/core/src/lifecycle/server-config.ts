@@ -1,0 +1,175 @@
+import { isIP } from "node:net";
+import { dirname, join, resolve } from "node:path";
+import type { ServerConfigOptions } from "../api/server-config.ts";
+import type { Context } from "../context.ts";
+import type { CertificatePaths, SiteConfig } from "../deploy/adapter.ts";
+import { holdsKey } from "../deploy/material.ts";
+import type { Binding } from "../records/binding.ts";
+import { checkRecordName, toRecordName } from "../records/record-name.ts";
+import { checkPort, parseAddress } from "../system/address.ts";
+import { invalidOption } from "../system/failure.ts";
+import { shellQuote } from "../system/process.ts";
+import { isHostName, normalizeName } from "../x509/names.ts";
+import { loadCertificate, resolveName } from "./certificates.ts";
+
+type ServerType = "nginx" | "haproxy";
+
+/** Where a daemon answers challenges, and where a printed configuration sends them, unless told otherwise. */
+export const CHALLENGE_PORT = 8402;
+const WEBROOT = "/var/www/acme";
+
+/** A server configuration for a certificate, which need not exist yet, under the commands that complete it. */
+export async function serverConfig(
+  context: Context,
+  type: ServerType,
+  given: string,
+  options: ServerConfigOptions,
+): Promise<string> {
+  const adapter = type === "nginx" || type === "haproxy" ? await context.adapter(type) : undefined;
+  if (!adapter?.renderConfig)
+    throw invalidOption(`There is no configuration for "${type}"`, "Use nginx or haproxy.");
+  checkOptions(type, options);
+  const absolute = (path: string | undefined) => (path ? resolve(path) : undefined);
+  const { name, names, binding, exists } = await findSite(context, given, options);
+  const files = pathsFor(
+    context,
+    type,
+    name,
+    binding,
+    absolute(type === "nginx" ? options.dir : options.pem),
+  );
+  const upstreams = (options.upstreams ?? []).map((each) => parseAddress(each));
+  const client =
+    options.upstreamCert === undefined ? undefined : await resolveName(context, options.upstreamCert);
+  const clientFiles =
+    client === undefined
+      ? undefined
+      : pathsFor(context, type, client, (await context.records.bindings.get(client))?.data);
+  const site: SiteConfig = {
+    ...options,
+    name,
+    names,
+    files,
+    runDir: absolute(options.runDir),
+    clientCa: absolute(options.clientCa),
+    clientCrl: absolute(options.clientCrl),
+    httpPort: checkPort(options.httpPort ?? 80),
+    httpsPort: checkPort(options.httpsPort ?? 443),
+    challenge: challengeRoute(context, type, options, binding),
+    upstreams,
+    upstreamTls: options.upstreamCa
+      ? {
+          ca: resolve(options.upstreamCa),
+          serverName: normalizeName(options.upstreamName ?? upstreams[0]?.host ?? ""),
+          client: clientFiles,
+        }
+      : undefined,
+  };
+
+  const place = ({ certificate }: CertificatePaths) =>
+    type === "nginx" ? ["--dir", dirname(certificate)] : ["--pem", certificate];
+  const trust = [
+    site.clientCa && ["--ca-file", site.clientCa],
+    site.clientCrl && ["--crl-file", site.clientCrl],
+  ];
+  const commands = [
+    client && clientFiles && ["install", client, type, ...place(clientFiles)],
+    exists
+      ? ["install", name, type, ...trust.flatMap((each) => each || [])]
+      : ["issue", ...names, "--name", name, "--acme", `--${type}`],
+  ].flatMap((words) => (words ? `#   certctl ${words.map(shellQuote).join(" ")}\n` : []));
+  const text = adapter.renderConfig(site);
+  return `# Printed by \`certctl config\`. Save it, then put the certificate in place with:\n${commands.join("")}\n${text}`;
+}
+
+function checkOptions(type: ServerType, options: ServerConfigOptions): void {
+  const { listen, upstreams = [], upstreamCa, clientCa, healthPath } = options;
+  const faults: [unknown, string, string][] = [
+    [
+      listen !== undefined && !isIP(listen),
+      `"${listen}" is not an IP address`,
+      "Give --listen one, such as 127.0.0.1.",
+    ],
+    [options.clientCrl && !clientCa, "A CRL needs its CA", "Add --client-ca."],
+    [
+      (options.upstreamCert || options.upstreamName) && !upstreamCa,
+      "TLS to the backends needs their CA",
+      "Add --upstream-ca.",
+    ],
+    [
+      (upstreamCa || options.sticky || options.grpc || healthPath) && upstreams.length === 0,
+      "There is no backend",
+      "Add --upstream HOST:PORT.",
+    ],
+    [
+      options.webroot && options.challengePort,
+      "Challenges have one route",
+      "Give --webroot or --challenge-port.",
+    ],
+    [
+      type === "haproxy" && (options.webroot || options.dir),
+      "HAProxy takes neither --webroot nor --dir",
+      "Use --challenge-port and --pem.",
+    ],
+    [
+      type === "nginx" && (options.pem || healthPath),
+      "nginx takes neither --pem nor --health-path",
+      "Use --dir. Its health checks are passive.",
+    ],
+    // These paths also go into a comment, which a line break would end.
+    [/\p{Cc}/u.test(Object.values(options).join("")), "An option holds a control character", "Remove it."],
+  ];
+  const fault = faults.find(([applies]) => applies);
+  if (fault) throw invalidOption(fault[1], fault[2]);
+}
+
+async function findSite(context: Context, given: string, options: ServerConfigOptions) {
+  const stored = await resolveName(context, given).catch(() => undefined);
+  const own = stored && (await loadCertificate(context, stored)).data.request.names;
+  const names = (options.names?.length ? options.names : own || [given])
+    .map(normalizeName)
+    .filter(isHostName);
+  if (names.length === 0) throw invalidOption(`${given} has no host name`, "Give a server's certificate.");
+  const name = stored ?? (options.names?.length ? checkRecordName(given) : toRecordName(names[0] ?? ""));
+  return {
+    name,
+    names,
+    exists: stored !== undefined,
+    binding: (await context.records.bindings.get(name))?.data,
+  };
+}
+
+function pathsFor(
+  context: Context,
+  type: ServerType,
+  name: string,
+  binding: Binding | undefined,
+  chosen?: string,
+): CertificatePaths {
+  const installed = chosen ? undefined : binding?.targets.find((target) => target.type === type)?.files;
+  const [certificate, key] = [installed?.[0], installed?.find(({ role }) => holdsKey(role))];
+  if (certificate && key) return { certificate: certificate.path, key: key.path };
+  const path =
+    chosen ?? join(context.home.location, "installed", type, type === "nginx" ? name : `${name}.pem`);
+  return type === "nginx"
+    ? { certificate: join(path, "fullchain.pem"), key: join(path, "privkey.pem") }
+    : { certificate: path, key: path };
+}
+
+function challengeRoute(
+  context: Context,
+  type: ServerType,
+  options: ServerConfigOptions,
+  binding?: Binding,
+): SiteConfig["challenge"] {
+  const loopback = (port: number, host = "127.0.0.1") => ({ host, port: checkPort(port) });
+  const solver = binding?.validation?.solver;
+  if (options.challengePort !== undefined) return loopback(options.challengePort);
+  if (options.webroot) return { webroot: resolve(options.webroot) };
+  if (solver?.type === "standalone" && solver.port !== (options.httpPort ?? 80))
+    return loopback(solver.port, solver.address);
+  if (type === "haproxy" || solver?.type === "fleet") return loopback(CHALLENGE_PORT);
+  if (solver?.type === "webroot") return { webroot: Object.values(solver.webroots)[0] ?? WEBROOT };
+  if (context.store !== context.home) return loopback(CHALLENGE_PORT);
+  return { webroot: options.runDir ? resolve(options.runDir) : WEBROOT };
+}

@@ -1,0 +1,56 @@
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import type { OpenOptions } from "./api/certctl.ts";
+import type { CertctlEvent, Logger } from "./api/events.ts";
+import type { Context } from "./context.ts";
+import type { Adapter } from "./deploy/adapter.ts";
+import { filesAdapter } from "./deploy/files-adapter.ts";
+import { openRecords } from "./records/records.ts";
+import { FileStore } from "./store/file-store.ts";
+import { invalidOption } from "./system/failure.ts";
+import { parseDuration } from "./system/time.ts";
+
+/** The parts that core does not know, each loaded when first needed. */
+export interface Plugins {
+  nginx(): Promise<Adapter>;
+  haproxy(): Promise<Adapter>;
+}
+
+const LEVELS: Record<CertctlEvent["type"], keyof Logger> = {
+  debug: "debug",
+  progress: "debug",
+  done: "info",
+  warning: "warn",
+};
+
+export async function openContext(options: OpenOptions, plugins: Plugins): Promise<Context> {
+  const { onEvent, logger, solvers = [] } = options;
+  if (options.home === "") throw invalidOption("The home's path is empty", "Give a folder, or leave it out.");
+  const home = new FileStore(resolve(options.home ?? defaultHome()));
+  const store = home;
+  return {
+    home,
+    store,
+    records: openRecords(store, home),
+    adapter: async (type) => (type === "files" ? filesAdapter : plugins[type]()),
+    solvers: new Map(solvers.map((solver) => [solver.name, solver])),
+    acmeTimeout: parseDuration(options.acmeTimeout ?? (process.env.CERTCTL_ACME_TIMEOUT || "20s")),
+    authorities: new Map(),
+    emit(event) {
+      try {
+        logger?.[LEVELS[event.type]]({ certificate: event.name, hint: event.hint }, event.message);
+        onEvent?.(event);
+      } catch {
+        // A listener's fault must not break off a deploy.
+      }
+    },
+  };
+}
+
+function defaultHome(): string {
+  const { CERTCTL_HOME, XDG_DATA_HOME } = process.env;
+  if (CERTCTL_HOME) return CERTCTL_HOME;
+  return process.getuid?.() === 0
+    ? "/var/lib/certctl"
+    : join(XDG_DATA_HOME || join(homedir(), ".local", "share"), "certctl");
+}
