@@ -1,0 +1,45 @@
+import type { InstallOptions, TargetType } from "@certctl/core/api/targets";
+import { Argument, type Command } from "commander";
+import { collect, command } from "../define.ts";
+import { run } from "../session.ts";
+
+export const TARGET_TYPES = ["nginx", "haproxy", "files"];
+
+export function install(program: Command): void {
+  command(
+    program,
+    "install <name>",
+    "deploy a certificate to a server, now and at every renewal",
+    "certctl install example.com nginx",
+    "certctl install example.com haproxy --pem /etc/haproxy/certs/example.com.pem",
+    'certctl install mail.internal files --dir /etc/postfix/tls --reload-cmd "postfix reload" --verify localhost:465',
+  )
+    .addArgument(new Argument("<type>").choices(TARGET_TYPES))
+    .option("--config <file>", "the server's configuration; repeat for each HAProxy -f", collect)
+    .option("--dir <dir>", "nginx and files: the folder to write to (nginx's default: as configured)")
+    .option("--pem <file>", "HAProxy: the file to write (default: as configured)")
+    .option("--socket <path>", "HAProxy: the admin socket (default: as configured)")
+    .option("--reload-cmd <cmd>", "reload with this command")
+    .option("--verify <host:port>", "look for the certificate here, not on the configured listeners")
+    .option("--no-verify", "do not look")
+    .option("--verify-timeout <duration>", "how long the server may take to show it (default: 6s)")
+    .option("--owner <user>", "the files' owner")
+    .option("--group <group>", "a group that may read them")
+    .option("--mode <octal>", "their mode (default: as it was, else 600)")
+    .option("--ca-file <file>", "also keep the private CA's certificates there")
+    .option("--crl-file <file>", "also keep the private CA's CRLs there")
+    .option("--ca <name>", "the CA for those two (default: the certificate's own)")
+    .option("--in-place", "rewrite the same inodes, for a container that mounts single files")
+    .option("--replace-links", "replace symbolic links at the paths, keeping a backup")
+    .action((name: string, type: TargetType, flags: Omit<InstallOptions, "type">, self: Command) =>
+      run(self, async ({ certctl, output, signal }) => {
+        const info = await certctl.install(name, { ...flags, type, signal });
+        output.result(info);
+        if (output.hasSpoken) return;
+        for (const { status, reason, files } of info.targets.filter((target) => target.type === type)) {
+          const message = `Already installed at ${files[0]}, ${status === "verified" ? "and served" : `not verified: ${reason}`}`;
+          output.event({ type: status === "verified" ? "done" : "warning", message });
+        }
+      }),
+    );
+}

@@ -1,0 +1,150 @@
+import type { AcmeOptions, IssueOptions, IssueResult } from "@certctl/core/api/certificates";
+import type { InstallOptions } from "@certctl/core/api/targets";
+import { invalidOption } from "@certctl/core/system/failure";
+import { describeTime } from "@certctl/core/system/time";
+import type { Command } from "commander";
+import { collect, command, wholeNumber } from "../define.ts";
+import { run, type Session } from "../session.ts";
+import { canPrompt, confirm } from "../terminal/prompt.ts";
+
+interface Flags
+  extends Omit<IssueOptions, "names" | "acme" | "install">,
+    Omit<AcmeOptions, "agreeTos" | "webroot" | "eab" | "dnsRfc2136"> {
+  acme?: boolean;
+  agreeTos?: boolean;
+  webroot?: string[];
+  eabKid?: string;
+  eabKeyFile?: string;
+  nginx?: boolean;
+  haproxy?: boolean;
+  config?: string[];
+  reloadCmd?: string;
+  replaceLinks?: boolean;
+}
+
+const ACME = "ACME (with --acme):";
+const CHALLENGES = "Answering challenges (with --acme):";
+
+export function issue(program: Command): void {
+  command(
+    program,
+    "issue <names...>",
+    "get a certificate from the private CA, an ACME CA, or self-signed",
+    "certctl issue api.internal 10.0.0.7",
+    "certctl issue alice --client",
+    "certctl issue --acme example.com www.example.com --nginx",
+  )
+    .option("--name <name>", "what certctl calls it (default: the first name)")
+    .option("--key-type <type>", "p256 (default), p384, rsa2048, rsa3072, rsa4096 or ed25519")
+    .option("--reuse-key", "keep the key at each renewal")
+    .option("--deploy-hook <cmd>", "run this once each new version is deployed")
+    .option("--dry-run", "try it all, and store nothing")
+    .option("--force", "issue even if nothing changed, or the kind of issuer did")
+    .optionsGroup("Installing it at once:")
+    .option("--nginx", "install it into nginx; with --acme, find the webroot too")
+    .option("--haproxy", "install it into HAProxy; with --acme, find the challenge route too")
+    .option("--config <file>", "that server's configuration; repeat for each HAProxy -f", collect)
+    .option("--reload-cmd <cmd>", "reload that server with this command")
+    .option("--replace-links", "replace symbolic links at its paths, keeping a backup")
+    .optionsGroup("Private CA (the default) and self-signed:")
+    .option("--ca <name>", "which private CA")
+    .option("--self-signed", "sign it with its own key")
+    .option("--server", "for a server (the default without --client)")
+    .option("--client", "for a client")
+    .option("--subject <dn>", "such as CN=api,O=Example")
+    .option("--lifetime <duration>", "such as 12h (default: 90d, self-signed 365d)")
+    .optionsGroup(ACME)
+    .option("--acme", "get it from an ACME CA (default: Let's Encrypt, standalone, port 80)")
+    .option(
+      "--directory <url|alias>",
+      "a URL, or letsencrypt, zerossl, google, sslcom-rsa, sslcom-ecc, actalis",
+    )
+    .option("--staging", "use that CA's staging directory")
+    .option("--directory-ca <file>", "roots for the directory's own TLS certificate; remembered")
+    .option("--agree-tos", "agree to the CA's terms of service")
+    .option("--email <address>", "the contact for a new account")
+    .option("--profile <name>", "such as tlsserver or shortlived")
+    .option("--preferred-chain <cn>", "the root that the chain should lead to")
+    .option("--eab-kid <id>", "external account binding: the key's id")
+    .option("--eab-key-file <file>", "external account binding: a file with the HMAC key")
+    .optionsGroup(CHALLENGES)
+    .option("--standalone", "from our own listener")
+    .option("--http-port <port>", "that listener's port (default: 80)", wholeNumber)
+    .option("--http-address <ip>", "that listener's address (default: all)")
+    .option("--webroot <dir>", "with files under this folder; or repeat as NAME=DIR", collect)
+    .option("--pre-hook <cmd>", "run before validating")
+    .option("--post-hook <cmd>", "run after validating, whatever happened")
+    .action((names: string[], flags: Flags, self: Command) =>
+      run(self, async (session) => {
+        const { certctl, output, signal } = session;
+        const result = await certctl.issue({
+          ...flags,
+          names,
+          signal,
+          acme: acmeOptions(self, flags, signal),
+          install: targets(flags),
+        });
+        output.result(result);
+        if (result.action !== "rehearsed") report(session, result);
+      }),
+    );
+}
+
+function acmeOptions(self: Command, flags: Flags, signal: AbortSignal): AcmeOptions | undefined {
+  const { eabKid: kid, eabKeyFile: keyFile } = flags;
+  if (!flags.acme) {
+    const stray = self.options.find(
+      (option) =>
+        [ACME, CHALLENGES].includes(option.helpGroupHeading ?? "") && option.attributeName() in flags,
+    );
+    if (stray)
+      throw invalidOption(`${stray.long} has no meaning without --acme`, "Add --acme, or leave it out.");
+    return undefined;
+  }
+  if (!kid !== !keyFile)
+    throw invalidOption("A binding has two parts", "Give both --eab-kid and --eab-key-file.");
+  const askTerms = (url: string | undefined) =>
+    confirm(`Do you agree to the CA's terms of service${url ? ` at ${url}` : ""}?`, signal);
+  return {
+    ...flags,
+    agreeTos: flags.agreeTos ?? (canPrompt() && askTerms),
+    webroot: flags.webroot && webroots(flags.webroot),
+    eab: kid && keyFile ? { kid, keyFile } : undefined,
+  };
+}
+
+function webroots(given: string[]): AcmeOptions["webroot"] {
+  const pairs = given.flatMap((each) => {
+    const [, name, folder] = /^([^/=]+)=(.+)$/s.exec(each) ?? [];
+    return name && folder ? [[name, folder]] : [];
+  });
+  if (pairs.length === given.length) return Object.fromEntries(pairs);
+  if (given.length === 1) return given[0];
+  throw invalidOption("It is unclear which name each webroot serves", "Write each as --webroot NAME=DIR.");
+}
+
+function targets({ nginx, haproxy, config, reloadCmd, replaceLinks }: Flags): InstallOptions[] {
+  const types = (["nginx", "haproxy"] as const).filter((type) => (type === "nginx" ? nginx : haproxy));
+  if ((config || reloadCmd || replaceLinks) && types.length !== 1) {
+    throw invalidOption(
+      "--config, --reload-cmd and --replace-links describe one server",
+      "Give one of --nginx and --haproxy. `certctl install` adds others.",
+    );
+  }
+  return types.map((type) => ({ type, config, reloadCmd, replaceLinks }));
+}
+
+function report({ output }: Session, { action, name, notAfter, paths, targets }: IssueResult): void {
+  if (action === "unchanged") {
+    output.done(
+      `${name} is already issued, valid until ${describeTime(Date.parse(notAfter))}; --force issues it again`,
+    );
+  }
+  if (targets.length === 0 && !output.flags.quiet && !output.flags.json) {
+    output.table([
+      ["certificate", paths.fullchain],
+      ["key", paths.key],
+      ...(paths.ca ? [["CA", paths.ca]] : []),
+    ]);
+  }
+}

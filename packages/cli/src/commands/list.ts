@@ -1,0 +1,49 @@
+import type { CertificateInfo } from "@certctl/core/api/certificates";
+import type { Command } from "commander";
+import { command } from "../define.ts";
+import { run } from "../session.ts";
+import {
+  issuerOf,
+  lastRehearsal,
+  nextRenewal,
+  TARGET_WORDS,
+  timeLeft,
+} from "../terminal/certificate-cells.ts";
+import type { Cell } from "../terminal/text.ts";
+
+const HEADINGS = ["NAME", "NAMES", "ISSUER", "TIME LEFT", "RENEWAL", "TARGETS", "REHEARSAL"];
+
+export function list(program: Command): void {
+  command(program, "list", "show every certificate at a glance", "certctl list").action(
+    (_flags: object, self: Command) =>
+      run(self, async ({ certctl, output }) => {
+        const listing = await certctl.list();
+        const { certificates, damaged } = listing;
+        output.result(listing, () => {
+          if (certificates.length > 0)
+            output.table([HEADINGS.map((text) => [text, "bold"]), ...certificates.map(row)]);
+          else if (damaged.length === 0)
+            output.note("There are no certificates yet. `certctl issue` makes one.");
+        });
+        for (const { name, error } of damaged) output.failure(error, name);
+      }),
+  );
+}
+
+function row(info: CertificateInfo): Cell[] {
+  const { name, names, subject, targets } = info;
+  const shown = names.length > 2 ? `${names[0]} +${names.length - 1}` : names.join(" ") || subject;
+  const worst = (["failed", "pending", "unverified", "verified"] as const).find((status) =>
+    targets.some((each) => each.status === status),
+  );
+  const states = targets.map(({ type, status }) => `${type} ${TARGET_WORDS[status][0]}`).join(", ");
+  return [
+    name,
+    shown,
+    issuerOf(info),
+    timeLeft(info),
+    nextRenewal(info),
+    worst ? [states, TARGET_WORDS[worst][1]] : "-",
+    lastRehearsal(info),
+  ];
+}

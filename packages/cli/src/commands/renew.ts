@@ -1,0 +1,47 @@
+import type { CertificateResult, RenewOptions, RenewReport } from "@certctl/core/api/certificates";
+import { describeTime } from "@certctl/core/system/time";
+import type { Command } from "commander";
+import { command } from "../define.ts";
+import { run } from "../session.ts";
+import type { Output } from "../terminal/output.ts";
+
+export function renew(program: Command): void {
+  command(
+    program,
+    "renew [names...]",
+    "renew what is due, and deploy whatever is not being served",
+    "certctl renew",
+    "certctl renew --dry-run example.com",
+  )
+    .option("--dry-run", "rehearse every renewal, due or not, and change nothing")
+    .option("--force", "renew although not due")
+    .action((names: string[], flags: RenewOptions, self: Command) =>
+      run(self, async ({ certctl, output, signal }) => {
+        output.showNames = true;
+        const report = await certctl.renew({ ...flags, names, signal });
+        summarise(output, report);
+        output.result(report);
+      }),
+    );
+}
+
+function summarise(output: Output, { certificates, authorities, rehearsals, dryRun }: RenewReport): void {
+  for (const { name, error } of authorities) if (error) output.failure(error, `CA ${name}`);
+  for (const result of certificates) reportFailures(output, result, result.name);
+  for (const result of rehearsals) reportFailures(output, result, `${result.name} (rehearsal)`);
+  for (const { name, reason } of certificates) if (reason) output.note(`${name} is passed over: ${reason}`);
+
+  const resting = certificates.filter(({ action }) => action === "unchanged");
+  const [next] = resting.flatMap(({ renewAt }) => renewAt ?? []).sort();
+  if (certificates.length === 0) output.note("There are no certificates yet. `certctl issue` makes one.");
+  else if (next && !dryRun) {
+    const count = resting.length === 1 ? `${resting[0]?.name} is` : `${resting.length} certificates are`;
+    output.note(`${count} not due; the next renewal is on ${describeTime(Date.parse(next))}.`);
+  }
+}
+
+/** A certificate's own error is often its first target's, which is then told once. */
+export function reportFailures(output: Output, { error, targets }: CertificateResult, label: string): void {
+  const errors = [error, ...targets.map((target) => target.error)].filter((each) => !!each);
+  for (const each of new Map(errors.map((one) => [one.message, one])).values()) output.failure(each, label);
+}

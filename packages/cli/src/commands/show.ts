@@ -1,0 +1,62 @@
+import type { CertificateInfo } from "@certctl/core/api/certificates";
+import type { ErrorInfo } from "@certctl/core/api/errors";
+import type { Command } from "commander";
+import { command } from "../define.ts";
+import { run } from "../session.ts";
+import {
+  issuerOf,
+  lastRehearsal,
+  nextRenewal,
+  TARGET_WORDS,
+  timeLeft,
+  when,
+} from "../terminal/certificate-cells.ts";
+import type { Cell } from "../terminal/text.ts";
+
+export function show(program: Command): void {
+  command(program, "show <name>", "show all about one certificate", "certctl show example.com").action(
+    (name: string, _flags: object, self: Command) =>
+      run(self, async ({ certctl, output }) => {
+        const info = await certctl.show(name);
+        output.result(info, () => output.table(rows(info)));
+      }),
+  );
+}
+
+function rows(info: CertificateInfo): Cell[][] {
+  const { issuer, paths, versions } = info;
+  const detail =
+    issuer.type === "acme" ? ` (${issuer.directory})` : issuer.type === "ca" ? ` (${issuer.name})` : "";
+  return [
+    ["Name", info.name],
+    ["Names", info.names.join(", ") || "-"],
+    ["Subject", info.subject || "-"],
+    ["For", info.usages.map((usage) => `${usage}s`).join(" and ")],
+    ["Issuer", issuerOf(info) + detail],
+    ["Key type", info.keyType],
+    ["Serial", info.serial],
+    ["Valid", `${when(info.notBefore)} to ${when(info.notAfter)}`],
+    ["Time left", timeLeft(info)],
+    ["Renewal", nextRenewal(info)],
+    ...explain(info.failure?.error),
+    ["Rehearsal", lastRehearsal(info)],
+    ...explain(info.rehearsal?.error),
+    ["Certificate", paths.fullchain],
+    ["Key", paths.key],
+    ...info.targets.flatMap(({ type, status, files, reason, error }): Cell[][] => {
+      const [word, colour] = TARGET_WORDS[status];
+      return [
+        ["Target", [`${type}, ${word}${reason ? `: ${reason}` : ""}`, colour]],
+        ...files.map((path) => ["", path]),
+        ...explain(error),
+      ];
+    }),
+    ...versions
+      .filter(({ current }) => !current)
+      .map(({ serial, notAfter }) => ["Also kept", `${serial}, until ${when(notAfter)}`]),
+  ];
+}
+
+function explain(error: ErrorInfo | undefined): Cell[][] {
+  return error ? [...error.message.split("\n"), error.hint].map((line) => ["", line]) : [];
+}

@@ -1,0 +1,23 @@
+import type { TargetType } from "@certctl/core/api/targets";
+import { Argument, type Command } from "commander";
+import { command } from "../define.ts";
+import { run } from "../session.ts";
+import { TARGET_TYPES } from "./install.ts";
+
+export function uninstall(program: Command): void {
+  command(
+    program,
+    "uninstall <name>",
+    "stop deploying a certificate to a server; its files stay",
+    "certctl uninstall example.com nginx",
+  )
+    .addArgument(new Argument("[type]", "default: every target").choices(TARGET_TYPES))
+    .action((name: string, type: TargetType | undefined, _flags: object, self: Command) =>
+      run(self, async ({ certctl, output }) => {
+        const targets = await certctl.uninstall(name, type);
+        for (const { files } of targets) output.done(`No longer deploying to ${files.join(", ")}`);
+        output.note("The files stay, so the server keeps working, but nothing will renew them.");
+        output.result({ targets });
+      }),
+    );
+}

@@ -1,0 +1,35 @@
+import type { Certctl, OpenOptions } from "@certctl/core/api/certctl";
+import { createCertctl } from "@certctl/core/facade";
+import { openContext } from "@certctl/core/open";
+import { toCertctlError } from "@certctl/core/system/failure";
+
+export type * from "@certctl/core/api/authorities";
+export type * from "@certctl/core/api/certctl";
+export type * from "@certctl/core/api/certificates";
+export { type AcmeProblem, CertctlError, type ErrorCode, type ErrorInfo } from "@certctl/core/api/errors";
+export type * from "@certctl/core/api/events";
+export type * from "@certctl/core/api/key-type";
+export type * from "@certctl/core/api/server-config";
+export type * from "@certctl/core/api/solver";
+export type * from "@certctl/core/api/targets";
+
+/**
+ * Opens a home. Nothing is written until something is stored.
+ *
+ * @example
+ * const certctl = await openCertctl({ home: "/var/lib/certctl" });
+ * await certctl.ca.init();
+ * await certctl.issue({ names: ["api.internal"] });
+ * await certctl.close();
+ */
+export async function openCertctl(options: OpenOptions = {}): Promise<Certctl> {
+  try {
+    const context = await openContext(options, {
+      nginx: async () => (await import("@certctl/nginx-adapter/adapter")).nginxAdapter,
+      haproxy: async () => (await import("@certctl/haproxy-adapter/adapter")).haproxyAdapter,
+    });
+    return createCertctl(context);
+  } catch (error) {
+    throw toCertctlError(error);
+  }
+}

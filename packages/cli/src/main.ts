@@ -1,0 +1,18 @@
+#!/usr/bin/env node
+import { CommanderError } from "commander";
+import { buildProgram } from "./program.ts";
+import { Output } from "./terminal/output.ts";
+
+// A reader that has gone away, as `head` does, is no reason to abandon a deploy.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+
+buildProgram()
+  .parseAsync()
+  .catch((error: unknown) => {
+    if (!(error instanceof CommanderError)) throw error;
+    process.exitCode = error.exitCode === 0 ? 0 : 2;
+    if (error.exitCode === 0 || !process.argv.includes("--json")) return;
+    const message =
+      error.code === "commander.help" ? "A command is missing" : error.message.replace(/^error: /, "");
+    new Output({ json: true }).result({ error: { code: "INVALID_OPTION", message, hint: "See --help." } });
+  });

@@ -1,0 +1,39 @@
+import type { Certctl } from "@certctl/core/api/certctl";
+import { toCertctlError } from "@certctl/core/system/failure";
+import type { Command } from "commander";
+import { openCertctl } from "./index.ts";
+import { Output, type OutputFlags } from "./terminal/output.ts";
+
+export interface Session {
+  certctl: Certctl;
+  output: Output;
+  /** Fires on Ctrl-C, SIGTERM or SIGHUP. */
+  signal: AbortSignal;
+}
+
+const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+/** Runs one command: opens the library, and turns what comes back into output and an exit code. */
+export async function run(command: Command, work: (session: Session) => Promise<unknown>): Promise<void> {
+  const flags = command.optsWithGlobals<OutputFlags & { home?: string }>();
+  const output = new Output(flags);
+  const interruption = new AbortController();
+  // The first signal lets hooks and deploys finish. The same signal again ends the process as usual.
+  const interrupt = () => interruption.abort();
+  for (const signal of SIGNALS) process.once(signal, interrupt);
+  try {
+    const certctl = await openCertctl({ home: flags.home, onEvent: (event) => output.event(event) });
+    try {
+      await work({ certctl, output, signal: interruption.signal });
+    } finally {
+      await certctl.close();
+    }
+  } catch (cause) {
+    const error = toCertctlError(cause);
+    output.fatal(error);
+    process.exitCode = error.code === "INVALID_OPTION" || error.code === "INVALID_NAME" ? 2 : 1;
+  } finally {
+    output.clearProgress();
+    for (const signal of SIGNALS) process.off(signal, interrupt);
+  }
+}

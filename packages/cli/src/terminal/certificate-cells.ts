@@ -1,0 +1,44 @@
+import type { CertificateInfo } from "@certctl/core/api/certificates";
+import type { TargetStatus } from "@certctl/core/api/targets";
+import { describeDuration, describeTime } from "@certctl/core/system/time";
+import type { Cell, Colour } from "./text.ts";
+
+// How `list` and `show` word a certificate.
+
+const BAR = 6;
+
+export const TARGET_WORDS: Record<TargetStatus, [string, Colour]> = {
+  verified: ["verified", "green"],
+  unverified: ["not verified", "yellow"],
+  pending: ["pending", "yellow"],
+  failed: ["failed", "red"],
+};
+
+export function when(time: string): string {
+  return describeTime(Date.parse(time));
+}
+
+export function issuerOf({ issuer }: CertificateInfo): string {
+  return issuer.type === "ca" ? `CA ${issuer.ca}` : issuer.type === "acme" ? issuer.name : "self-signed";
+}
+
+export function timeLeft({ status, notBefore, notAfter }: CertificateInfo): Cell {
+  if (status === "revoked" || status === "expired") return [`${"░".repeat(BAR)} ${status}`, "red"];
+  const left = Date.parse(notAfter) - Date.now();
+  const filled = Math.min(Math.ceil((BAR * left) / (Date.parse(notAfter) - Date.parse(notBefore))), BAR);
+  return [
+    `${"█".repeat(filled).padEnd(BAR, "░")} ${describeDuration(left)}`,
+    status === "due" ? "yellow" : "green",
+  ];
+}
+
+export function nextRenewal({ failure, renewAt, status }: CertificateInfo): Cell {
+  if (failure) return [`failing, retry ${when(failure.nextAttempt)}`, "red"];
+  if (!renewAt) return "never";
+  return status === "valid" ? when(renewAt) : ["due now", "yellow"];
+}
+
+export function lastRehearsal({ rehearsal }: CertificateInfo): Cell {
+  if (!rehearsal) return "-";
+  return rehearsal.ok ? `ok ${rehearsal.at.slice(0, 10)}` : [`failed ${rehearsal.at.slice(0, 10)}`, "red"];
+}

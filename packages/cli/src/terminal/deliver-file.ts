@@ -1,0 +1,45 @@
+import { isUtf8 } from "node:buffer";
+import { lstatSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
+import { CertctlError } from "@certctl/core/api/errors";
+import { PRIVATE, PUBLIC, replaceFile } from "@certctl/core/store/durable";
+import { fileError, invalidOption } from "@certctl/core/system/failure";
+import type { Output } from "./output.ts";
+
+/** Hands bytes to the user: in the file that `--out` names, else on standard output. `extra` joins the JSON. */
+export async function deliverFile(
+  output: Output,
+  bytes: Uint8Array,
+  { out, secret, extra }: { out?: string; secret: boolean; extra?: object },
+): Promise<void> {
+  if (out === undefined || out === "-") {
+    const isText = isUtf8(bytes);
+    if (output.flags.json ? secret || !isText : !isText && process.stdout.isTTY) {
+      throw invalidOption(
+        `This ${secret ? "holds a key" : "is binary"}, so it is not printed here`,
+        "Name a file with --out.",
+      );
+    }
+    return output.result({ ...extra, pem: Buffer.from(bytes).toString() }, () => output.write(bytes));
+  }
+  const path = resolve(out);
+  await writeOut(path, bytes, secret);
+  output.done(`Wrote ${path}`);
+  output.result({ ...extra, path });
+}
+
+async function writeOut(path: string, bytes: Uint8Array, secret: boolean): Promise<void> {
+  try {
+    // Devices and the links to them, such as /dev/stdout, are written to and never replaced.
+    if (path.startsWith("/dev/") && lstatSync(path, { throwIfNoEntry: false })?.isFile() === false)
+      return writeFileSync(path, bytes);
+    if (lstatSync(path, { throwIfNoEntry: false })?.isFile() === false) {
+      throw new CertctlError("PATH_CONFLICT", `${path} is not a regular file`, {
+        hint: "Give --out the path of a file.",
+      });
+    }
+  } catch (error) {
+    throw fileError(`write ${path}`, error);
+  }
+  await replaceFile(path, bytes, secret ? PRIVATE : PUBLIC);
+}

@@ -1,0 +1,86 @@
+import { inspect } from "node:util";
+import type { CertctlError, ErrorInfo } from "@certctl/core/api/errors";
+import type { CertctlEvent } from "@certctl/core/api/events";
+import { type Cell, type Colour, isInteractive, painterFor, printable, table } from "./text.ts";
+
+export interface OutputFlags {
+  json?: boolean;
+  quiet?: boolean;
+  verbose?: boolean;
+}
+
+/** Data goes to stdout; progress, warnings and failures go to stderr. */
+export class Output {
+  readonly flags: OutputFlags;
+  /** For commands that concern many certificates: say which one each line is about. */
+  showNames = false;
+  /** Whether a step or a warning has been reported yet. */
+  hasSpoken = false;
+  #progressShown = false;
+
+  constructor(flags: OutputFlags) {
+    this.flags = flags;
+  }
+
+  event({ type, message, name, hint }: CertctlEvent): void {
+    const text = this.showNames && name ? `${name}: ${message}` : message;
+    this.hasSpoken ||= type === "done" || type === "warning";
+    if (this.flags.quiet) return;
+    if (type === "done") this.#status("✓", "green", text);
+    else if (type === "warning") this.#status("!", "yellow", text, hint);
+    else if (this.flags.verbose) this.#status(" ", "dim", text);
+    else if (type === "progress" && isInteractive(process.stderr)) {
+      this.clearProgress();
+      process.stderr.write(`… ${printable(text)}`.slice(0, (process.stderr.columns || 80) - 1));
+      this.#progressShown = true;
+    }
+  }
+
+  done(message: string): void {
+    this.event({ type: "done", message });
+  }
+
+  /** An aside, such as what to do next. */
+  note(message: string): void {
+    if (!this.flags.quiet) this.#status(" ", "dim", message);
+  }
+
+  /** Printed even under --quiet, and makes the exit code 1. */
+  failure({ message, hint }: ErrorInfo, name?: string): void {
+    this.#status("✗", "red", name ? `${name}: ${message}` : message, hint);
+    process.exitCode = 1;
+  }
+
+  fatal(error: CertctlError): void {
+    this.failure(error);
+    if (this.flags.verbose && error.code === "INTERNAL") this.note(inspect(error.cause));
+    this.result({ error });
+  }
+
+  /** The command's result: as JSON if that was asked for, else as `print` has it. */
+  result(value: unknown, print?: () => void): void {
+    if (this.flags.json) this.write(`${JSON.stringify(value, null, 2)}\n`);
+    else print?.();
+  }
+
+  table(rows: Cell[][]): void {
+    this.write(table(rows, painterFor(process.stdout)));
+  }
+
+  /** Exactly these bytes. */
+  write(data: string | Uint8Array): void {
+    this.clearProgress();
+    process.stdout.write(data);
+  }
+
+  clearProgress(): void {
+    if (this.#progressShown) process.stderr.write("\r\x1b[K");
+    this.#progressShown = false;
+  }
+
+  #status(mark: string, colour: Colour, message: string, hint?: string): void {
+    this.clearProgress();
+    const text = printable([message, hint].filter(Boolean).join("\n")).replaceAll("\n", "\n  ");
+    process.stderr.write(`${painterFor(process.stderr)(colour, mark)} ${text}\n`);
+  }
+}

@@ -1,0 +1,37 @@
+import { Writable } from "node:stream";
+import { throwIfAborted } from "@certctl/core/system/failure";
+import { printable } from "./text.ts";
+
+export function canPrompt(): boolean {
+  return process.stdin.isTTY === true && process.stderr.isTTY === true;
+}
+
+/** One line from the terminal, empty at the end of input. A secret is not echoed. */
+export async function ask(
+  question: string,
+  { signal, secret = false }: { signal: AbortSignal; secret?: boolean },
+): Promise<string> {
+  const { createInterface } = await import("node:readline");
+  const silence = new Writable({ write: (_chunk, _encoding, done) => done() });
+  const lines = createInterface({
+    input: process.stdin,
+    output: silence,
+    terminal: secret,
+    signal,
+    historySize: 0,
+  });
+  // While echo is off, Ctrl-C arrives as a key.
+  lines.on("SIGINT", () => process.kill(process.pid, "SIGINT"));
+  process.stderr.write(`\r\x1b[K${printable(question)} `);
+  const answer = await new Promise<string>((resolve) =>
+    lines.once("line", resolve).once("close", () => resolve("")),
+  );
+  lines.close();
+  if (secret || signal.aborted) process.stderr.write("\n");
+  throwIfAborted(signal);
+  return answer;
+}
+
+export async function confirm(question: string, signal: AbortSignal): Promise<boolean> {
+  return /^y(es)?$/i.test((await ask(`${question} [y/N]`, { signal })).trim());
+}
