@@ -8,7 +8,14 @@ export default defineConfig({
     hookTimeout: 120_000,
     projects: [
       { extends: true, test: { name: "unit", include: ["packages/**/*.test.ts"] } },
-      { extends: true, test: { name: "scenarios", include: ["test/**/*.test.ts"] } },
+      {
+        extends: true,
+        test: {
+          name: "scenarios",
+          include: ["test/**/*.test.ts"],
+          globalSetup: "test/harness/global-setup.ts",
+        },
+      },
     ],
   },
 });
