@@ -37,7 +37,7 @@ export function signCertificate(template: Template, signer: Signer): Certificate
   const keyId = keyIdOf(publicKey);
   const subject = encodeSubject(template.subject);
   const extensions = [
-    ...profileExtensions(template, publicKey),
+    ...profileExtensions(template, publicKey, !signer.certificate),
     extension(EXTENSION.subjectKeyId, der.octets(keyId)),
     authorityKeyId(signer.certificate?.keyId ?? keyId),
   ];
@@ -59,6 +59,7 @@ export function signCertificate(template: Template, signer: Signer): Certificate
 function profileExtensions(
   { profile, subject }: Template,
   publicKey: der.Node,
+  selfSigned: boolean,
 ): (der.Node | false | undefined)[] {
   const keyUsage = (flags: number, unused: number) =>
     extension(EXTENSION.keyUsage, der.bits(Buffer.of(flags), unused), true);
@@ -76,8 +77,11 @@ function profileExtensions(
   }
   const isRsa = der.oidOf(der.membersOf(der.membersOf(publicKey)[0])[0]) === RSA_KEY;
   return [
-    extension(EXTENSION.basicConstraints, der.sequence(), true),
-    isRsa ? keyUsage(0b1010_0000, 5) : keyUsage(0b1000_0000, 7), // digitalSignature; for RSA, keyEncipherment
+    // GnuTLS will not take a certificate as its own trust anchor if these two say that it signs none.
+    // Without them it is still no CA (RFC 5280 §4.2.1.9), except to a GnuTLS that was told to trust it.
+    !selfSigned && extension(EXTENSION.basicConstraints, der.sequence(), true),
+    // digitalSignature, and for RSA keyEncipherment
+    !selfSigned && (isRsa ? keyUsage(0b1010_0000, 5) : keyUsage(0b1000_0000, 7)),
     extension(
       EXTENSION.extendedKeyUsage,
       der.sequenceOf(profile.usages.map((usage) => der.oid(USAGE_OID[usage]))),
