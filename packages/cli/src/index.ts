@@ -3,6 +3,7 @@ import { createCertctl } from "@certctl/core/facade";
 import { openContext } from "@certctl/core/open";
 import { toCertctlError } from "@certctl/core/system/failure";
 
+export type * from "@certctl/core/api/accounts";
 export type * from "@certctl/core/api/authorities";
 export type * from "@certctl/core/api/certctl";
 export type * from "@certctl/core/api/certificates";

@@ -1,5 +1,6 @@
 import { VERSION } from "@certctl/core/version";
 import { Command } from "commander";
+import { account } from "./commands/account.ts";
 import { ca } from "./commands/ca.ts";
 import { config } from "./commands/config.ts";
 import { install } from "./commands/install.ts";
@@ -7,13 +8,27 @@ import { issue } from "./commands/issue.ts";
 import { list } from "./commands/list.ts";
 import { remove } from "./commands/remove.ts";
 import { renew } from "./commands/renew.ts";
+import { revoke } from "./commands/revoke.ts";
 import { rollback } from "./commands/rollback.ts";
 import { show } from "./commands/show.ts";
 import { uninstall } from "./commands/uninstall.ts";
 import { examples } from "./define.ts";
 import { printable } from "./terminal/text.ts";
 
-const COMMANDS = [issue, install, renew, list, show, config, rollback, uninstall, remove, ca];
+const COMMANDS = [
+  issue,
+  install,
+  renew,
+  list,
+  show,
+  config,
+  rollback,
+  uninstall,
+  remove,
+  revoke,
+  ca,
+  account,
+];
 
 export function buildProgram(): Command {
   const program = new Command("certctl")

@@ -24,6 +24,14 @@ export function createCertctl(context: Context): Certctl {
           Buffer.from((await m.loadAuthority(context, options.name)).root.pem),
         ),
     },
+    account: {
+      list: () => call(import("./acme/manage-account.ts"), (m) => m.listAccounts(context)),
+      update: (options) => call(import("./acme/manage-account.ts"), (m) => m.updateAccount(context, options)),
+      rollover: (options = {}) =>
+        call(import("./acme/manage-account.ts"), (m) => m.rolloverAccount(context, options)),
+      deactivate: (options = {}) =>
+        call(import("./acme/manage-account.ts"), (m) => m.deactivateAccount(context, options)),
+    },
     issue: issue as Certctl["issue"],
     install: (name, options) =>
       call(import("./lifecycle/install.ts"), (m) => m.install(context, name, options)),
@@ -32,6 +40,7 @@ export function createCertctl(context: Context): Certctl {
     renew: (options = {}) => call(import("./lifecycle/renew.ts"), (m) => m.renew(context, options)),
     rollback: (name, options = {}) =>
       call(import("./lifecycle/rollback.ts"), (m) => m.rollback(context, name, options)),
+    revoke: (options) => call(import("./lifecycle/revoke.ts"), (m) => m.revoke(context, options)),
     remove: (name) => call(import("./lifecycle/remove.ts"), (m) => m.remove(context, name)),
     list: () => call(import("./lifecycle/describe.ts"), (m) => m.listCertificates(context)),
     show: (name) => call(import("./lifecycle/describe.ts"), (m) => m.showCertificate(context, name)),

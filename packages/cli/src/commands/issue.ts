@@ -15,6 +15,9 @@ interface Flags
   webroot?: string[];
   eabKid?: string;
   eabKeyFile?: string;
+  dnsRfc2136?: string;
+  dnsRfc2136KeyFile?: string;
+  dnsRfc2136Zone?: string;
   nginx?: boolean;
   haproxy?: boolean;
   config?: string[];
@@ -72,6 +75,12 @@ export function issue(program: Command): void {
     .option("--http-port <port>", "that listener's port (default: 80)", wholeNumber)
     .option("--http-address <ip>", "that listener's address (default: all)")
     .option("--webroot <dir>", "with files under this folder; or repeat as NAME=DIR", collect)
+    .option("--dns-hook <cmd>", "with TXT records that this command adds and removes")
+    .option("--dns-rfc2136 <server>", "with TXT records, by dynamic update at this HOST[:PORT]")
+    .option("--dns-rfc2136-key-file <file>", "the TSIG key for that, as tsig-keygen writes it")
+    .option("--dns-rfc2136-zone <zone>", "the zone to update (default: found by asking)")
+    .option("--dns-resolver <ip[:port]>", "the DNS server for our own look-ups (default: the system's)")
+    .option("--dns-timeout <duration>", "how long a TXT record may take to appear (default: 2m)")
     .option("--pre-hook <cmd>", "run before validating")
     .option("--post-hook <cmd>", "run after validating, whatever happened")
     .action((names: string[], flags: Flags, self: Command) =>
@@ -109,8 +118,22 @@ function acmeOptions(self: Command, flags: Flags, signal: AbortSignal): AcmeOpti
     ...flags,
     agreeTos: flags.agreeTos ?? (canPrompt() && askTerms),
     webroot: flags.webroot && webroots(flags.webroot),
+    dnsRfc2136: dynamicUpdate(flags),
     eab: kid && keyFile ? { kid, keyFile } : undefined,
   };
+}
+
+function dynamicUpdate({
+  dnsRfc2136: server,
+  dnsRfc2136KeyFile: keyFile,
+  dnsRfc2136Zone: zone,
+}: Flags): AcmeOptions["dnsRfc2136"] {
+  if (server && keyFile) return { server, keyFile, zone };
+  if (server === undefined && keyFile === undefined && zone === undefined) return undefined;
+  throw invalidOption(
+    "A dynamic update needs a server and a key",
+    "Give both --dns-rfc2136 and --dns-rfc2136-key-file.",
+  );
 }
 
 function webroots(given: string[]): AcmeOptions["webroot"] {
@@ -141,7 +164,7 @@ function report({ output }: Session, { action, name, notAfter, paths, targets }:
     );
   }
   if (targets.length === 0 && !output.flags.quiet && !output.flags.json) {
-    output.table([
+    output.fields([
       ["certificate", paths.fullchain],
       ["key", paths.key],
       ...(paths.ca ? [["CA", paths.ca]] : []),

@@ -20,8 +20,7 @@ export function list(program: Command): void {
         const listing = await certctl.list();
         const { certificates, damaged } = listing;
         output.result(listing, () => {
-          if (certificates.length > 0)
-            output.table([HEADINGS.map((text) => [text, "bold"]), ...certificates.map(row)]);
+          if (certificates.length > 0) output.table(HEADINGS, certificates.map(row));
           else if (damaged.length === 0)
             output.note("There are no certificates yet. `certctl issue` makes one.");
         });

@@ -18,7 +18,7 @@ export function show(program: Command): void {
     (name: string, _flags: object, self: Command) =>
       run(self, async ({ certctl, output }) => {
         const info = await certctl.show(name);
-        output.result(info, () => output.table(rows(info)));
+        output.result(info, () => output.fields(rows(info)));
       }),
   );
 }

@@ -63,8 +63,13 @@ export class Output {
     else print?.();
   }
 
-  table(rows: Cell[][]): void {
+  /** Labels and their values. */
+  fields(rows: Cell[][]): void {
     this.write(table(rows, painterFor(process.stdout)));
+  }
+
+  table(headings: string[], rows: Cell[][]): void {
+    this.fields([headings.map((text) => [text, "bold"]), ...rows]);
   }
 
   /** Exactly these bytes. */

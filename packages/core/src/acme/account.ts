@@ -191,6 +191,6 @@ export async function findAccount(client: AcmeClient, key: KeyObject): Promise<s
   }
 }
 
-function keyOf(context: Context, entry: AccountEntry): KeyObject {
+export function keyOf(context: Context, entry: AccountEntry): KeyObject {
   return readKey(context.records.accounts.secret(entry, "key"), context.store.describe("accounts", entry.id));
 }

@@ -87,3 +87,18 @@ export function rememberRoots(context: Context, url: string, roots: string[]): P
     record?.roots?.join() === roots.join() ? undefined : { url, holds: {}, ...record, roots },
   );
 }
+
+/** For a single errand at a CA. */
+export async function withClient<T>(
+  context: Context,
+  url: string,
+  signal: AbortSignal | undefined,
+  work: (client: AcmeClient) => Promise<T>,
+): Promise<T> {
+  const connections = new Connections(context, { signal });
+  try {
+    return await connections.use(url, ["account and revocation"], work);
+  } finally {
+    connections.close();
+  }
+}

@@ -1,3 +1,4 @@
+import type { RevocationReason } from "./certificates.ts";
 import type { KeyType } from "./key-type.ts";
 
 /** Every call on a private CA takes its name. Default: the one named `default`, or the only one. */
@@ -32,4 +33,72 @@ export interface CaInfo {
   /** Newest first; the first one issues. Empty when an imported root issues directly. */
   intermediates: CaCertificateInfo[];
   permit: string[];
+}
+
+/** For work that the root has to sign. Neither is needed while its key is stored unencrypted. */
+export interface RootKeyAccess {
+  passphrase?: string;
+  /** The file that holds the key while it is offline. */
+  rootKey?: string;
+}
+
+export interface CaOfflineOptions extends CaSelection {
+  /** The file to move the root's key to. It must not exist. */
+  out: string;
+  /** Encrypts a key that is not encrypted yet. */
+  passphrase?: string;
+}
+
+/** All but `name` and `passphrase` are paths. */
+export interface CaImportOptions extends CaSelection {
+  cert: string;
+  key: string;
+  /** For an intermediate: the certificates above it up to the root, and their CRLs. */
+  chain?: string;
+  /** OpenSSL's or easy-rsa's `index.txt`. */
+  index?: string;
+  passphrase?: string;
+}
+
+export interface IssuedFilter extends CaSelection {
+  /** Only valid ones that expire within this time, such as `30d`. */
+  expiring?: string;
+  revoked?: boolean;
+}
+
+/** A line of the ledger. */
+export interface IssuedInfo {
+  serial: string;
+  /** The managed certificate that it was issued for. */
+  name?: string;
+  subject: string;
+  names: string[];
+  /** Unknown for an imported one. */
+  issuedAt?: string;
+  notAfter: string;
+  status: "valid" | "expired" | "revoked";
+  revokedAt?: string;
+  reason?: RevocationReason;
+}
+
+export interface SignOptions {
+  /** The request itself, as PEM or DER. */
+  csr: string | Uint8Array;
+  ca?: string;
+  server?: boolean;
+  client?: boolean;
+  /** The names to sign, in place of those that the request asks for. */
+  names?: string[];
+  /** Default `90d`. */
+  lifetime?: string;
+}
+
+export interface SignedCertificate {
+  serial: string;
+  subject: string;
+  names: string[];
+  usages: ("server" | "client")[];
+  notAfter: string;
+  /** PEM: the certificate, then its chain. */
+  fullchain: string;
 }

@@ -1,3 +1,4 @@
+import type { AccountApi } from "./accounts.ts";
 import type { CaInfo, CaInitOptions, CaSelection } from "./authorities.ts";
 import type {
   Abortable,
@@ -8,6 +9,8 @@ import type {
   Listing,
   RenewOptions,
   RenewReport,
+  RevokeOptions,
+  RevokeResult,
 } from "./certificates.ts";
 import type { CertctlEvent, Logger } from "./events.ts";
 import type { ServerConfigOptions } from "./server-config.ts";
@@ -31,6 +34,7 @@ export interface OpenOptions {
 export interface Certctl {
   readonly home: string;
   readonly ca: CaApi;
+  readonly account: AccountApi;
 
   /**
    * Makes sure that this certificate exists. Asking for the same thing again changes nothing.
@@ -61,6 +65,13 @@ export interface Certctl {
   renew(options?: RenewOptions): Promise<RenewReport>;
   /** Goes back to the previous version and deploys it. */
   rollback(name: string, options?: Abortable): Promise<CertificateInfo>;
+  /**
+   * Revokes at the CA that issued it. For a private CA, it resolves once every target with a `crlFile` has the new CRL.
+   *
+   * @example
+   * await certctl.revoke({ name: "alice", reason: "keyCompromise" });
+   */
+  revoke(options: RevokeOptions): Promise<RevokeResult>;
   /** Deletes a certificate and its keys. It is not revoked, and installed files stay. */
   remove(name: string): Promise<{ name: string; filesLeft: string[] }>;
 

@@ -173,3 +173,26 @@ export type RevocationReason =
   | "superseded"
   | "cessationOfOperation"
   | "certificateHold";
+
+export interface RevokeOptions extends Abortable {
+  /** Revokes every unexpired certificate of this name, which is then no longer renewed. */
+  name?: string;
+  /** Revokes this one alone. Hex, with or without colons. */
+  serial?: string;
+  reason?: RevocationReason;
+  /** Look in this private CA only. */
+  ca?: string;
+  /** ACME: sign the request with the certificate's key rather than the account's. */
+  withKey?: boolean;
+  /** For a certificate that a root signed itself: the passphrase of the root's key. */
+  passphrase?: string;
+  /** Likewise: the file with that key, if it is offline. */
+  rootKey?: string;
+}
+
+export interface RevokeResult {
+  /** Includes those that were revoked already. */
+  serials: string[];
+  /** The certificates through whose targets the new CRL was deployed. */
+  deployed: CertificateResult[];
+}

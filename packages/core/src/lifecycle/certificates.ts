@@ -25,7 +25,8 @@ export async function resolveName(context: Context, given: string): Promise<stri
   );
 }
 
-function spellings(given: string): string[] {
+/** The record names that a name, as a user typed it, may stand for. */
+export function spellings(given: string): string[] {
   const own = isRecordName(given) ? [given] : [];
   try {
     return [...own, toRecordName(normalizeName(given))];

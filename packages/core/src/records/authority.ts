@@ -2,13 +2,22 @@ import * as v from "valibot";
 import { REASONS } from "../x509/crl.ts";
 import { count, pem, serial, time } from "./fields.ts";
 
+const revocation = v.object({
+  serial,
+  issuer: v.string(),
+  /** The managed certificate that it belongs to. */
+  name: v.optional(v.string()),
+  revokedAt: time,
+  reason: v.picklist(REASONS),
+});
+
 /** Each certificate's key is the record's secret named by its key id. The root's may be encrypted or absent. */
 export const authoritySchema = v.object({
   root: pem,
   /** Newest first. `chain` is what stands between an imported one and the root. */
   intermediates: v.array(v.object({ certificate: pem, chain: v.array(pem) })),
   /** Revocations share a record with the CRLs that publish them, so that the two never disagree. */
-  revoked: v.array(v.object({ serial, issuer: v.string(), revokedAt: time, reason: v.picklist(REASONS) })),
+  revoked: v.array(revocation),
   /** By the issuer's key id, which is also what `issuer` holds. */
   crls: v.record(v.string(), v.object({ number: count, nextUpdate: time, pem })),
 });
@@ -28,5 +37,5 @@ const ledgerEntry = v.object({
 export const ledgerSchema = v.object({ ca: v.string(), entries: v.array(ledgerEntry) });
 
 export type AuthorityRecord = v.InferOutput<typeof authoritySchema>;
-export type Revocation = AuthorityRecord["revoked"][number];
+export type Revocation = v.InferOutput<typeof revocation>;
 export type LedgerEntry = v.InferOutput<typeof ledgerEntry>;

@@ -1,0 +1,31 @@
+import type { RevokeOptions } from "@certctl/core/api/certificates";
+import type { Command } from "commander";
+import { command } from "../define.ts";
+import { run } from "../session.ts";
+import { type PassphraseFlag, withPassphrase } from "../terminal/passphrase.ts";
+
+export function revoke(program: Command): void {
+  command(
+    program,
+    "revoke [name]",
+    "revoke every unexpired certificate of a name, or one serial, and deploy the new CRL",
+    "certctl revoke alice --reason keyCompromise",
+    "certctl revoke --serial 4F2A91C07D",
+  )
+    .option("--serial <hex>", "this one certificate")
+    .option("--reason <reason>", "keyCompromise, superseded, cessationOfOperation, affiliationChanged, …")
+    .option("--ca <name>", "look in this private CA only")
+    .option("--with-key", "ACME: sign with the certificate's key, not the account's")
+    .option("--passphrase-file <file>", "for one that an imported root signed: the root key's passphrase")
+    .option("--root-key <file>", "likewise: the root key, if it is offline")
+    .action((name: string | undefined, flags: RevokeOptions & PassphraseFlag, self: Command) =>
+      run(self, async ({ certctl, output, signal }) => {
+        output.showNames = true;
+        output.result(
+          await withPassphrase(flags, signal, (passphrase) =>
+            certctl.revoke({ ...flags, name, passphrase, signal }),
+          ),
+        );
+      }),
+    );
+}

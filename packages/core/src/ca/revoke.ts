@@ -1,0 +1,32 @@
+import type { RootKeyAccess } from "../api/authorities.ts";
+import type { RevocationReason } from "../api/certificates.ts";
+import type { Context } from "../context.ts";
+import type { LedgerEntry } from "../records/authority.ts";
+import { iso } from "../system/time.ts";
+import { changeAuthority, idOf } from "./authority.ts";
+import { withCrl } from "./crls.ts";
+import { unlockRoot } from "./root-key.ts";
+
+/** One write records the revocations and the CRLs that publish them. What is revoked already stays as it is. */
+export function revokeInCa(
+  context: Context,
+  name: string,
+  entries: readonly LedgerEntry[],
+  reason: RevocationReason,
+  access: RootKeyAccess,
+): Promise<void> {
+  return changeAuthority(context, name, async (ca) => {
+    const known = new Set(ca.entry.data.revoked.map(({ issuer, serial }) => `${issuer} ${serial}`));
+    const added = entries
+      .filter(({ issuer, serial }) => !known.has(`${issuer} ${serial}`))
+      .map(({ serial, issuer, name }) => ({ serial, issuer, name, revokedAt: iso(Date.now()), reason }));
+    if (added.length === 0) return;
+    let data = { ...ca.entry.data, revoked: [...ca.entry.data.revoked, ...added] };
+    for (const issuer of ca.certificates.filter((each) =>
+      added.some(({ issuer }) => issuer === idOf(each)),
+    )) {
+      data = withCrl(data, issuer, issuer === ca.root ? unlockRoot(ca, access) : ca.keyOf(issuer));
+    }
+    await context.records.authorities.save({ ...ca.entry, data });
+  });
+}
