@@ -8,7 +8,6 @@ import { Inventory } from "./inventory.ts";
 import { realPath, statOf } from "./paths.ts";
 import { separateKey } from "./pem-file.ts";
 import { isTrusted, listInstances } from "./process/instance.ts";
-import { parseSocket } from "./runtime/api.ts";
 
 export async function locate(certificate: CertificateOutline, options: LocateOptions): Promise<Placement> {
   const { pem, socket } = options;
@@ -32,10 +31,9 @@ export async function locate(certificate: CertificateOutline, options: LocateOpt
   };
 }
 
-function checkOptions({ dir, pem, socket }: LocateOptions): void {
+function checkOptions({ dir, pem }: LocateOptions): void {
   if (dir)
     throw invalidOption("HAProxy takes one PEM file, not a folder", "Give --pem FILE instead of --dir.");
-  if (socket) parseSocket(socket);
   if (pem && statOf(pem)?.isDirectory()) {
     throw invalidOption(`${pem} is a folder`, "Give --pem the path of a file in it.");
   }

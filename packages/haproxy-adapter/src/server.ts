@@ -14,7 +14,7 @@ import { type Installation, openInstallation, pidIn } from "./installation.ts";
 import { Inventory } from "./inventory.ts";
 import { stillRuns } from "./process/instance.ts";
 import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
-import { Declined, parseSocket, RuntimeApi } from "./runtime/api.ts";
+import { Declined, RuntimeApi } from "./runtime/api.ts";
 import { HotSwap } from "./runtime/hot-swap.ts";
 import { usageOf } from "./usage.ts";
 
@@ -36,11 +36,11 @@ class HaproxyServer implements Server {
     const config = installation?.config;
     this.#installation = installation;
     this.#inventory = config && new Inventory(config);
-    // A private key goes over TCP only if it stays on this machine, or the user asked for that socket.
+    // A private key goes over TCP only if it stays on this machine.
     const local = (config?.adminSockets ?? []).filter(
       (each) => "path" in each || /^(127\.|::1$)/.test(each.host),
     );
-    const endpoints = socket ? [parseSocket(socket)] : local.sort((a, b) => +("port" in a) - +("port" in b));
+    const endpoints = socket ? [{ path: socket }] : local.sort((a, b) => +("port" in a) - +("port" in b));
     this.#sockets = endpoints.map((endpoint) => new RuntimeApi(endpoint, config?.bufferSize));
   }
 

@@ -1,5 +1,5 @@
 import { connect } from "node:net";
-import { formatAddress, parseAddress } from "@certctl/core/system/address";
+import { formatAddress } from "@certctl/core/system/address";
 import { messageOf } from "@certctl/core/system/failure";
 import { SECOND } from "@certctl/core/system/time";
 import type { Endpoint } from "../config/address.ts";
@@ -11,11 +11,6 @@ const MAX_REPLY_LENGTH = 16 * 1024 * 1024;
 export class Declined extends Error {}
 
 export type Kind = "cert" | "ca-file" | "crl-file";
-
-/** A path, or `HOST:PORT`. */
-export function parseSocket(socket: string): Endpoint {
-  return socket.startsWith("/") ? { path: socket } : parseAddress(socket);
-}
 
 /** One stats socket (§9.3 of HAProxy's management guide). Every reply is read and judged. */
 export class RuntimeApi {
