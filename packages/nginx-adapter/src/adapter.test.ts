@@ -1,6 +1,7 @@
-import { chownSync, copyFileSync, rmSync, statSync } from "node:fs";
+import { chmodSync, chownSync, copyFileSync, rmSync, statSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { findProgram } from "@certctl/core/system/process";
 import { describe, expect, test, vi } from "vitest";
 import {
   createNginx,
@@ -10,8 +11,10 @@ import {
   isAlive,
   isListening,
   listen,
+  OBEY_FILE_MODES,
   opensslCertificate,
   readText,
+  run,
   scratch,
   start,
   startNginx,
@@ -197,6 +200,23 @@ describe("locate", () => {
       message: expect.stringMatching(message),
     });
   });
+});
+
+test("check passes where only privilege is lacking", async () => {
+  const { http } = await site();
+  const nginx = createNginx({ http });
+  const locked = scratch();
+  chmodSync(locked, 0o555);
+  nginx.configure({ text: readText(nginx.config).replace(nginx.pidFile, join(locked, "nginx.pid")) });
+  // Under root, a wrapper takes away nginx's right to write anywhere, and we pass for another user.
+  const wrapper = `#!/bin/sh\nexec ${OBEY_FILE_MODES.join(" ")} ${findProgram("nginx")} "$@"\n`;
+  const program = writeFile(join(nginx.dir, "bin/nginx"), wrapper, 0o755);
+  vi.stubEnv("PATH", join(nginx.dir, "bin"));
+  vi.spyOn(process, "geteuid").mockReturnValue(4242);
+  defer(() => [vi.unstubAllEnvs(), vi.restoreAllMocks()]);
+
+  expect((await run(program, ["-t", "-c", nginx.config])).output).toContain("Permission denied");
+  expect(await (await open(nginx)).check()).toBeUndefined();
 });
 
 test("check tells a missing certificate, CA or CRL from other faults", async () => {

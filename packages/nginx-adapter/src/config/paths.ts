@@ -1,4 +1,4 @@
-import { readlinkSync, realpathSync } from "node:fs";
+import { readlinkSync, realpathSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
 
 const MAX_LINKS = 40;
@@ -42,4 +42,14 @@ export function entriesBehind(path: string): string[] {
 /** Whether a directive's value names one file, which we can name too. */
 export function isPlainPath(value: string): boolean {
   return value !== "" && !/[$\ufffd]|^(data|engine|store):/.test(value);
+}
+
+/** Undefined for anything but a regular file that is in sight. */
+export function statFile(path: string): Stats | undefined {
+  try {
+    const stats = statSync(path);
+    return stats.isFile() ? stats : undefined;
+  } catch {
+    return undefined;
+  }
 }

@@ -1,4 +1,5 @@
-import { closeSync, openSync, readSync, type Stats, statSync } from "node:fs";
+import { closeSync, openSync, readSync } from "node:fs";
+import { statFile } from "../config/paths.ts";
 
 const MAX_READ = 256 * 1024;
 const MAX_QUOTED = 5;
@@ -45,15 +46,6 @@ export class ErrorLog {
     return [...this.#starts]
       .flatMap(([path, start]) => [...readSince(path, start).matchAll(ENTRY)])
       .map(([, level = "", pid, text = ""]) => ({ level, pid: Number(pid), text }));
-  }
-}
-
-function statFile(path: string): Stats | undefined {
-  try {
-    const stats = statSync(path);
-    return stats.isFile() ? stats : undefined;
-  } catch {
-    return undefined;
   }
 }
 

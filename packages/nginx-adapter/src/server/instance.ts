@@ -25,12 +25,16 @@ export async function loadInstance(
   prefix: string | undefined,
   binary: Binary | undefined,
 ): Promise<Instance> {
+  if (!existsSync(file)) {
+    throw new CertctlError("CONFIG_BROKEN", `Cannot find nginx's configuration ${file}`, {
+      hint: "Install with --config and the path of nginx's main file, as a user who may read it.",
+    });
+  }
   let directives: Directive[];
   try {
     directives = readConfig(file);
   } catch (error) {
     if (!(error instanceof CertctlError)) throw error;
-    if (!existsSync(file)) throw amend(error, [], "Give the path of nginx's main file with --config.");
     const problem = await check({ file, prefix, binary, directives: [] });
     throw amend(error, [problem?.message]);
   }

@@ -4,7 +4,7 @@ import { CertctlError } from "@certctl/core/api/errors";
 import { errnoOf } from "@certctl/core/system/failure";
 import { readProc } from "@certctl/core/system/process-table";
 import { type Directive, setting } from "../config/directives.ts";
-import { realPath, resolvePath } from "../config/paths.ts";
+import { realPath, resolvePath, statFile } from "../config/paths.ts";
 import { readGlobals } from "../config/read.ts";
 import type { Binary } from "./binary.ts";
 import type { NginxProcess } from "./processes.ts";
@@ -57,12 +57,16 @@ export function withoutForks(masters: readonly Master[]): Master[] {
  */
 export function findMaster(processes: readonly NginxProcess[], subject: Subject): Master | undefined {
   const { file, binary } = subject;
-  const masters = listMasters(processes, binary);
+  // A stranger's own -p or -g could name any pid file, so it counts only if the configuration's names it.
+  const owner = statFile(file)?.uid;
+  const masters = listMasters(processes, binary).filter(
+    (master) => isTrusted(master) || master.uid === owner || readPid(subject) === master.pid,
+  );
   const runsFile = ({ config }: Master) => config !== undefined && realPath(config) === realPath(file);
   // nginx cuts its title short when its environment is small.
   const mayRunFile = ({ config }: Master) =>
     setting(subject.directives, "pid") !== undefined &&
-    (!config || (file.startsWith(config) && !isFile(config)));
+    (!config || (file.startsWith(config) && !statFile(config)));
   const isOurProgram = ({ pid }: Master) =>
     binary && readProc(`${pid}/exe`, "link")?.replace(/ \(deleted\)$/, "") === realPath(binary.path);
 
@@ -71,7 +75,7 @@ export function findMaster(processes: readonly NginxProcess[], subject: Subject)
   );
   if (found.length === 0) {
     found = withoutForks(masters).filter(
-      (master) => runsFile(master) && isTrusted(master) && (master.hasConfigOption || isOurProgram(master)),
+      (master) => runsFile(master) && (master.hasConfigOption || isOurProgram(master)),
     );
   }
   const [master, rival] = found;
@@ -102,10 +106,10 @@ export function readPid(subject: Subject, master?: Master): number | undefined {
   const path = setting(mainDirectives(subject, master), "pid") ?? subject.binary?.pid;
   const prefix = master?.prefix ?? subject.prefix ?? subject.binary?.prefix ?? "/";
   const file = path && resolvePath(prefix, path);
+  if (!file || !statFile(file)) return undefined;
   try {
-    return file && isFile(file)
-      ? Number(/^\d{1,10}$/.exec(readFileSync(file, "latin1").trim())?.[0]) || undefined
-      : undefined;
+    const text = readFileSync(file, "latin1").trim();
+    return /^[1-9]\d{0,8}$/.test(text) ? Number(text) : undefined;
   } catch {
     return undefined;
   }
@@ -139,13 +143,5 @@ function seesOurFile(pid: number, path: string): boolean {
     return there.dev === here.dev && there.ino === here.ino;
   } catch (error) {
     return errnoOf(error) === "EACCES";
-  }
-}
-
-function isFile(path: string): boolean {
-  try {
-    return statSync(path).isFile();
-  } catch {
-    return false;
   }
 }
