@@ -1,5 +1,11 @@
 import type { Certctl, OpenOptions } from "@certctl/core/api/certctl";
-import { createCertctl } from "@certctl/core/facade";
+import type {
+  CreateCaOptions,
+  CreateCertificateOptions,
+  CreatedCa,
+  CreatedCertificate,
+} from "@certctl/core/api/in-memory";
+import { call, createCertctl } from "@certctl/core/facade";
 import { openContext } from "@certctl/core/open";
 import { toCertctlError } from "@certctl/core/system/failure";
 
@@ -9,6 +15,9 @@ export type * from "@certctl/core/api/certctl";
 export type * from "@certctl/core/api/certificates";
 export { type AcmeProblem, CertctlError, type ErrorCode, type ErrorInfo } from "@certctl/core/api/errors";
 export type * from "@certctl/core/api/events";
+export type * from "@certctl/core/api/exports";
+export type * from "@certctl/core/api/in-memory";
+export type * from "@certctl/core/api/inspection";
 export type * from "@certctl/core/api/key-type";
 export type * from "@certctl/core/api/server-config";
 export type * from "@certctl/core/api/solver";
@@ -33,4 +42,24 @@ export async function openCertctl(options: OpenOptions = {}): Promise<Certctl> {
   } catch (error) {
     throw toCertctlError(error);
   }
+}
+
+/**
+ * A root and an intermediate, in memory. Nothing is stored, so nothing can be renewed or revoked.
+ *
+ * @example
+ * const { root, intermediate } = await createCa();
+ */
+export function createCa(options: CreateCaOptions = {}): Promise<CreatedCa> {
+  return call(import("@certctl/core/ca/in-memory"), (m) => m.createCa(options));
+}
+
+/**
+ * A certificate and its key, in memory.
+ *
+ * @example
+ * const { fullchain, key } = await createCertificate({ names: ["localhost"], issuer: intermediate });
+ */
+export function createCertificate(options: CreateCertificateOptions): Promise<CreatedCertificate> {
+  return call(import("@certctl/core/ca/in-memory"), (m) => m.createCertificate(options));
 }

@@ -1,8 +1,10 @@
 import { VERSION } from "@certctl/core/version";
 import { Command } from "commander";
 import { account } from "./commands/account.ts";
-import { ca } from "./commands/ca.ts";
+import { ca } from "./commands/ca/index.ts";
 import { config } from "./commands/config.ts";
+import { exportCertificate } from "./commands/export.ts";
+import { inspect } from "./commands/inspect.ts";
 import { install } from "./commands/install.ts";
 import { issue } from "./commands/issue.ts";
 import { list } from "./commands/list.ts";
@@ -11,6 +13,7 @@ import { renew } from "./commands/renew.ts";
 import { revoke } from "./commands/revoke.ts";
 import { rollback } from "./commands/rollback.ts";
 import { show } from "./commands/show.ts";
+import { sign } from "./commands/sign.ts";
 import { uninstall } from "./commands/uninstall.ts";
 import { examples } from "./define.ts";
 import { printable } from "./terminal/text.ts";
@@ -26,6 +29,9 @@ const COMMANDS = [
   uninstall,
   remove,
   revoke,
+  sign,
+  exportCertificate,
+  inspect,
   ca,
   account,
 ];
@@ -45,8 +51,15 @@ export function buildProgram(): Command {
     .option("-v, --verbose", "print every step")
     .exitOverride()
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: (text, write) => write(printable(text)) })
-    .showHelpAfterError("Add --help to see the options and an example.")
+    .configureOutput({
+      outputError: (text, write) =>
+        write(
+          printable(text)
+            .replace(/^error: (.)/, (_, first) => `✗ ${first.toUpperCase()}`)
+            .replace(/\n(?!$)/g, "\n  "),
+        ),
+    })
+    .showHelpAfterError("  Add --help to see the options and an example.")
     .addHelpText(
       "after",
       examples([

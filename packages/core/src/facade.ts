@@ -3,15 +3,17 @@ import type { IssueOptions } from "./api/certificates.ts";
 import type { Context } from "./context.ts";
 import { toCertctlError } from "./system/failure.ts";
 
-/** The library's face. Each call loads only the code that it runs, and fails only with a `CertctlError`. */
-export function createCertctl(context: Context): Certctl {
-  async function call<M, T>(module: Promise<M>, use: (module: M) => Promise<T>): Promise<T> {
-    try {
-      return await use(await module);
-    } catch (error) {
-      throw toCertctlError(error);
-    }
+/** Runs a call from a module that is loaded for it, and lets only a `CertctlError` out. */
+export async function call<M, T>(module: Promise<M>, use: (module: M) => Promise<T>): Promise<T> {
+  try {
+    return await use(await module);
+  } catch (error) {
+    throw toCertctlError(error);
   }
+}
+
+/** The library's face. Each call loads only the code that it runs. */
+export function createCertctl(context: Context): Certctl {
   const issue = (options: IssueOptions) =>
     call(import("./lifecycle/issue.ts"), (m) => m.issue(context, options ?? {}));
 
@@ -19,10 +21,16 @@ export function createCertctl(context: Context): Certctl {
     home: context.home.location,
     ca: {
       init: (options = {}) => call(import("./ca/init.ts"), (m) => m.initAuthority(context, options)),
-      export: (options = {}) =>
-        call(import("./ca/authority.ts"), async (m) =>
-          Buffer.from((await m.loadAuthority(context, options.name)).root.pem),
-        ),
+      import: (options) => call(import("./ca/import.ts"), (m) => m.importAuthority(context, options)),
+      list: () => call(import("./lifecycle/authorities.ts"), (m) => m.listAuthorities(context)),
+      export: (options = {}) => call(import("./lifecycle/export.ts"), (m) => m.exportRoot(context, options)),
+      issued: (filter = {}) => call(import("./ca/ledger.ts"), (m) => m.listIssued(context, filter)),
+      crl: (options = {}) => call(import("./lifecycle/authorities.ts"), (m) => m.crls(context, options)),
+      rotate: (options = {}) => call(import("./lifecycle/authorities.ts"), (m) => m.rotate(context, options)),
+      offline: (options) => call(import("./ca/root-key.ts"), (m) => m.takeRootOffline(context, options)),
+      trust: (options = {}) => call(import("./ca/trust.ts"), (m) => m.changeTrust(context, "trust", options)),
+      untrust: (options = {}) =>
+        call(import("./ca/trust.ts"), (m) => m.changeTrust(context, "untrust", options)),
     },
     account: {
       list: () => call(import("./acme/manage-account.ts"), (m) => m.listAccounts(context)),
@@ -42,6 +50,11 @@ export function createCertctl(context: Context): Certctl {
       call(import("./lifecycle/rollback.ts"), (m) => m.rollback(context, name, options)),
     revoke: (options) => call(import("./lifecycle/revoke.ts"), (m) => m.revoke(context, options)),
     remove: (name) => call(import("./lifecycle/remove.ts"), (m) => m.remove(context, name)),
+    sign: (options) => call(import("./ca/sign-request.ts"), (m) => m.signRequest(context, options)),
+    export: (name, options) =>
+      call(import("./lifecycle/export.ts"), (m) => m.exportCertificate(context, name, options)),
+    inspect: (source, options = {}) =>
+      call(import("./inspect/inspect.ts"), (m) => m.inspect(context, source, options)),
     list: () => call(import("./lifecycle/describe.ts"), (m) => m.listCertificates(context)),
     show: (name) => call(import("./lifecycle/describe.ts"), (m) => m.showCertificate(context, name)),
     config: (type, name, options = {}) =>

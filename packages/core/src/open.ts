@@ -19,6 +19,7 @@ export interface Plugins {
 const LEVELS: Record<CertctlEvent["type"], keyof Logger> = {
   debug: "debug",
   progress: "debug",
+  notice: "info",
   done: "info",
   warning: "warn",
 };

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
-import { lstatSync, writeFileSync } from "node:fs";
-import { resolve } from "node:path";
+import { accessSync, constants, lstatSync, writeFileSync } from "node:fs";
+import { dirname, resolve } from "node:path";
 import { CertctlError } from "@certctl/core/api/errors";
 import { PRIVATE, PUBLIC, replaceFile } from "@certctl/core/store/durable";
 import { fileError, invalidOption } from "@certctl/core/system/failure";
@@ -26,6 +26,16 @@ export async function deliverFile(
   await writeOut(path, bytes, secret);
   output.done(`Wrote ${path}`);
   output.result({ ...extra, path });
+}
+
+/** For work that should not be done if its result cannot be saved. */
+export function checkOut(out: string | undefined): void {
+  try {
+    if (out !== undefined && out !== "-" && !out.startsWith("/dev/"))
+      accessSync(dirname(resolve(out)), constants.W_OK);
+  } catch (error) {
+    throw fileError(`write ${out}`, error);
+  }
 }
 
 async function writeOut(path: string, bytes: Uint8Array, secret: boolean): Promise<void> {

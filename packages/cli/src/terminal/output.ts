@@ -28,7 +28,7 @@ export class Output {
     if (this.flags.quiet) return;
     if (type === "done") this.#status("✓", "green", text);
     else if (type === "warning") this.#status("!", "yellow", text, hint);
-    else if (this.flags.verbose) this.#status(" ", "dim", text);
+    else if (type === "notice" || this.flags.verbose) this.#status(" ", "dim", text);
     else if (type === "progress" && isInteractive(process.stderr)) {
       this.clearProgress();
       process.stderr.write(`… ${printable(text)}`.slice(0, (process.stderr.columns || 80) - 1));

@@ -41,3 +41,16 @@ export async function newPassphrase(
     return passphrase;
   throw invalidOption(passphrase ? "The two passphrases differ" : "The passphrase is empty", "Run it again.");
 }
+
+export interface EncryptFlags extends PassphraseFlag {
+  encrypt?: boolean;
+}
+
+export async function chosenPassphrase(
+  { passphraseFile, encrypt }: EncryptFlags,
+  signal: AbortSignal,
+): Promise<string | undefined> {
+  return encrypt || passphraseFile !== undefined
+    ? newPassphrase(passphraseFile, "--passphrase-file", signal)
+    : undefined;
+}

@@ -102,3 +102,19 @@ export interface SignedCertificate {
   /** PEM: the certificate, then its chain. */
   fullchain: string;
 }
+
+/** With none of `system`, `nss` and `nssDb`: the system's store and every NSS database found. */
+export interface TrustOptions extends CaSelection {
+  system?: boolean;
+  /** This user's Firefox and Chromium. */
+  nss?: boolean;
+  /** These NSS database folders. */
+  nssDb?: string[];
+  /** Only say what would be run. */
+  dryRun?: boolean;
+}
+
+export interface TrustResult {
+  /** Each a program and its arguments. */
+  commands: string[][];
+}

@@ -1,5 +1,18 @@
 import type { AccountApi } from "./accounts.ts";
-import type { CaInfo, CaInitOptions, CaSelection } from "./authorities.ts";
+import type {
+  CaImportOptions,
+  CaInfo,
+  CaInitOptions,
+  CaOfflineOptions,
+  CaSelection,
+  IssuedFilter,
+  IssuedInfo,
+  RootKeyAccess,
+  SignedCertificate,
+  SignOptions,
+  TrustOptions,
+  TrustResult,
+} from "./authorities.ts";
 import type {
   Abortable,
   CertificateInfo,
@@ -13,6 +26,8 @@ import type {
   RevokeResult,
 } from "./certificates.ts";
 import type { CertctlEvent, Logger } from "./events.ts";
+import type { CaExportOptions, ExportOptions } from "./exports.ts";
+import type { Inspection, InspectOptions } from "./inspection.ts";
 import type { ServerConfigOptions } from "./server-config.ts";
 import type { Solver } from "./solver.ts";
 import type { InstallOptions, TargetInfo, TargetType } from "./targets.ts";
@@ -75,6 +90,12 @@ export interface Certctl {
   /** Deletes a certificate and its keys. It is not revoked, and installed files stay. */
   remove(name: string): Promise<{ name: string; filesLeft: string[] }>;
 
+  /** Signs a certificate request with the private CA. The result is in the ledger, but is not renewed. */
+  sign(options: SignOptions): Promise<SignedCertificate>;
+  export(name: string, options: ExportOptions): Promise<Uint8Array>;
+  /** Explains a file, or what the server at `HOST:PORT` presents. */
+  inspect(source: string, options?: InspectOptions): Promise<Inspection>;
+
   list(): Promise<Listing>;
   show(name: string): Promise<CertificateInfo>;
   /** The text of a server configuration for a certificate. */
@@ -91,6 +112,20 @@ export interface CaApi {
    * await certctl.ca.init({ permit: ["corp.example", "10.0.0.0/8"] });
    */
   init(options?: CaInitOptions): Promise<CaInfo>;
+  /** Adopts an OpenSSL, easy-rsa or mkcert CA. */
+  import(options: CaImportOptions): Promise<CaInfo>;
+  list(): Promise<CaInfo[]>;
   /** The root certificate. */
-  export(options?: CaSelection): Promise<Uint8Array>;
+  export(options?: CaExportOptions): Promise<Uint8Array>;
+  /** The ledger, soonest expiry first. */
+  issued(filter?: IssuedFilter): Promise<IssuedInfo[]>;
+  /** The CRLs of the root and every intermediate, as PEM. `add` is a file with a CRL from a CA above ours. */
+  crl(options?: CaSelection & { add?: string }): Promise<string>;
+  /** Makes a new intermediate, and deploys the new bundle and CRLs. */
+  rotate(options?: CaSelection & RootKeyAccess): Promise<CaInfo>;
+  /** Moves the root's key out of the store. */
+  offline(options: CaOfflineOptions): Promise<CaInfo>;
+  /** Adds the root to this machine's trust stores. */
+  trust(options?: TrustOptions): Promise<TrustResult>;
+  untrust(options?: TrustOptions): Promise<TrustResult>;
 }

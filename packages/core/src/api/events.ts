@@ -1,7 +1,7 @@
 /** Progress, in words for people. Failures are thrown or reported, never only announced. */
 export interface CertctlEvent {
-  /** `progress`: under way. `done`: a step succeeded. */
-  type: "debug" | "progress" | "done" | "warning";
+  /** `progress`: under way. `notice`: worth keeping on the screen. `done`: a step succeeded. */
+  type: "debug" | "progress" | "notice" | "done" | "warning";
   message: string;
   /** The certificate that it concerns. */
   name?: string;

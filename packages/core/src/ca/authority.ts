@@ -132,9 +132,17 @@ export async function loadAuthority(context: Context, name?: string): Promise<Au
   });
 }
 
+/** The ledger's ids are `<ca>=<serial>`, and this one for an imported index. */
+export function importedPage(name: string): string {
+  return `${name}=imported`;
+}
+
 /** A CA that is absent although the ledger knows it has been lost, and its name is not free. */
 export async function checkNotLost(context: Context, name: string): Promise<void> {
-  if (!(await context.records.ledger.ids()).some((id) => id.startsWith(`${name}=`))) return;
+  if (
+    !(await context.records.ledger.ids()).some((id) => id.startsWith(`${name}=`) && id !== importedPage(name))
+  )
+    return;
   throw new CertctlError(
     "STORE_DAMAGED",
     `The CA ${name} existed, but ${context.store.describe("authorities", name)} is gone`,

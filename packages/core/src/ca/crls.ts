@@ -1,10 +1,13 @@
 import type { KeyObject } from "node:crypto";
 import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
 import type { AuthorityRecord } from "../records/authority.ts";
+import { readInput } from "../system/input.ts";
 import { DAY, iso } from "../system/time.ts";
 import { type Certificate, labelOf } from "../x509/certificate.ts";
-import { signCrl } from "../x509/crl.ts";
-import { type Authority, idOf } from "./authority.ts";
+import { type Crl, signCrl } from "../x509/crl.ts";
+import { readContents } from "../x509/reader.ts";
+import { type Authority, changeAuthority, idOf } from "./authority.ts";
 
 const CRL_LIFETIME = 30 * DAY;
 /** Re-signed with this much left, so that three weeks of failed runs still lock nobody out. */
@@ -50,4 +53,39 @@ export function crlBundle(ca: Authority): string {
       );
     })
     .join("");
+}
+
+/** The record with CRLs that others have signed: those of the CAs above an imported intermediate. */
+export function withForeignCrls(
+  record: AuthorityRecord,
+  issuers: readonly Certificate[],
+  given: readonly Crl[],
+): AuthorityRecord {
+  const crls = { ...record.crls };
+  for (const issuer of issuers) {
+    const [newest] = given
+      .filter((crl) => crl.isSignedBy(issuer))
+      .sort((one, other) => other.thisUpdate - one.thisUpdate);
+    const nextUpdate = newest && (newest.nextUpdate ?? issuer.notAfter);
+    if (newest && nextUpdate && nextUpdate > Date.now())
+      crls[idOf(issuer)] = { number: 0, nextUpdate: iso(nextUpdate), pem: newest.pem };
+  }
+  return { ...record, crls };
+}
+
+export async function addForeignCrls(context: Context, name: string, path: string): Promise<void> {
+  const { crls } = readContents(readInput(path), path);
+  await changeAuthority(context, name, async (ca) => {
+    // A CRL that we sign ourselves knows revocations that a file may not.
+    const foreign = ca.certificates.filter(
+      (issuer) => ca.entry.secrets[idOf(issuer)] === undefined && !ca.entry.data.crls[idOf(issuer)]?.number,
+    );
+    const data = withForeignCrls(ca.entry.data, foreign, crls);
+    if (foreign.every((issuer) => data.crls[idOf(issuer)] === ca.entry.data.crls[idOf(issuer)])) {
+      throw new CertctlError("INVALID_FILE", `${path} holds no current CRL from a CA above ${name}`, {
+        hint: "Give a fresh one, signed by the root that this CA was imported under.",
+      });
+    }
+    await context.records.authorities.save({ ...ca.entry, data });
+  });
 }

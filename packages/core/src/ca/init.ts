@@ -1,12 +1,12 @@
 import type { CaInfo, CaInitOptions } from "../api/authorities.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import type { AuthorityRecord } from "../records/authority.ts";
+import type { AuthorityRecord, LedgerEntry } from "../records/authority.ts";
 import { checkRecordName } from "../records/record-name.ts";
 import { invalidOption } from "../system/failure.ts";
 import { encryptKey } from "../x509/key-encryption.ts";
 import { keyToPem, nearestKeyType } from "../x509/keys.ts";
-import { Authority, checkNotLost, DEFAULT_CA, idOf } from "./authority.ts";
+import { Authority, checkNotLost, DEFAULT_CA, idOf, importedPage } from "./authority.ts";
 import { withCrl } from "./crls.ts";
 import { type KeyedCertificate, makeIntermediate, makeRoot } from "./hierarchy.ts";
 
@@ -45,8 +45,13 @@ export async function withNewIntermediate({ data, secrets }: Draft, root: KeyedC
 }
 
 /** One write makes the whole CA. It never takes the place of another, present or lost. */
-export function createAuthority(context: Context, name: string, draft: Draft): Promise<Authority> {
-  const { authorities } = context.records;
+export function createAuthority(
+  context: Context,
+  name: string,
+  draft: Draft,
+  imported: LedgerEntry[] = [],
+): Promise<Authority> {
+  const { authorities, ledger } = context.records;
   return context.store.withLock(`ca=${name}`, async () => {
     if (await authorities.get(name)) {
       throw new CertctlError("ALREADY_EXISTS", `The CA ${name} already exists in ${context.store.location}`, {
@@ -54,6 +59,9 @@ export function createAuthority(context: Context, name: string, draft: Draft): P
       });
     }
     await checkNotLost(context, name);
+    // The index goes first, in place of any that an interrupted import left. It means nothing without its CA.
+    await ledger.delete(importedPage(name));
+    if (imported.length > 0) await ledger.create(importedPage(name), { ca: name, entries: imported });
     return new Authority(context, await authorities.create(name, draft.data, draft.secrets));
   });
 }

@@ -1,9 +1,12 @@
 import type { RenewOptions, RenewReport } from "../api/certificates.ts";
 import type { Context } from "../context.ts";
 import { throwIfAborted, toCertctlError } from "../system/failure.ts";
+import { tendAuthorities } from "./authorities.ts";
 import { resolveName, withCertificateLock } from "./certificates.ts";
 import { allNames } from "./describe.ts";
+import type { Job } from "./obtain.ts";
 import { reconcile, toResult } from "./reconcile.ts";
+import { dependentsOf } from "./trust.ts";
 
 /** One pass over everything, or over the named certificates. */
 export async function renew(context: Context, options: RenewOptions): Promise<RenewReport> {
@@ -12,10 +15,24 @@ export async function renew(context: Context, options: RenewOptions): Promise<Re
     ...new Set(await Promise.all((options.names ?? []).map((name) => resolveName(context, name)))),
   ];
   if (!dryRun) await finishInterrupted(context, signal);
+  const authorities = await tendAuthorities(context, dryRun, signal);
   const names = named.length > 0 ? named : await allNames(context);
-  const jobs = names.map((name) => ({ name, force, urgent: named.length > 0 }));
+  const jobs: Job[] = names.map((name) => ({ name, force, urgent: named.length > 0 }));
+  if (named.length > 0) {
+    const changed = authorities
+      .filter(({ action }) => action === "rotated" || action === "crl-signed")
+      .map(({ name }) => name);
+    for (const name of await dependentsOf(context, changed))
+      if (!named.includes(name)) jobs.push({ name, deployOnly: true });
+  }
   const certificates = (await reconcile(context, jobs, { signal, dryRun })).map(toResult);
-  return { ok: certificates.every(({ ok }) => ok), dryRun, certificates, authorities: [], rehearsals: [] };
+  return {
+    ok: [...certificates, ...authorities].every(({ ok }) => ok),
+    dryRun,
+    certificates,
+    authorities,
+    rehearsals: [],
+  };
 }
 
 /** What a killed run left: a server that its pre-hook stopped, files in mid-switch. */

@@ -18,6 +18,8 @@ export interface RunOptions {
   input?: string;
   timeout?: number;
   signal?: AbortSignal;
+  /** Leaves it the terminal, on which sudo asks for a password. */
+  mayPrompt?: boolean;
 }
 
 export interface RunResult {
@@ -53,7 +55,7 @@ export async function runProgram(file: string, args: string[], options: RunOptio
   const child = spawn(file, args, {
     cwd: options.cwd,
     env: { ...process.env, PATH: searchPath().join(delimiter), ...options.env },
-    detached: process.platform !== "win32",
+    detached: process.platform !== "win32" && !options.mayPrompt,
   });
   const output = { stdout: "", stderr: "" };
   for (const stream of ["stdout", "stderr"] as const) {

@@ -5,7 +5,7 @@ import { toPem } from "./pem.ts";
 /** OWASP's figure for PBKDF2-HMAC-SHA-256. Node's own export is fixed at 2,048 rounds. */
 const ROUNDS = 600_000;
 
-const PBES2 = "1.2.840.113549.1.5.13";
+export const PBES2 = "1.2.840.113549.1.5.13";
 const PBKDF2 = "1.2.840.113549.1.5.12";
 const HMAC_SHA256 = "1.2.840.113549.2.9";
 const AES_256_CBC = "2.16.840.1.101.3.4.1.42";

@@ -5,7 +5,7 @@ import * as der from "./der.ts";
 import { type PemBlock, toPem } from "./pem.ts";
 
 /** Ten times our own figure. A file could otherwise ask for hours of key derivation. */
-export const MAX_ROUNDS = 6_000_000;
+const MAX_ROUNDS = 6_000_000;
 
 /** A private key as found in a file, which may still need its passphrase. */
 export interface KeyFile {
@@ -45,10 +45,11 @@ export function parseKey({ label, der: bytes, headers }: PemBlock, source: strin
 }
 
 /** Every integer in an encryption algorithm's parameters is a cost or a length. */
-export function checkRounds(parameters: der.Node | undefined): void {
-  if (der.is(parameters, der.Tag.sequence)) der.membersOf(parameters).forEach(checkRounds);
-  if (der.is(parameters, der.Tag.integer) && der.integerOf(parameters) > MAX_ROUNDS) {
-    throw new CertctlError("INVALID_FILE", `It asks for more than ${MAX_ROUNDS} rounds of key derivation`, {
+export function checkRounds(parameters: der.Node | undefined, most = MAX_ROUNDS): void {
+  if (der.is(parameters, der.Tag.sequence))
+    for (const member of der.membersOf(parameters)) checkRounds(member, most);
+  if (der.is(parameters, der.Tag.integer) && der.integerOf(parameters) > most) {
+    throw new CertctlError("INVALID_FILE", `It asks for more than ${most} rounds of key derivation`, {
       hint: "Encrypt it again with fewer rounds.",
     });
   }

@@ -1,0 +1,21 @@
+import type { Command } from "commander";
+import { command } from "../../define.ts";
+import { run } from "../../session.ts";
+import { deliverFile } from "../../terminal/deliver-file.ts";
+
+export function crl(group: Command): void {
+  command(
+    group,
+    "crl",
+    "print or save the CRLs of the root and the intermediates",
+    "certctl ca crl --out crl.pem",
+  )
+    .option("--name <name>", "which CA")
+    .option("--out <file>", "default: standard output")
+    .option("--add <file>", "first store this CRL from the CA above an imported intermediate")
+    .action((flags: { name?: string; out?: string; add?: string }, self: Command) =>
+      run(self, async ({ certctl, output }) =>
+        deliverFile(output, Buffer.from(await certctl.ca.crl(flags)), { out: flags.out, secret: false }),
+      ),
+    );
+}

@@ -1,0 +1,34 @@
+import type { CaImportOptions } from "@certctl/core/api/authorities";
+import type { Command } from "commander";
+import { command } from "../../define.ts";
+import { run } from "../../session.ts";
+import { when } from "../../terminal/certificate-cells.ts";
+import { type PassphraseFlag, withPassphrase } from "../../terminal/passphrase.ts";
+
+export function importCa(group: Command): void {
+  command(
+    group,
+    "import",
+    "adopt an OpenSSL, easy-rsa or mkcert CA",
+    "certctl ca import --cert pki/ca.crt --key pki/private/ca.key --index pki/index.txt",
+  )
+    .requiredOption("--cert <file>", "its certificate")
+    .requiredOption("--key <file>", "its key")
+    .option("--chain <file>", "for an intermediate: the certificates above it, and their CRLs")
+    .option("--index <file>", "its index.txt, so that revoked certificates stay revoked")
+    .option("--passphrase-file <file>", "the key's passphrase")
+    .option("--name <name>", "what certctl calls it")
+    .action((flags: CaImportOptions & PassphraseFlag, self: Command) =>
+      run(self, async ({ certctl, output, signal }) => {
+        const info = await withPassphrase(flags, signal, (passphrase) =>
+          certctl.ca.import({ ...flags, passphrase }),
+        );
+        output.done(
+          `Imported the CA ${info.name}: ${info.root.subject}, valid until ${when(info.root.notAfter)}`,
+        );
+        if (!flags.index)
+          output.note("Without --index, what it issued before is unknown here and cannot be revoked.");
+        output.result(info);
+      }),
+    );
+}

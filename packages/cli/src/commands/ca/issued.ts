@@ -1,0 +1,41 @@
+import type { IssuedFilter, IssuedInfo } from "@certctl/core/api/authorities";
+import type { Command } from "commander";
+import { command } from "../../define.ts";
+import { run } from "../../session.ts";
+import { when } from "../../terminal/certificate-cells.ts";
+import type { Cell } from "../../terminal/text.ts";
+
+type Flags = Omit<IssuedFilter, "expiring"> & { expiring?: string | true };
+
+export function issued(group: Command): void {
+  command(
+    group,
+    "issued",
+    "show the ledger of all that the CA has issued",
+    "certctl ca issued --expiring 14d",
+  )
+    .option("--name <name>", "which CA")
+    .option("--expiring [duration]", "only valid ones that expire this soon (default: 30d)")
+    .option("--revoked", "only revoked ones")
+    .action((flags: Flags, self: Command) =>
+      run(self, async ({ certctl, output }) => {
+        const certificates = await certctl.ca.issued({
+          ...flags,
+          expiring: flags.expiring === true ? "30d" : flags.expiring,
+        });
+        output.result({ certificates }, () => {
+          if (certificates.length === 0) output.note("There are none.");
+          else output.table(["SERIAL", "FOR", "EXPIRES", "STATUS"], certificates.map(row));
+        });
+      }),
+    );
+}
+
+function row({ serial, names, subject, notAfter, status, revokedAt, reason }: IssuedInfo): Cell[] {
+  return [
+    serial,
+    names.join(" ") || subject,
+    when(notAfter),
+    revokedAt ? [`revoked ${when(revokedAt)} (${reason})`, "red"] : status,
+  ];
+}

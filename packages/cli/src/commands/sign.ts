@@ -1,0 +1,38 @@
+import type { SignOptions } from "@certctl/core/api/authorities";
+import { readInput } from "@certctl/core/system/input";
+import type { Command } from "commander";
+import { collect, command } from "../define.ts";
+import { run } from "../session.ts";
+import { when } from "../terminal/certificate-cells.ts";
+import { checkOut, deliverFile } from "../terminal/deliver-file.ts";
+
+export function sign(program: Command): void {
+  command(
+    program,
+    "sign <csr>",
+    "sign a request, for a key that never leaves its host",
+    "certctl sign db.csr --san db.internal --san 10.0.0.9 --out db.pem",
+  )
+    .option("--ca <name>", "which private CA")
+    .option("--server", "for a server (the default without --client)")
+    .option("--client", "for a client")
+    .option("--san <name>", "sign this name, in place of the request's SANs; repeatable", collect)
+    .option("--lifetime <duration>", "default: 90d")
+    .option("--out <file>", "for the certificate and its chain (default: standard output)")
+    .action(
+      (path: string, flags: Omit<SignOptions, "csr"> & { san?: string[]; out?: string }, self: Command) =>
+        run(self, async ({ certctl, output }) => {
+          checkOut(flags.out);
+          const csr = readInput(path === "-" ? "/dev/stdin" : path);
+          const { fullchain, ...signed } = await certctl.sign({ ...flags, csr, names: flags.san });
+          output.done(
+            [
+              `Signed ${signed.subject || signed.names[0]} for ${signed.usages.map((usage) => `${usage}s`).join(" and ")}`,
+              `names: ${signed.names.join(", ") || "none"}`,
+              `serial ${signed.serial}, valid until ${when(signed.notAfter)}`,
+            ].join("\n"),
+          );
+          await deliverFile(output, Buffer.from(fullchain), { out: flags.out, secret: false, extra: signed });
+        }),
+    );
+}

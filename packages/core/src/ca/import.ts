@@ -1,0 +1,106 @@
+import type { KeyObject } from "node:crypto";
+import type { CaImportOptions, CaInfo } from "../api/authorities.ts";
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import { checkRecordName } from "../records/record-name.ts";
+import { readInput } from "../system/input.ts";
+import { describeTime } from "../system/time.ts";
+import { buildChain, type Certificate, isSelfSigned, labelOf, matchesKey } from "../x509/certificate.ts";
+import { describeKey, isStrong, keyToPem } from "../x509/keys.ts";
+import { readCertificates, readContents, readKeyFile } from "../x509/reader.ts";
+import { DEFAULT_CA, idOf } from "./authority.ts";
+import { withCrl, withForeignCrls } from "./crls.ts";
+import { parseIndex } from "./index-file.ts";
+import { createAuthority, type Draft, draftOf, withNewIntermediate } from "./init.ts";
+
+/**
+ * Adopts an existing CA. Below a root that allows it we make an intermediate, so that the root's key can
+ * stay encrypted. A root that does not (mkcert's), or an imported intermediate, issues directly.
+ */
+export async function importAuthority(context: Context, options: CaImportOptions): Promise<CaInfo> {
+  const name = checkRecordName(options.name ?? DEFAULT_CA);
+  const warn = (message: string, hint: string) => context.emit({ type: "warning", message, hint });
+  const own = readCertificates(readInput(options.cert), options.cert);
+  const above =
+    options.chain === undefined ? undefined : readContents(readInput(options.chain), options.chain);
+  const keyFile = readKeyFile(readInput(options.key), options.key);
+  const key = keyFile.open(options.passphrase);
+  const { certificate, chain, root } = findPath(key, own, above?.certificates ?? [], options);
+  const { entries = [], revoked = [] } =
+    options.index === undefined ? {} : parseIndex(readInput(options.index), options.index, idOf(certificate));
+
+  const delegates = certificate === root && root.pathLength !== 0;
+  let draft: Draft;
+  if (delegates) {
+    const { data, secrets } = draftOf({ certificate, key }, options.passphrase);
+    draft = await withNewIntermediate({ data: { ...data, revoked }, secrets }, { certificate, key });
+  } else {
+    const intermediates =
+      certificate === root ? [] : [{ certificate: certificate.pem, chain: chain.map(({ pem }) => pem) }];
+    const data = withForeignCrls(
+      { root: root.pem, intermediates, revoked, crls: {} },
+      [...chain, root],
+      above?.crls ?? [],
+    );
+    draft = { data: withCrl(data, certificate, key), secrets: { [idOf(certificate)]: keyToPem(key) } };
+  }
+  const ca = await createAuthority(context, name, draft, entries);
+
+  const label = labelOf(root.subject);
+  const successor =
+    "It works, but strict clients may refuse it. Plan a successor with `certctl ca init --name NEW`.";
+  if (root.version < 3) warn(`${label} is a version ${root.version} certificate`, successor);
+  if (root.hash === "sha1" || root.hash === "md5")
+    warn(`${label} is signed with ${root.hash === "md5" ? "MD5" : "SHA-1"}`, successor);
+  if (keyFile.encrypted && !delegates)
+    warn("Its key is stored without the passphrase, as it signs unattended", "Keep the store private.");
+  if (ca.certificates.some((each) => !draft.data.crls[idOf(each)])) {
+    warn(
+      `There is no CRL from ${label}, without which --crl-file cannot work`,
+      `Add one with: certctl ca crl --name ${name} --add FILE`,
+    );
+  }
+  return ca.describe();
+}
+
+function findPath(key: KeyObject, own: Certificate[], above: Certificate[], options: CaImportOptions) {
+  const refuse = (message: string, hint: string) => new CertctlError("CA_REFUSED", message, { hint });
+  const certificate = own.find((each) => matchesKey(each, key));
+  if (!certificate) {
+    throw new CertctlError(
+      "KEY_MISMATCH",
+      `${options.key} is not the key of the certificate in ${options.cert}`,
+      {
+        hint: "Give the CA's own certificate and key.",
+      },
+    );
+  }
+  const label = labelOf(certificate.subject);
+  if (!certificate.isCa && !(certificate.version < 3 && isSelfSigned(certificate))) {
+    throw refuse(`${label} is not a CA certificate`, "Give the certificate that signs the others.");
+  }
+  if (!isStrong(key))
+    throw refuse(
+      `The key of ${label} is too weak (${describeKey(key)})`,
+      "Make a new CA with `certctl ca init`.",
+    );
+  const path = buildChain(certificate, [...own, ...above]);
+  const root = path.at(-1) ?? certificate;
+  if (!isSelfSigned(root)) {
+    throw refuse(
+      `${labelOf(root.subject)} was issued by ${labelOf(root.issuer)}, which is not given`,
+      "Give the certificates up to the root with --chain.",
+    );
+  }
+  const expired = path.find(({ notAfter }) => notAfter <= Date.now());
+  if (expired) {
+    throw new CertctlError(
+      "CA_EXPIRED",
+      `${labelOf(expired.subject)} expired on ${describeTime(expired.notAfter)}`,
+      {
+        hint: "Make a new CA with `certctl ca init`.",
+      },
+    );
+  }
+  return { certificate, chain: path.slice(1, -1), root };
+}

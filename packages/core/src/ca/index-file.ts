@@ -1,0 +1,73 @@
+import type { RevocationReason } from "../api/certificates.ts";
+import { CertctlError } from "../api/errors.ts";
+import type { LedgerEntry, Revocation } from "../records/authority.ts";
+import { iso } from "../system/time.ts";
+import { findReason } from "../x509/crl.ts";
+import { parseTime, toHex } from "../x509/der.ts";
+import { formatSubject, type Subject } from "../x509/subject.ts";
+import { decodeText } from "../x509/text.ts";
+
+/** Spellings that only `openssl ca` has. */
+const OPENSSL_REASONS: Record<string, RevocationReason> = {
+  keyTime: "keyCompromise",
+  CAkeyTime: "cACompromise",
+  holdInstruction: "certificateHold",
+};
+
+/**
+ * The database of `openssl ca` and easy-rsa. A line is: status, expiry, revocation, serial, file, subject.
+ * One that cannot be read stops the import, since passing over it might lose a revocation.
+ */
+export function parseIndex(
+  bytes: Uint8Array,
+  source: string,
+  issuer: string,
+): { entries: LedgerEntry[]; revoked: Revocation[] } {
+  const entries: LedgerEntry[] = [];
+  const revoked: Revocation[] = [];
+  for (const [index, line] of decodeText(bytes).split("\n").entries()) {
+    if (/^\s*(#|$)/.test(line)) continue;
+    try {
+      const [, status, expiry = "", revocation, hex, subject = ""] =
+        /^\s*([VRES])\s+(\d+Z)\s+(?:(\d+Z\S*)\s+)?([0-9A-Fa-f]{1,80})\s+\S+\s+(.*)$/.exec(line) ?? [];
+      if (!hex || (status === "R") !== (revocation !== undefined)) throw new Error("Malformed fields");
+      const serial = toHex(BigInt(`0x${hex}`));
+      entries.push({
+        serial,
+        issuer,
+        subject: formatSubject(readSubject(subject.trimEnd())),
+        names: [],
+        notAfter: iso(parseTime(expiry)),
+      });
+      if (revocation === undefined) continue;
+      const [at = "", why = ""] = revocation.split(",");
+      const reason =
+        findReason(why) ?? (Object.hasOwn(OPENSSL_REASONS, why) ? OPENSSL_REASONS[why] : undefined);
+      revoked.push({ serial, issuer, revokedAt: iso(parseTime(at)), reason: reason ?? "unspecified" });
+    } catch (cause) {
+      throw new CertctlError(
+        "INVALID_FILE",
+        `Line ${index + 1} of ${source} is not a line of an OpenSSL index`,
+        {
+          hint: "It needs a status, an expiry, for R a revocation time, a serial, a file name and a subject. Nothing was imported.",
+          cause,
+        },
+      );
+    }
+  }
+  return { entries, revoked };
+}
+
+/** `/CN=a/O=b`, with each byte outside ASCII written as `\xC3`. */
+function readSubject(text: string): Subject {
+  return text
+    .split(/(?<!\\)\/(?=[\w.]+=)/)
+    .filter(Boolean)
+    .map((attribute) => {
+      const [type = "", ...value] = attribute.split("=");
+      const unescaped = value
+        .join("=")
+        .replace(/(\\x[0-9A-F]{2})+/g, (run) => decodeText(Buffer.from(run.replaceAll("\\x", ""), "hex")));
+      return [type, unescaped.replace(/\\([/+])/g, "$1")];
+    });
+}

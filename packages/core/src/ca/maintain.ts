@@ -1,0 +1,100 @@
+import type { CaInfo, CaSelection, RootKeyAccess } from "../api/authorities.ts";
+import type { AuthorityResult } from "../api/certificates.ts";
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import { describeTime, YEAR } from "../system/time.ts";
+import { type Certificate, labelOf } from "../x509/certificate.ts";
+import { Authority, changeAuthority, idOf, loadAuthority } from "./authority.ts";
+import { staleIssuers, withCrl } from "./crls.ts";
+import { withNewIntermediate } from "./init.ts";
+import { unlockRoot } from "./root-key.ts";
+
+// Keeping a CA in date over the years.
+
+/** Makes a new issuing intermediate. The old ones go on signing CRLs until they expire. */
+export async function rotateAuthority(
+  context: Context,
+  options: CaSelection & RootKeyAccess,
+): Promise<CaInfo> {
+  const { name } = await loadAuthority(context, options.name);
+  return changeAuthority(context, name, async (ca) => (await rotate(context, ca, options)).describe());
+}
+
+async function rotate(context: Context, ca: Authority, access: RootKeyAccess): Promise<Authority> {
+  const hint = "Make its successor with `certctl ca init --name NEW`.";
+  if (ca.root.pathLength === 0) {
+    throw new CertctlError("CA_REFUSED", `The root of the CA ${ca.name} allows no intermediate below it`, {
+      hint,
+    });
+  }
+  if (ca.root.notAfter <= Date.now())
+    throw new CertctlError("CA_EXPIRED", `The root of the CA ${ca.name} has expired`, { hint });
+  const draft = await withNewIntermediate(ca.entry, { certificate: ca.root, key: unlockRoot(ca, access) });
+  // An expired intermediate can sign nothing more, so its key is only a liability.
+  for (const [old] of ca.intermediates) if (old.notAfter <= Date.now()) delete draft.secrets[idOf(old)];
+  const rotated = new Authority(context, await context.records.authorities.save({ ...ca.entry, ...draft }));
+  const [{ subject, notAfter }] = rotated.issuing;
+  context.emit({
+    type: "done",
+    message: `The CA ${ca.name} now issues from ${labelOf(subject)}, valid until ${describeTime(notAfter)}`,
+  });
+  return rotated;
+}
+
+/** What every `renew` does for a CA: rotate and re-sign CRLs in good time, where the keys are at hand. */
+export async function maintainAuthority(
+  context: Context,
+  seen: Authority,
+): Promise<AuthorityResult["action"]> {
+  if (!canRotateNow(seen) && signableCrls(seen).length === 0) return "unchanged";
+  return changeAuthority(context, seen.name, async (fresh) => {
+    const ca = canRotateNow(fresh) ? await rotate(context, fresh, {}) : fresh;
+    const issuers = signableCrls(ca);
+    if (issuers.length > 0) {
+      const data = issuers.reduce(
+        (record, issuer) => withCrl(record, issuer, ca.keyOf(issuer)),
+        ca.entry.data,
+      );
+      await context.records.authorities.save({ ...ca.entry, data });
+      context.emit({ type: "done", message: `Signed a fresh CRL for the CA ${ca.name}` });
+    }
+    return ca !== fresh ? "rotated" : issuers.length > 0 ? "crl-signed" : "unchanged";
+  });
+}
+
+function signableCrls(ca: Authority): Certificate[] {
+  return staleIssuers(ca).filter((issuer) => ca.hasKey(issuer) && issuer.notAfter > Date.now());
+}
+
+function isInLastThird({ notBefore, notAfter }: Certificate): boolean {
+  return notAfter - Date.now() < (notAfter - notBefore) / 3;
+}
+
+/** One that already ends with the root has no better successor. */
+function wantsRotation({ issuing: [issuer], root }: Authority): boolean {
+  return issuer.notAfter < root.notAfter && root.notAfter > Date.now() && isInLastThird(issuer);
+}
+
+function canRotateNow(ca: Authority): boolean {
+  return wantsRotation(ca) && ca.hasKey(ca.root);
+}
+
+/** What only a person can do for this CA, from up to a year before it must be done. */
+export function warningFor(ca: Authority): string | undefined {
+  const isNear = (certificate: Certificate) =>
+    isInLastThird(certificate) && certificate.notAfter - Date.now() < YEAR;
+  const ends = ({ notAfter }: Certificate) =>
+    `${notAfter > Date.now() ? "ends" : "ended"} on ${describeTime(notAfter)}`;
+  if (isNear(ca.root)) {
+    return `The root of the CA ${ca.name} ${ends(ca.root)}. Make its successor with \`certctl ca init --name NEW\`, and have clients trust both.`;
+  }
+  if (wantsRotation(ca) && !canRotateNow(ca) && isNear(ca.issuing[0])) {
+    const flag = ca.rootKeyState === "offline" ? " --root-key FILE" : "";
+    return `The intermediate of the CA ${ca.name} ${ends(ca.issuing[0])}, and its root key is ${ca.rootKeyState}. Run: certctl ca rotate --name ${ca.name}${flag}`;
+  }
+  const foreign = staleIssuers(ca).find((issuer) => !ca.hasKey(issuer) && ca.entry.data.crls[idOf(issuer)]);
+  return (
+    foreign &&
+    `The CRL from ${labelOf(foreign.subject)} runs out soon, and the CA ${ca.name} cannot sign it. Add a fresh one with: certctl ca crl --name ${ca.name} --add FILE`
+  );
+}

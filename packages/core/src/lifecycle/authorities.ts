@@ -1,0 +1,56 @@
+import type { CaInfo, CaSelection, RootKeyAccess } from "../api/authorities.ts";
+import type { AuthorityResult } from "../api/certificates.ts";
+import { loadAuthority } from "../ca/authority.ts";
+import { addForeignCrls, crlBundle } from "../ca/crls.ts";
+import { maintainAuthority, rotateAuthority, warningFor } from "../ca/maintain.ts";
+import type { Context } from "../context.ts";
+import { throwIfAborted, toCertctlError } from "../system/failure.ts";
+import { finishRevocations, pushTrust } from "./trust.ts";
+
+// A private CA's changes, each followed by what it means for the servers.
+
+/** The first step of every pass. One CA's failure is its result. */
+export async function tendAuthorities(
+  context: Context,
+  dryRun: boolean,
+  signal?: AbortSignal,
+): Promise<AuthorityResult[]> {
+  const results: AuthorityResult[] = [];
+  for (const name of await context.records.authorities.ids()) {
+    try {
+      const ca = await loadAuthority(context, name);
+      if (!dryRun) await finishRevocations(context, ca, signal);
+      const action = dryRun ? "unchanged" : await maintainAuthority(context, ca);
+      const warning = warningFor(await loadAuthority(context, name));
+      if (warning) context.emit({ type: "warning", message: warning });
+      results.push({ name, ok: true, action, warning });
+    } catch (error) {
+      throwIfAborted(signal);
+      results.push({ name, ok: false, action: "failed", error: toCertctlError(error).toJSON() });
+    }
+  }
+  return results;
+}
+
+/** Servers must have the new intermediate's CRL before a client shows a certificate from it. */
+export async function rotate(context: Context, options: CaSelection & RootKeyAccess): Promise<CaInfo> {
+  const info = await rotateAuthority(context, options);
+  await pushTrust(context, [info.name], "The new intermediate is stored");
+  return info;
+}
+
+export async function crls(
+  context: Context,
+  { name: given, add }: CaSelection & { add?: string },
+): Promise<string> {
+  const { name } = await loadAuthority(context, given);
+  if (add !== undefined) await addForeignCrls(context, name, add);
+  const action = await maintainAuthority(context, await loadAuthority(context, name));
+  if (add !== undefined || action !== "unchanged") await pushTrust(context, [name], "The new CRL is stored");
+  return crlBundle(await loadAuthority(context, name));
+}
+
+export async function listAuthorities(context: Context): Promise<CaInfo[]> {
+  const names = await context.records.authorities.ids();
+  return Promise.all(names.map(async (name) => (await loadAuthority(context, name)).describe()));
+}
