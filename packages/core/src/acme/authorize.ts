@@ -1,17 +1,25 @@
 import { createHash } from "node:crypto";
-import { type AcmeProblem, CertctlError } from "../api/errors.ts";
+import { CertctlError } from "../api/errors.ts";
 import type { Challenge, Solver } from "../api/solver.ts";
 import type { Context } from "../context.ts";
 import type { Order } from "../lifecycle/issuer.ts";
 import { mapLimited } from "../system/concurrency.ts";
-import { messageOf } from "../system/failure.ts";
+import { messageOf, throwIfAborted } from "../system/failure.ts";
 import { normalizeName } from "../x509/names.ts";
 import type { Account } from "./account.ts";
 import { type AcmeClient, PARALLEL_REQUESTS } from "./client.ts";
+import type { Failure, Finding } from "./diagnosis/finding.ts";
 import { thumbprintOf } from "./jws.ts";
 import { badReply, toProblem } from "./problems.ts";
 import { type Authorization, authorizationSchema } from "./resources.ts";
 import { solverStep } from "./solvers/solver-step.ts";
+
+/** For a failure whose cause we could not find. */
+const HINTS = {
+  "http-01": "Check that the name points at this host and that the challenge can be reached from outside.",
+  "dns-01": "Check that the TXT record reaches the zone's public name servers.",
+  caa: "Add a CAA record that allows this CA, or remove the one that forbids it.",
+};
 
 /** The parties to one order. */
 export interface Session {
@@ -37,20 +45,27 @@ export function fetchAuthorizations({ client, account }: Session, urls: string[]
 }
 
 /** Proves control of every name that the CA has no proof for yet (RFC 8555 §7.5), and always cleans up. */
-export async function authorize(session: Session, solver: Solver, authorizations: Fetched[]): Promise<void> {
+export async function authorize(session: Session, given: Solver, authorizations: Fetched[]): Promise<void> {
   const { context, client, account, order } = session;
   const { name, signal } = order;
   const thumbprint = await thumbprintOf(account.key);
   const attempts = authorizations
     .filter(({ status }) => status !== "valid")
-    .map((each) => prepare(session, solver, each, thumbprint));
+    .map((each) => prepare(session, given, each, thumbprint));
   if (attempts.length === 0) return;
   context.emit({ type: "progress", name, message: `Validating ${listNames(order.request.names)}` });
+
+  const challenges = attempts.map(({ challenge }) => challenge);
+  const solver =
+    given.type === "dns-01"
+      ? await (await import("./solvers/dns.ts")).withDns(session, given, challenges)
+      : given;
 
   const presented: Challenge[] = [];
   try {
     // One at a time: a DNS provider's API rarely survives concurrent edits of one zone.
-    for (const { challenge } of attempts) {
+    for (const challenge of challenges) {
+      throwIfAborted(signal);
       presented.push(challenge);
       await solverStep(solver, () => solver.present(challenge, signal), signal);
     }
@@ -140,29 +155,54 @@ async function announce(session: Session, { authorization, challengeUrl }: Attem
   }
 }
 
+/** The CA's own words first, then what we make of them. */
 async function validationFailure(
-  { client }: Session,
+  session: Session,
   solver: Solver,
-  failures: (Attempt & { result: Authorization })[],
+  results: (Attempt & { result: Authorization })[],
 ): Promise<CertctlError> {
-  const subproblems = failures.map(({ challenge, result }): AcmeProblem => {
-    const { error } = result.challenges.find(({ type }) => type === solver.type) ?? {};
+  const failures = results.map(({ challenge, result }): Failure => {
+    const { error, validationRecord } = result.challenges.find(({ type }) => type === solver.type) ?? {};
+    const problem = toProblem(error ?? { detail: `The authorization is ${result.status}` });
     return {
-      ...toProblem(error ?? { detail: `The authorization is ${result.status}` }),
-      identifier: challenge.identifier,
+      challenge,
+      wildcard: result.wildcard,
+      problem: { ...problem, identifier: challenge.identifier },
+      requests: validationRecord,
     };
   });
+  const subproblems = failures.map(({ problem }) => problem);
   const [first] = subproblems;
-  const lines = subproblems.slice(0, 5).map(({ identifier, detail }) => `${identifier}: ${detail}`);
   const names = listNames([...new Set(failures.map(({ challenge }) => challenge.identifier))]);
-  return new CertctlError(
-    "ACME_VALIDATION",
-    [`${client.name} could not validate ${names}`, ...lines].join("\n"),
-    {
-      hint: "Check that the name points at this host and that the challenge can be reached from outside.",
-      problem: first && { ...first, subproblems },
-    },
-  );
+  const findings = await likelyCauses(session, solver, failures);
+  const lines = [
+    `${session.client.name} could not validate ${names}`,
+    ...new Set(subproblems.slice(0, 5).map(({ identifier, detail }) => `${identifier}: ${detail}`)),
+    ...findings.map(({ cause }) => `Likely cause: ${cause}`),
+  ];
+  return new CertctlError("ACME_VALIDATION", lines.join("\n"), {
+    hint:
+      [...new Set(findings.map(({ hint }) => hint))].join("\n") ||
+      HINTS[first?.type === "caa" ? "caa" : solver.type],
+    problem: first && { ...first, subproblems },
+  });
+}
+
+/** Nothing that goes wrong here may take the place of the CA's error. */
+async function likelyCauses(
+  { context, client, account, order }: Session,
+  { type }: Solver,
+  failures: Failure[],
+): Promise<Finding[]> {
+  try {
+    const { diagnose } = await import("./diagnosis/diagnose.ts");
+    const { validation, signal } = order;
+    const { caaIdentities } = (await client.directory()).meta ?? {};
+    return await diagnose(failures, { type, validation, caaIdentities, accountUrl: account.url, signal });
+  } catch (error) {
+    context.emit({ type: "debug", message: `No diagnosis: ${messageOf(error)}` });
+    return [];
+  }
 }
 
 function listNames(names: readonly string[]): string {

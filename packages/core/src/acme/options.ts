@@ -3,12 +3,13 @@ import { resolve } from "node:path";
 import type { AcmeOptions } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { SolverSettings, Validation } from "../records/binding.ts";
-import { checkPort } from "../system/address.ts";
+import { checkPort, formatAddress } from "../system/address.ts";
 import { invalidOption } from "../system/failure.ts";
 import { readInput, readSecretFile } from "../system/input.ts";
 import { parseDuration, SECOND } from "../system/time.ts";
 import { kindOf, normalizeName } from "../x509/names.ts";
 import { readCertificates } from "../x509/reader.ts";
+import { parseDnsServer, parseResolver, parseZone } from "./dns/spelling.ts";
 import type { AcmeSetup } from "./issuer.ts";
 
 // The ACME options of `issue`, checked before anything is asked of a CA.
@@ -55,8 +56,8 @@ export function parseSolver(options: AcmeOptions, names: readonly string[]): Sol
       address: httpAddress,
     },
     webroot !== undefined && { type: "webroot", webroots: mapWebroots(webroot, names) },
-    dnsHook !== undefined && { type: "dns-hook", command: dnsHook },
-    dnsRfc2136 && { ...dnsRfc2136, type: "dns-rfc2136", keyFile: resolve(dnsRfc2136.keyFile) },
+    dnsHook !== undefined && { type: "dns-hook", command: checkDnsHook(dnsHook) },
+    dnsRfc2136 && parseRfc2136(dnsRfc2136),
     options.fleet && { type: "fleet" },
     solver && { type: "library", name: solver.name || solver.type },
   ];
@@ -66,6 +67,29 @@ export function parseSolver(options: AcmeOptions, names: readonly string[]): Sol
     `Challenges are answered in one way, not by both ${first?.type} and ${second.type}`,
     "Give only one of --standalone (or its --http-port), --webroot, --dns-hook, --dns-rfc2136 and --fleet.",
   );
+}
+
+function checkDnsHook(command: string): string {
+  if (command.trim()) return command;
+  throw invalidOption(
+    "The DNS hook is empty",
+    "Give --dns-hook the command that adds and removes TXT records.",
+  );
+}
+
+function parseRfc2136({ server, keyFile, zone }: NonNullable<AcmeOptions["dnsRfc2136"]>): SolverSettings {
+  if (!server || !keyFile) {
+    throw invalidOption(
+      "A dynamic update needs a server and a key file",
+      "Give both --dns-rfc2136 and --dns-rfc2136-key-file.",
+    );
+  }
+  return {
+    type: "dns-rfc2136",
+    server: formatAddress(parseDnsServer(server)),
+    keyFile: resolve(keyFile),
+    zone: zone === undefined ? undefined : parseZone(zone),
+  };
 }
 
 function mapWebroots(
@@ -91,10 +115,10 @@ function mapWebroots(
 
 /** Hooks and DNS settings that are not given again are kept, unless the solver is named anew. */
 export function toValidation(options: AcmeOptions, solver: SolverSettings, kept?: Validation): Validation {
-  const { dnsTimeout } = options;
+  const { dnsTimeout, dnsResolver = kept?.dnsResolver } = options;
   return {
     solver,
-    dnsResolver: options.dnsResolver ?? kept?.dnsResolver,
+    dnsResolver: dnsResolver ? formatAddress(parseResolver(dnsResolver)) : undefined,
     dnsTimeoutSeconds:
       dnsTimeout === undefined ? kept?.dnsTimeoutSeconds : parseDuration(dnsTimeout) / SECOND,
     preHook: (options.preHook ?? kept?.preHook) || undefined,

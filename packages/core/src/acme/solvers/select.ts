@@ -5,12 +5,19 @@ import type { Validation } from "../../records/binding.ts";
 import { standaloneSolver } from "./standalone.ts";
 import { webrootSolver } from "./webroot.ts";
 
-export async function selectSolver(context: Context, { solver: settings }: Validation): Promise<Solver> {
+export async function selectSolver(
+  context: Context,
+  { solver: settings, dnsResolver }: Validation,
+): Promise<Solver> {
   switch (settings.type) {
     case "standalone":
       return standaloneSolver(settings);
     case "webroot":
       return webrootSolver(settings.webroots);
+    case "dns-hook":
+      return (await import("./dns-hook.ts")).dnsHookSolver(settings.command);
+    case "dns-rfc2136":
+      return (await import("./rfc2136.ts")).rfc2136Solver(settings, dnsResolver);
     case "library": {
       const solver = context.solvers.get(settings.name);
       if (solver) return solver;
