@@ -1,5 +1,5 @@
 import { basename, dirname, join } from "node:path";
-import type { Bind, Config, Crt, TrustFile } from "./config/model.ts";
+import type { Bind, Config, Crt, FileReference } from "./config/model.ts";
 import { byBytes, entryPath, filesIn, realPath } from "./paths.ts";
 import { type Identity, identify, readPem } from "./pem-file.ts";
 
@@ -61,7 +61,7 @@ export class Inventory {
     return [...present, ...coming.map((crt) => slotIn(crt, entry))];
   }
 
-  trusting(path: string): TrustFile[] {
+  trusting(path: string): FileReference[] {
     const entry = entryPath(path);
     return this.config.trustFiles.filter((file) =>
       [entryPath(file.path), realPath(file.path)].includes(entry),

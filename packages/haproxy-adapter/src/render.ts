@@ -43,7 +43,7 @@ export function renderConfig(site: SiteConfig): string {
   ].join("\n");
 }
 
-function globalLines({ runDir, clientCrl }: SiteConfig): Lines {
+function globalLines({ runDir }: SiteConfig): Lines {
   const socket = join(runDir ?? "/run/haproxy", "admin.sock");
   // HAProxy splits an address at commas and expands variables in it, whatever the quotes.
   if (/[,$]/.test(socket) || Buffer.byteLength(socket) > MAX_SOCKET_PATH) {
@@ -63,13 +63,6 @@ function globalLines({ runDir, clientCrl }: SiteConfig): Lines {
     "ssl-default-bind-options ssl-min-ver TLSv1.2",
     `ssl-default-server-ciphers ${CIPHERS}`,
     "ssl-default-server-options ssl-min-ver TLSv1.2",
-    ...(clientCrl
-      ? [
-          "# A resumed session is not verified again, and would let a revoked client back in.",
-          "ssl-default-bind-options no-tls-tickets",
-          "tune.ssl.cachesize 0",
-        ]
-      : []),
   ];
 }
 

@@ -111,6 +111,18 @@ test("someone else's open transaction means a reload", async () => {
   expect(await served()).toBe(next.serial);
 });
 
+test("after someone has changed a CA file in memory, the certificate still gets served", async () => {
+  const files = { "a.pem": old.combined, "ca.pem": other.cert };
+  const { server, change, served, haproxy } = await running(
+    "crt a.pem verify optional ca-file ca.pem",
+    files,
+  );
+  await haproxy.ask(`set ssl ca-file ca.pem <<\n${readText(other.cert)}`);
+  expect(await haproxy.ask("commit ssl ca-file ca.pem")).toContain("Success!");
+  await server.activate([change("a.pem", next.combined)]);
+  expect(await served()).toBe(next.serial);
+});
+
 test("a swap never hands the name to a later file", async () => {
   const { server, change, served } = await running("crt d", {
     "d/1.pem": old.combined,

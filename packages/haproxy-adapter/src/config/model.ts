@@ -7,7 +7,8 @@ export interface Config {
   binds: Bind[];
   /** Every certificate that is loaded: by binds, by `server` lines, or only by a `crt-store`. */
   crts: Crt[];
-  trustFiles: TrustFile[];
+  /** Every `ca-file` and `crl-file`. */
+  trustFiles: FileReference[];
   /** Lines that may load a file, but which one we cannot tell. Each says where and why. */
   unresolved: string[];
   adminSockets: Endpoint[];
@@ -39,12 +40,6 @@ export interface Crt extends FileReference {
   keyPath?: string;
   /** Whether HAProxy presents it to backends. */
   towardsBackends?: boolean;
-}
-
-export interface TrustFile extends FileReference {
-  kind: "ca-file" | "crl-file";
-  /** Whether a client could resume a session that was verified against it, and so skip verification. */
-  resumable: boolean;
 }
 
 export interface Bind {

@@ -95,7 +95,7 @@ test("a crt-list gives its files, options and filters", async () => {
     { path: "/tls/a.pem", filters: ["!*"], at: expect.stringMatching(/list:3$/) },
     { path: "/b.pem", filters: ["*.b.test", "!x.b.test"] },
   ]);
-  expect(config.trustFiles).toMatchObject([{ path: "/ca.pem", kind: "ca-file" }]);
+  expect(config.trustFiles).toMatchObject([{ path: "/ca.pem" }]);
 });
 
 // Only the reading is tested: crt-store needs HAProxy 3.

@@ -49,7 +49,7 @@ export async function readConfig(paths: readonly string[], context: ReadContext)
   }
   for (const line of sections.flatMap(({ lines }) => lines)) {
     if (!SERVER_KEYWORDS.includes(line.words[0] ?? "")) continue;
-    for (const crt of references.follow(line, { resumable: false })) crt.towardsBackends = true;
+    for (const crt of references.follow(line)) crt.towardsBackends = true;
   }
   const binds = sections.flatMap((section) => bindsOf(section, globals, references));
   const adminSockets = globals.lines.flatMap((line) => {
@@ -83,14 +83,12 @@ function bindsOf(section: Section, globals: Globals, references: References): Bi
     section.lines.filter(({ words }) => keywords.includes(words[0] ?? ""));
   const disabled = linesOf("disabled", "enabled").at(-1)?.words[0] === "disabled";
   const expectsProxy = linesOf("tcp-request").some(({ words }) => words.includes("expect-proxy"));
-  const shared = linesOf("ssl-f-use").flatMap((line) => references.follow(line, { resumable: true }));
+  const shared = linesOf("ssl-f-use").flatMap((line) => references.follow(line));
 
   return linesOf("bind").flatMap((line) => {
     const [, addresses = "", ...own] = line.words;
     const options = [...globals.all("ssl-default-bind-options"), ...own];
-    const ticketless = options.findLast((option) => option.endsWith("tls-tickets")) === "no-tls-tickets";
-    const resumable = !ticketless || globals.value("tune.ssl.cachesize") !== "0";
-    const crts = references.follow(line, { resumable });
+    const crts = references.follow(line);
     if (disabled || line.undecided) return [];
 
     const bind: Bind = {

@@ -2,7 +2,7 @@ import { isAbsolute, resolve } from "node:path";
 import { statOf } from "../paths.ts";
 import { readCrtList } from "./crt-list.ts";
 import type { Line, ReadContext, Section } from "./lines.ts";
-import type { Crt, FileReference, TrustFile } from "./model.ts";
+import type { Crt, FileReference } from "./model.ts";
 import { isKnown, spell, valuesOf } from "./words.ts";
 
 const BUNDLE_EXTENSIONS = ["dsa", "ecdsa", "rsa"];
@@ -10,7 +10,7 @@ const BUNDLE_EXTENSIONS = ["dsa", "ecdsa", "rsa"];
 /** Turns the file names in a configuration into paths, and keeps the list of all that it met. */
 export class References {
   readonly crts: Crt[] = [];
-  readonly trustFiles: TrustFile[] = [];
+  readonly trustFiles: FileReference[] = [];
   readonly unresolved: string[] = [];
   usesCwd = false;
   crtBase = "";
@@ -30,13 +30,13 @@ export class References {
   }
 
   /** The certificates and trust files among the options of a `bind` or `server` line. */
-  follow(line: Line, { resumable }: { resumable: boolean }): Crt[] {
+  follow(line: Line): Crt[] {
     const { words } = line;
-    this.#trust(words, line, resumable);
+    this.#trust(words, line);
     const crts = words.flatMap((word, index) => {
       const keyword = words[index - 1];
       if (keyword === "crt" || keyword === "default-crt") return this.#crt(word, line, []);
-      return keyword === "crt-list" ? this.#crtList(word, line, resumable) : [];
+      return keyword === "crt-list" ? this.#crtList(word, line) : [];
     });
     for (const crt of crts) this.crts.push(crt);
     return crts;
@@ -83,7 +83,7 @@ export class References {
     return (bundle.length > 0 ? bundle : [file]).map((each) => ({ ...each, isDirectory, filters }));
   }
 
-  #crtList(word: string, line: Line, resumable: boolean): Crt[] {
+  #crtList(word: string, line: Line): Crt[] {
     const list = this.#file(word, "", line);
     if (!list) return [];
     if (!statOf(list.path)?.isFile()) {
@@ -91,18 +91,15 @@ export class References {
       return [];
     }
     return readCrtList(list.path).flatMap(({ crt, options, filters, at }) => {
-      this.#trust(options, { ...line, at }, resumable);
+      this.#trust(options, { ...line, at });
       return this.#crt(crt, { ...line, at }, filters);
     });
   }
 
-  #trust(words: string[], line: Line, resumable: boolean): void {
-    for (const keyword of ["ca-file", "ca-verify-file", "crl-file"]) {
-      for (const word of valuesOf(words, keyword)) {
-        const file = word !== "@system-ca" && this.#file(word, this.caBase, line);
-        if (file)
-          this.trustFiles.push({ ...file, kind: keyword === "crl-file" ? keyword : "ca-file", resumable });
-      }
+  #trust(words: string[], line: Line): void {
+    for (const word of valuesOf(words, "ca-file", "ca-verify-file", "crl-file")) {
+      const file = word !== "@system-ca" && this.#file(word, this.caBase, line);
+      if (file) this.trustFiles.push(file);
     }
   }
 

@@ -10,8 +10,6 @@ const MAX_REPLY_LENGTH = 16 * 1024 * 1024;
 /** The Runtime API cannot do this, for the reason in the message. A reload still can. */
 export class Declined extends Error {}
 
-export type Kind = "cert" | "ca-file" | "crl-file";
-
 /** One stats socket (§9.3 of HAProxy's management guide). Every reply is read and judged. */
 export class RuntimeApi {
   readonly #endpoint: Endpoint;
@@ -31,15 +29,16 @@ export class RuntimeApi {
     return this.send("show cli level");
   }
 
-  /** The names under which the running process knows its files of one kind. */
-  async names(kind: Kind | "crt-list"): Promise<string[]> {
+  /** The names under which the running process knows its certificates, or its directories and lists. */
+  async names(kind: "cert" | "crt-list"): Promise<string[]> {
     const reply = await this.send(`show ssl ${kind}`);
-    if (kind !== "crt-list" && !reply.startsWith("# "))
-      throw new Declined(`show ssl ${kind}: ${gist(reply)}`);
-    return reply
-      .split("\n")
-      .filter((line) => line && !/^[#*]/.test(line))
-      .map((line) => line.replace(/ - \d+ certificate\(s\)$/, ""));
+    if (kind === "cert" && !reply.startsWith("# ")) throw new Declined(`show ssl cert: ${gist(reply)}`);
+    return reply.split("\n").filter((line) => line && !/^[#*]/.test(line));
+  }
+
+  /** Whether a commit of this certificate would reach any listener or server. */
+  async isInUse(name: string): Promise<boolean> {
+    return /^Status: Used$/m.test(await this.send(`show ssl cert ${word(name)}`));
   }
 
   /** The DNS names in a certificate that is loaded. */
@@ -49,20 +48,20 @@ export class RuntimeApi {
     return [...line.toLowerCase().matchAll(/dns:([^,\s]+)/g)].map(([, dns = ""]) => dns);
   }
 
-  /** Replaces a file in memory. A transaction that we open is committed or aborted, never left. */
-  async replace(kind: Kind, name: string, pem: string): Promise<void> {
+  /** Replaces a certificate in memory. A transaction that we open is committed or aborted, never left. */
+  async replace(name: string, pem: string): Promise<void> {
     // `set ssl cert` takes a final .crt for the kind of payload and cuts it off, so it is given one to cut.
-    const spelled = kind === "cert" && name.endsWith(".crt") ? `${name}.crt` : name;
-    const set = `set ssl ${kind} ${word(spelled)}`;
+    const spelled = name.endsWith(".crt") ? `${name}.crt` : name;
+    const set = `set ssl cert ${word(spelled)}`;
     const request = `${set} <<\n${payload(pem)}\n`;
     if (Buffer.byteLength(request) >= this.#bufferSize)
       throw new Declined(`${name} is larger than tune.bufsize`);
     try {
       await this.#expect(request, /^transaction (created|updated) /im);
-      await this.#expect(`commit ssl ${kind} ${word(name)}`, /^Success!$/m);
+      await this.#expect(`commit ssl cert ${word(name)}`, /^Success!$/m);
     } catch (error) {
       // It names our file, so another's transaction is not harmed.
-      await this.send(`abort ssl ${kind} ${word(name)}`).catch(() => {});
+      await this.send(`abort ssl cert ${word(name)}`).catch(() => {});
       throw error;
     }
   }
@@ -71,7 +70,7 @@ export class RuntimeApi {
   async add(name: string, pem: string, directories: string[]): Promise<void> {
     await this.#expect(`new ssl cert ${word(name)}`, /^New empty certificate store/);
     try {
-      await this.replace("cert", name, pem);
+      await this.replace(name, pem);
       for (const directory of directories) {
         await this.#expect(`add ssl crt-list ${word(directory)} ${word(name)}`, /^Success!$/m);
       }

@@ -5,7 +5,7 @@ import type { Inventory, Slot } from "../inventory.ts";
 import { entryPath } from "../paths.ts";
 import { identify, keyFileFor, readPem } from "../pem-file.ts";
 import { holdsCertificate } from "../usage.ts";
-import { Declined, type Kind, type RuntimeApi } from "./api.ts";
+import { Declined, type RuntimeApi } from "./api.ts";
 
 type Step = () => Promise<void>;
 
@@ -25,8 +25,8 @@ export class HotSwap {
   async apply(changes: readonly FileChange[]): Promise<boolean> {
     const steps: Step[] = [];
     for (const change of withKeys(changes, this.#inventory)) {
-      const plan = holdsCertificate(change) ? this.#planCertificate(change) : this.#planTrust(change);
-      steps.push(...(await plan));
+      if (holdsCertificate(change)) steps.push(...(await this.#planCertificate(change)));
+      else this.#refuseTrustFile(change);
     }
     for (const step of steps) await step();
     return steps.length > 0;
@@ -34,7 +34,7 @@ export class HotSwap {
 
   async #planCertificate({ path, content }: FileChange): Promise<Step[]> {
     const slots = this.#inventory?.loading(path) ?? [];
-    const known = await this.#running("cert", path, slots);
+    const known = await this.#running(path, slots);
     const steps: Step[] = [];
     if (content === undefined) {
       for (const name of known) {
@@ -46,7 +46,10 @@ export class HotSwap {
 
     if (!this.#inventory && known.length === 0) return [await this.#planUnseen(path, content)];
     this.#refuseReordering(slots, content);
-    for (const name of known) steps.push(() => this.#api.replace("cert", name, content));
+    for (const name of known) {
+      if (!(await this.#api.isInUse(name))) throw new Declined(`a swap of ${name} would reach no listener`);
+      steps.push(() => this.#api.replace(name, content));
+    }
     const unknown = slots.filter((slot) => !known.some((name) => sameName(name, slot.name)));
     for (const [name, { crt }] of new Map(unknown.map((slot) => [slot.name, slot]))) {
       const directories = crt.isDirectory ? await this.#directories(crt.name) : [];
@@ -65,28 +68,20 @@ export class HotSwap {
     const [name, ...others] = loaded.filter((each) => basename(each) === basename(path));
     const ours = identify(content)?.names ?? [];
     if (name && others.length === 0 && (await this.#api.namesIn(name)).every((each) => covers(ours, each))) {
-      return () => this.#api.replace("cert", name, content);
+      return () => this.#api.replace(name, content);
     }
     throw new Declined(`${path} is not among HAProxy's certificates (${loaded.slice(0, 10).join(", ")})`);
   }
 
-  async #planTrust({ path, role, content }: FileChange): Promise<Step[]> {
-    const kind = role === "crl" ? "crl-file" : "ca-file";
-    const uses = this.#inventory?.trusting(path);
-    if (uses?.length === 0 && this.#inventory?.config.unresolved.length === 0) return [];
-    // A resumed session skips verification, and only a reload makes HAProxy forget its sessions.
-    if (kind === "crl-file" && (!uses?.length || uses.some((use) => use.resumable))) {
-      throw new Declined("a revoked client could resume its TLS session until HAProxy is reloaded");
-    }
-    const known = await this.#running(kind, path, uses ?? []);
-    const allKnown = uses?.every(
-      (use) => use.kind === kind && known.some((name) => sameName(name, use.name)),
-    );
-    if (content === undefined && known.length === 0) return [];
-    if (content === undefined || known.length === 0 || allKnown === false) {
-      throw new Declined(`the running HAProxy has not loaded ${path}`);
-    }
-    return known.map((name) => () => this.#api.replace(kind, name, content));
+  /**
+   * The Runtime API has commands for CA and CRL files, but they are not safe. A revoked client can still
+   * resume its TLS session, which skips verification. And on 2.6 every later swap of a certificate on that
+   * bind answers "Success!" and changes nothing.
+   */
+  #refuseTrustFile({ path }: FileChange): void {
+    if (this.#inventory?.trusting(path).length === 0 && this.#inventory.config.unresolved.length === 0)
+      return;
+    throw new Declined(`${path} is a CA or CRL file, which takes a reload`);
   }
 
   /** Of two certificates for one name the first is served, and a swapped one goes to the back. */
@@ -106,11 +101,11 @@ export class HotSwap {
   }
 
   /** The names under which the running process has loaded this file. */
-  async #running(kind: Kind, path: string, uses: readonly { name: string }[]): Promise<string[]> {
+  async #running(path: string, slots: Slot[]): Promise<string[]> {
     const entry = entryPath(path);
-    return (await this.#list(kind)).filter(
+    return (await this.#list("cert")).filter(
       (name) =>
-        uses.some((use) => sameName(name, use.name)) ||
+        slots.some((slot) => sameName(name, slot.name)) ||
         (isAbsolute(name) && basename(name) === basename(entry) && entryPath(name) === entry),
     );
   }
@@ -119,7 +114,7 @@ export class HotSwap {
     return (await this.#list("crt-list")).filter((each) => sameName(each, name));
   }
 
-  async #list(kind: Kind | "crt-list"): Promise<string[]> {
+  async #list(kind: "cert" | "crt-list"): Promise<string[]> {
     const names = this.#names.get(kind) ?? (await this.#api.names(kind));
     this.#names.set(kind, names);
     return names;
