@@ -32,11 +32,12 @@ export interface Registration {
 
 export function withAccountLock<T>(
   context: Context,
-  directory: string,
+  { url, signal }: { url: string; signal?: AbortSignal },
   work: (entry?: AccountEntry) => Promise<T>,
 ): Promise<T> {
-  const id = directoryId(directory);
-  return context.store.withLock(`account=${id}`, async () => work(await context.records.accounts.get(id)));
+  const id = directoryId(url);
+  const locked = async () => work(await context.records.accounts.get(id));
+  return context.store.withLock(`account=${id}`, locked, { signal });
 }
 
 export function termsNotAgreed(directory: string, terms?: string): CertctlError {
@@ -55,7 +56,7 @@ export function ensureAccount(
   client: AcmeClient,
   registration: Registration,
 ): Promise<Account> {
-  return withAccountLock(context, client.url, async (entry) =>
+  return withAccountLock(context, client, async (entry) =>
     entry?.data.url ? openAccount(context, client, entry) : register(context, client, registration, entry),
   );
 }
@@ -90,7 +91,7 @@ export function replaceAccount(
   suspect: Account,
   given: Registration,
 ): Promise<Account | undefined> {
-  return withAccountLock(context, client.url, async (entry) => {
+  return withAccountLock(context, client, async (entry) => {
     if (!entry) return register(context, client, given);
     if (entry.revision !== suspect.entry.revision && entry.data.url)
       return openAccount(context, client, entry);
@@ -184,7 +185,10 @@ export async function findAccount(client: AcmeClient, key: KeyObject): Promise<s
       { onlyReturnExisting: true },
       accountSchema,
     );
-    return (value.status ?? "valid") === "valid" ? reply.headers.location : undefined;
+    if ((value.status ?? "valid") !== "valid") return undefined;
+    // Callers give up a key on a no, so a garbled yes must not pass for one.
+    if (!reply.headers.location) throw badReply(client.name, "gave the account no URL");
+    return reply.headers.location;
   } catch (error) {
     if (["accountDoesNotExist", "unauthorized"].includes(problemType(error) ?? "")) return undefined;
     throw error;

@@ -8,6 +8,7 @@ import { type Credentials, signRequest } from "./jws.ts";
 import {
   badReply,
   connectionFailure,
+  HttpStatus,
   outage,
   parseReply,
   problemIn,
@@ -42,6 +43,7 @@ export interface ClientOptions {
 export class AcmeClient {
   readonly url: string;
   readonly name: string;
+  readonly signal: AbortSignal | undefined;
   readonly #options: ClientOptions;
   readonly #http: HttpClient;
   readonly #nonces: string[] = [];
@@ -50,6 +52,7 @@ export class AcmeClient {
   constructor(url: string, options: ClientOptions) {
     this.url = url;
     this.name = caName(url);
+    this.signal = options.signal;
     this.#options = options;
     this.#http = new HttpClient(options.roots);
   }
@@ -99,9 +102,11 @@ export class AcmeClient {
   ): Promise<T> {
     const deadline = performance.now() + POLL_TIMEOUT;
     for (let pause = 100, previous = last; ; pause = Math.min(pause * 1.5, 5 * SECOND)) {
-      const asked = (previous && retryAfter(previous)) ?? 0;
+      const asked = previous ? (retryAfter(previous) ?? 0) : 0;
       if (asked > Math.max(deadline - performance.now(), LONGEST_SLEEP)) throw retryLater(this.name, asked);
-      await sleep(Math.max(asked, pause), this.#options.signal);
+      // Counted from the reply, so that the names of a large order do not each wait in turn.
+      const waited = previous ? performance.now() - previous.receivedAt : 0;
+      await sleep(Math.max(asked - waited, pause - waited, 0), this.signal);
       const { reply, value } = await this.post(signer, url, undefined, schema);
       if (!busy.includes(value.status)) return value;
       if (performance.now() > deadline)
@@ -145,7 +150,7 @@ export class AcmeClient {
       } else {
         const nonce = nonceIn(reply);
         if (nonce && call.method !== "HEAD") this.#nonces.push(nonce);
-        const value = reply.status >= 200 && reply.status < 300 ? read(reply) : undefined;
+        const value = isSuccess(reply) ? read(reply) : undefined;
         if (value !== undefined) return { reply, value };
         setback = this.#judge(reply, url);
       }
@@ -153,36 +158,38 @@ export class AcmeClient {
       const silent = performance.now() - started >= timeout * 0.99;
       if (!setback.passing || ++failures >= Math.min(attempts, silent ? ATTEMPTS_AFTER_SILENCE : ATTEMPTS))
         throw setback.error;
-      await sleep(setback.wait ?? 125 * 2 ** failures, signal);
+      await sleep(Math.max(setback.wait ?? 0, 125 * 2 ** failures), signal);
     }
   }
 
   #judge(reply: Reply, url: URL): Setback {
     const { status } = reply;
+    const cause = new HttpStatus(status);
     const problem = problemIn(reply);
     const wait = retryAfter(reply) ?? (status === 429 ? HOUR : undefined);
     if (wait !== undefined && (status === 429 || status >= 500)) {
       const error = retryLater(
         this.name,
         wait,
-        problem ?? { type: status === 429 ? "rateLimited" : "serverInternal", detail: `HTTP ${status}` },
+        problem ?? { type: status === 429 ? "rateLimited" : "serverInternal", detail: cause.message },
+        cause,
       );
       return { error, wait, passing: wait <= LONGEST_SLEEP };
     }
     if (status >= 500) {
       const detail = problem ? `: ${problem.detail}` : "";
       return {
-        error: outage(this.name, `answered ${url} with HTTP ${status}${detail}`, { problem }),
+        error: outage(this.name, `answered ${url} with HTTP ${status}${detail}`, { problem, cause }),
         passing: true,
       };
     }
     if (problem && status >= 400) return { error: refusal(this.name, problem), passing: false };
+    const { location, "content-type": type = "no content type" } = reply.headers;
+    if (location && status >= 300 && status < 400)
+      return { error: badReply(this.name, `redirects ${url} to ${location}`, cause), passing: false };
     // An error page from something in between, which may be gone in a moment.
-    const type = reply.headers["content-type"] ?? "no content type";
-    return {
-      error: badReply(this.name, `answered ${url} with something that is not ACME (HTTP ${status}, ${type})`),
-      passing: status < 300,
-    };
+    const fault = `answered ${url} with something that is not ACME (HTTP ${status}, ${type})`;
+    return { error: badReply(this.name, fault, cause), passing: status !== 404 };
   }
 
   #checkUrl(address: string): URL {
@@ -197,6 +204,11 @@ interface Setback {
   /** Worth another attempt. */
   passing: boolean;
   wait?: number;
+}
+
+/** A maintenance page may come with a 200. It must not pass for a revocation, whose reply has nothing to check. */
+function isSuccess({ status, body }: Reply): boolean {
+  return status >= 200 && status < 300 && !body.trimStart().startsWith("<");
 }
 
 function nonceIn({ headers }: Reply): string | undefined {

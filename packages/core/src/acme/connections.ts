@@ -4,8 +4,11 @@ import type { Context } from "../context.ts";
 import { fromInfo } from "../system/failure.ts";
 import { AcmeClient } from "./client.ts";
 import { directoryId } from "./directories.ts";
+import { statusOf } from "./problems.ts";
 
 const EVERYTHING = "*";
+/** In place of names. Trouble with this one question never holds back an order. */
+export const RENEWAL_INFO = ["renewal information"];
 
 /** One run's clients, each with what is remembered of its directory: trust roots, and times to stay away. */
 export class Connections {
@@ -23,7 +26,7 @@ export class Connections {
 
   /**
    * Runs `work` unless the CA has asked us to stay away, and stores it if the CA asks now. A rate limit met
-   * while ordering `names` holds only those back; anything else holds back every request.
+   * while ordering `names` holds only those back; an outage holds back every request.
    */
   async use<T>(url: string, names: readonly string[], work: (client: AcmeClient) => Promise<T>): Promise<T> {
     const record = (await this.#context.records.directories.get(directoryId(url)))?.data;
@@ -39,8 +42,8 @@ export class Connections {
     } catch (error) {
       if (error instanceof CertctlError && error.retryAt) {
         const reached = await client.directory().then(Boolean, () => false);
-        const isLimit = reached && names.length > 0 && error.problem?.type !== "serverInternal";
-        await this.#hold(url, isLimit ? scope : EVERYTHING, error, error.retryAt);
+        const isLocal = reached && (names === RENEWAL_INFO || (statusOf(error) ?? 0) < 500);
+        await this.#hold(url, isLocal ? scope : EVERYTHING, error, error.retryAt);
       }
       throw error;
     }

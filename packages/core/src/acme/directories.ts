@@ -54,7 +54,7 @@ export function isSafeUrl(url: URL): boolean {
 }
 
 export function isStaging(url: string): boolean {
-  return KNOWN.some((ca) => ca.staging === url) || /\bstaging\b/i.test(url);
+  return KNOWN.some((ca) => ca.staging === url) || /staging/i.test(url);
 }
 
 /** Where a dry run can go all the way. Never another CA's staging, which would prove nothing. */

@@ -5,7 +5,7 @@ import type { Context } from "../context.ts";
 import type { Issuer, Obtained, Order } from "../lifecycle/issuer.ts";
 import { lifetimeRule } from "../lifecycle/policy.ts";
 import { type Advice, requestKey, type Version } from "../records/certificate.ts";
-import { messageOf, throwIfAborted } from "../system/failure.ts";
+import { amend, errnoOf, throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { HOUR, iso } from "../system/time.ts";
 import { keyToPem } from "../x509/keys.ts";
 import { readKey } from "../x509/reader.ts";
@@ -19,7 +19,7 @@ import {
 } from "./account.ts";
 import { authorize, fetchAuthorizations, type Session } from "./authorize.ts";
 import type { AcmeClient } from "./client.ts";
-import { Connections } from "./connections.ts";
+import { Connections, RENEWAL_INFO } from "./connections.ts";
 import { rehearsalDirectory } from "./directories.ts";
 import { type Chain, checkIssued, download } from "./download.ts";
 import { betweenHooks } from "./hooks.ts";
@@ -32,6 +32,7 @@ import {
   placeOrder,
   predecessor,
 } from "./order.ts";
+import { isLostCause, isStillWanted } from "./pending-order.ts";
 import { fetchAdvice } from "./renewal-info.ts";
 import { selectSolver } from "./solvers/select.ts";
 import { solverStep } from "./solvers/solver-step.ts";
@@ -46,6 +47,8 @@ export class AcmeIssuer implements Issuer {
   readonly #directory: string;
   readonly #setup: AcmeSetup;
   readonly #connections: Connections;
+  /** Kept for the run, so that a thousand certificates do not each wait out the same silence. */
+  #adviceOutage?: CertctlError;
 
   constructor(context: Context, directory: string, setup: AcmeSetup = {}, signal?: AbortSignal) {
     this.#context = context;
@@ -76,7 +79,10 @@ export class AcmeIssuer implements Issuer {
         succeeds: order.previous?.serial,
       };
       await this.#context.records.orders.create(order.name, pending, { key: keyToPem(key) });
-      return { ...(await this.#collect(session, placed, key)), lateFailure };
+      const obtained = await this.#collect(session, placed, key).catch((error) => {
+        throw lateFailure ? amend(toCertctlError(error), [lateFailure.message]) : error;
+      });
+      return { ...obtained, lateFailure };
     });
   }
 
@@ -106,17 +112,19 @@ export class AcmeIssuer implements Issuer {
 
   async advise(version: Version, signal?: AbortSignal): Promise<Advice> {
     try {
-      // A rate limit on this one question must not hold back orders, so it gets a scope of its own.
-      return await this.#connections.use(this.#directory, ["renewal information"], (client) =>
-        fetchAdvice(client, version),
+      if (this.#adviceOutage) throw this.#adviceOutage;
+      return await this.#connections.use(this.#directory, RENEWAL_INFO, (client) =>
+        fetchAdvice(client, version, this.#context.emit),
       );
-    } catch (error) {
+    } catch (cause) {
       throwIfAborted(signal);
-      this.#context.emit({ type: "debug", message: `No renewal information: ${messageOf(error)}` });
+      const error = toCertctlError(cause);
+      if (errnoOf(error.cause) === "ETIMEDOUT") this.#adviceOutage = error;
+      this.#context.emit({ type: "debug", message: `No renewal information: ${error.message}` });
       // An earlier word stands only where it errs on the safe side.
       const { window } = version.advice ?? {};
       return {
-        askAgainAt: (error instanceof CertctlError && error.retryAt) || iso(Date.now() + HOUR),
+        askAgainAt: error.retryAt ?? iso(Date.now() + HOUR),
         window: window && Date.parse(window.renewAt) < lifetimeRule(version) ? window : undefined,
       };
     }
@@ -135,7 +143,10 @@ export class AcmeIssuer implements Issuer {
   ): Promise<[[Session, Placed], CertctlError?]> {
     const context = this.#context;
     if (!order.validation) throw new Error("An ACME order needs a way to validate");
-    if (!registration.agreeTos && !(await lastAccount(context, client.url))) throw termsNotAgreed(client.url);
+    if (!registration.agreeTos && !(await lastAccount(context, client.url))) {
+      const directory = await client.directory().catch(() => throwIfAborted(order.signal));
+      throw termsNotAgreed(client.url, directory?.meta?.termsOfService);
+    }
     const solver = await selectSolver(context, order.validation);
     // A server is stopped only once the CA is known to be there. Without a hook, our own side is tried first.
     const early = order.validation.preHook ? await this.#session(client, order, registration) : undefined;
@@ -174,24 +185,19 @@ export class AcmeIssuer implements Issuer {
     const { orders } = this.#context.records;
     const pending = await orders.get(order.name);
     if (!pending) return undefined;
-    try {
-      if (
-        pending.data.request === requestKey(order.request) &&
-        pending.data.succeeds === order.previous?.serial
-      ) {
-        const session = await this.#session(client, order, this.#setup);
-        const placed = await fetchOrder(session, pending.data.url);
-        this.#context.emit({ type: "progress", name: order.name, message: "Resuming an earlier order" });
-        return await this.#collect(
-          session,
-          placed,
-          readKey(orders.secret(pending, "key"), "The pending order"),
-        );
+    const key = readKey(orders.secret(pending, "key"), "The pending order");
+    if (isStillWanted(pending.data, key, order)) {
+      const session = await this.#session(client, order, this.#setup);
+      this.#context.emit({ type: "progress", name: order.name, message: "Resuming an earlier order" });
+      try {
+        return await this.#collect(session, await fetchOrder(session, pending.data.url), key);
+      } catch (cause) {
+        const error = toCertctlError(cause);
+        if (!isLostCause(error, order)) {
+          const record = this.#context.store.describe(orders.name, order.name);
+          throw amend(error, [`The order is kept for the next run. To give it up, delete ${record}.`]);
+        }
       }
-    } catch (error) {
-      // While the CA cannot answer, the order is kept. Once it has answered no, a new one is the way on.
-      if (!(error instanceof CertctlError) || !["ACME_REFUSED", "ACME_BAD_REPLY"].includes(error.code))
-        throw error;
     }
     await orders.delete(order.name);
     return undefined;

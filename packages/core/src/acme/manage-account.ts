@@ -1,7 +1,7 @@
 import type { AccountInfo, AccountSelection } from "../api/accounts.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import { invalidOption } from "../system/failure.ts";
+import { invalidOption, toCertctlError } from "../system/failure.ts";
 import { generateKey, keyToPem } from "../x509/keys.ts";
 import {
   type Account,
@@ -49,12 +49,13 @@ export function rolloverAccount(context: Context, options: AccountSelection): Pr
     const { secrets } = account.entry;
     const both = await accounts.save({ ...account.entry, secrets: { ...secrets, nextKey: keyToPem(key) } });
     const inner = await signRequest({ key }, { url }, { account: account.url, oldKey: jwkOf(account.key) });
-    await client
-      .post(account, url, inner, () => true)
-      .catch(async (error) => {
-        // A retry after a lost reply is refused, as the old key is gone by then.
-        if (!(await findAccount(client, key).catch(() => undefined))) throw error;
-      });
+    const failure = await client.post(account, url, inner, () => true).then(() => undefined, toCertctlError);
+    // The old key goes only once the new one is seen to work. The reply settles nothing: a retry after a
+    // lost one is refused, as the change was made by then.
+    const changed = await findAccount(client, key).catch((error) => {
+      throw failure ?? error;
+    });
+    if (!changed) throw failure ?? badReply(client.name, "accepted the new key, yet does not know it");
     return accounts.save({ ...both, secrets: { ...secrets, key: keyToPem(key) } });
   });
 }
@@ -77,7 +78,7 @@ async function withAccount(
   change: (client: AcmeClient, account: Account) => Promise<AccountEntry>,
 ): Promise<AccountInfo> {
   const directory = await chooseDirectory(context, selection);
-  return withAccountLock(context, directory, async (entry) => {
+  return withAccountLock(context, { url: directory, signal: selection.signal }, async (entry) => {
     if (!entry?.data.url) throw noAccount(` at ${directory}`);
     const changed = await withClient(context, directory, selection.signal, async (client) =>
       change(client, await openAccount(context, client, entry)),

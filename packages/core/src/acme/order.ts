@@ -3,6 +3,7 @@ import { CertctlError } from "../api/errors.ts";
 import type { Request } from "../records/certificate.ts";
 import { mapLimited } from "../system/concurrency.ts";
 import { invalidOption } from "../system/failure.ts";
+import type { Reply } from "../system/http.ts";
 import { createCsr } from "../x509/csr.ts";
 import { kindOf } from "../x509/names.ts";
 import { type Fetched, fetchAuthorizations, type Session } from "./authorize.ts";
@@ -12,6 +13,9 @@ import { certificateId } from "./renewal-info.ts";
 import { type AcmeOrder, authorizationSchema, type Directory, orderSchema } from "./resources.ts";
 
 // The life of an order (RFC 8555 §7.4).
+
+/** A CA that has taken the request may still show the status from before. */
+const UNFINISHED = ["pending", "ready", "processing"];
 
 export type Placed = AcmeOrder & { url: string };
 
@@ -90,22 +94,21 @@ export async function fetchOrder({ client, account }: Session, url: string): Pro
 /** Takes an order whose names are all validated to its end, from wherever it stands. Resolves to the certificate's URL. */
 export async function finalize(session: Session, placed: Placed, key: KeyObject): Promise<string> {
   const { client, account, order } = session;
-  const wait = (busy: string, last?: Parameters<typeof client.poll>[4]) =>
-    client.poll(account, placed.url, orderSchema, [busy], last);
+  const wait = (busy: string[], last?: Reply) => client.poll(account, placed.url, orderSchema, busy, last);
   const csr = createCsr(key, order.request.subject, order.request.names).toString("base64url");
   let state: AcmeOrder = placed;
   for (let attempt = 1; state.status === "pending" || state.status === "ready"; attempt++) {
     try {
       const { reply, value } = await client.post(account, placed.finalize, { csr }, orderSchema);
-      state = value.status === "processing" ? await wait("processing", reply) : value;
+      state = UNFINISHED.includes(value.status) ? await wait(UNFINISHED, reply) : value;
       break;
     } catch (error) {
       // Either it has not caught up with its authorizations, or it took a request whose reply we never got.
       if (attempt > 2 || !["orderNotReady", "malformed"].includes(problemType(error) ?? "")) throw error;
-      state = await wait("pending");
+      state = await wait(["pending"]);
     }
   }
-  if (state.status === "processing") state = await wait("processing");
+  if (state.status === "processing") state = await wait(["processing"]);
   if (state.status === "valid" && state.certificate) return state.certificate;
   throw state.error
     ? refusal(client.name, toProblem(state.error))

@@ -9,6 +9,7 @@ import { type ProblemDocument, problemSchema } from "./resources.ts";
 
 /** Let's Encrypt's longest limit is a week. Beyond this a Retry-After is a mistake, and would let a certificate expire. */
 const LONGEST_HOLD = 8 * DAY;
+const SUBPROBLEMS_SHOWN = 10;
 
 const HINTS: Record<string, string> = {
   rejectedIdentifier: "This CA will not issue for that name. For an internal name, use the private CA.",
@@ -24,10 +25,27 @@ const HINTS: Record<string, string> = {
   badRevocationReason: "Give another --reason, or none.",
 };
 
+/** The cause of an error that an HTTP reply gave rise to. */
+export class HttpStatus extends Error {
+  readonly status: number;
+
+  constructor(status: number) {
+    super(`HTTP ${status}`);
+    this.status = status;
+  }
+}
+
+export function statusOf(error: CertctlError): number | undefined {
+  return error.cause instanceof HttpStatus ? error.cause.status : undefined;
+}
+
 export function toProblem(document: ProblemDocument): AcmeProblem {
+  const type = (document.type ?? "unknown").replace(/^urn:.*:error:/, "");
+  // The page that a person has to visit, as when the terms have changed (RFC 8555 §7.3.3).
+  const page = type === "userActionRequired" && document.instance ? `; see ${document.instance}` : "";
   return {
-    type: (document.type ?? "unknown").replace(/^urn:.*:error:/, ""),
-    detail: (document.detail ?? "").slice(0, 2000),
+    type,
+    detail: `${document.detail ?? ""}${page}`.slice(0, 2000),
     ...(document.identifier && { identifier: document.identifier.value }),
     ...(document.subproblems && { subproblems: document.subproblems.map(toProblem) }),
   };
@@ -59,33 +77,43 @@ export function retryAfter({ headers }: Reply): number | undefined {
 }
 
 function describe({ type, detail, subproblems = [] }: AcmeProblem): string {
+  const shown = subproblems.slice(0, SUBPROBLEMS_SHOWN);
   return [
     `${detail} (${type})`,
-    ...subproblems.map((each) => `${each.identifier ?? each.type}: ${each.detail}`),
+    ...shown.map((each) => `${each.identifier ?? each.type}: ${each.detail}`),
+    ...(shown.length < subproblems.length ? [`and ${subproblems.length - shown.length} more`] : []),
   ].join("\n");
 }
 
 export function refusal(ca: string, problem: AcmeProblem): CertctlError {
-  const hint = [problem, ...(problem.subproblems ?? [])].map(({ type }) => HINTS[type]).find(Boolean);
+  const known = [problem, ...(problem.subproblems ?? [])].find(({ type }) => Object.hasOwn(HINTS, type));
+  const hint = known && HINTS[known.type];
   return new CertctlError("ACME_REFUSED", `${ca} refused: ${describe(problem)}`, {
     hint: hint ?? "Mend what the CA names, and run this again.",
     problem,
   });
 }
 
-export function retryLater(ca: string, wait: number, problem?: AcmeProblem): CertctlError {
+export function retryLater(
+  ca: string,
+  wait: number,
+  problem?: AcmeProblem,
+  cause?: HttpStatus,
+): CertctlError {
   const until = Date.now() + wait;
   const message = `${ca} wants no request before ${describeTime(until)}${problem ? `: ${describe(problem)}` : ""}`;
   return new CertctlError("ACME_RETRY_LATER", message, {
     hint: "certctl will not ask before then. Run this again afterwards; `certctl renew` does so by itself.",
     problem,
     retryAt: iso(until),
+    cause,
   });
 }
 
-export function badReply(ca: string, fault: string): CertctlError {
+export function badReply(ca: string, fault: string, cause?: HttpStatus): CertctlError {
   return new CertctlError("ACME_BAD_REPLY", `${ca} ${fault}`, {
     hint: "Check that --directory is the CA's ACME directory. If it is, try again later.",
+    cause,
   });
 }
 

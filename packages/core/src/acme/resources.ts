@@ -5,6 +5,7 @@ import * as v from "valibot";
 export interface ProblemDocument {
   type?: string;
   detail?: string;
+  instance?: string;
   identifier?: { value: string };
   subproblems?: ProblemDocument[];
 }
@@ -18,6 +19,7 @@ const optional = <T extends v.GenericSchema>(schema: T) => v.fallback(v.optional
 
 export const problemSchema = v.object({
   ...problemFields,
+  instance: optional(v.string()),
   subproblems: optional(v.array(v.object(problemFields))),
 });
 

@@ -44,7 +44,7 @@ export function revokeAtCa(
     const account =
       withKey || reason === "keyCompromise"
         ? undefined
-        : await withAccountLock(context, directory, async (entry) =>
+        : await withAccountLock(context, client, async (entry) =>
             entry?.data.url ? openAccount(context, client, entry) : undefined,
           );
     if (!account) return ask({ key });

@@ -1,15 +1,23 @@
+import { setMaxListeners } from "node:events";
 import { type Agent, Agent as HttpAgent, request as httpRequest, type IncomingHttpHeaders } from "node:http";
 import { Agent as HttpsAgent, request as httpsRequest } from "node:https";
+import { checkServerIdentity } from "node:tls";
+import { HttpsProxyAgent } from "https-proxy-agent";
+import { getProxyForUrl } from "proxy-from-env";
 import { VERSION } from "../version.ts";
 import { throwIfAborted } from "./failure.ts";
 
 /** A chain of ten large certificates takes 30 kB. */
 export const MAX_REPLY_BYTES = 1024 * 1024;
+/** Node fires a longer timer at once. */
+const LONGEST_TIMER = 2 ** 31 - 1;
 
 export interface Reply {
   status: number;
   headers: IncomingHttpHeaders;
   body: string;
+  /** By `performance.now()`. */
+  receivedAt: number;
 }
 
 export interface Call {
@@ -24,16 +32,19 @@ export interface Call {
 /** Bounded HTTP over kept-alive connections, through `HTTPS_PROXY` where it applies. Follows no redirect. */
 export class HttpClient {
   readonly #ca: string[] | undefined;
-  readonly #agents = new Map<string, Promise<Agent>>();
+  readonly #agents = new Map<string, Agent>();
+  /** A tunnel that a proxy never completes belongs to no request yet, so only this can end it. */
+  readonly #closing = new AbortController();
 
   /** Without `ca`, Node's roots and `NODE_EXTRA_CA_CERTS` are trusted. */
   constructor(ca?: string[]) {
     this.#ca = ca;
+    setMaxListeners(0, this.#closing.signal);
   }
 
   /** Fails with Node's own errors, and with the codes ETIMEDOUT and EMSGSIZE. */
   async send(url: URL, { method, headers, body, timeout, signal }: Call): Promise<Reply> {
-    const agent = await this.#agentFor(url);
+    const agent = this.#agentFor(url);
     throwIfAborted(signal);
     const request = (url.protocol === "https:" ? httpsRequest : httpRequest)(url, {
       method,
@@ -41,6 +52,8 @@ export class HttpClient {
       ca: this.#ca,
       // Spelled out, so that NODE_TLS_REJECT_UNAUTHORIZED=0 cannot switch it off.
       rejectUnauthorized: true,
+      // In a tunnel to an IP address, Node would look for the proxy's name in the certificate.
+      checkServerIdentity: (_, peer) => checkServerIdentity(url.hostname.replace(/^\[|\]$/g, ""), peer),
       headers: { "user-agent": `certctl/${VERSION} Node.js/${process.versions.node}`, ...headers },
     });
     let timer: NodeJS.Timeout | undefined;
@@ -48,9 +61,14 @@ export class HttpClient {
     try {
       return await new Promise((resolve, reject) => {
         const giveUp = (code: string, message: string) => reject(Object.assign(new Error(message), { code }));
-        timer = setTimeout(giveUp, timeout, "ETIMEDOUT", `no answer within ${timeout / 1000} s`);
+        const silence = `no answer within ${timeout / 1000} s`;
+        timer = setTimeout(giveUp, Math.min(timeout, LONGEST_TIMER), "ETIMEDOUT", silence);
         onAbort = () => reject(signal?.reason);
         signal?.addEventListener("abort", onAbort);
+        // The agent would pass the proxy's refusal on as the server's reply, though no TLS vouches for it.
+        request.on("proxyConnect", ({ statusCode }: { statusCode: number }) => {
+          if (statusCode !== 200) giveUp("ECONNREFUSED", `the proxy refused a tunnel (HTTP ${statusCode})`);
+        });
         request.on("error", reject).on("response", (response) => {
           const chunks: Buffer[] = [];
           let size = 0;
@@ -64,6 +82,7 @@ export class HttpClient {
               status: response.statusCode ?? 0,
               headers: response.headers,
               body: Buffer.concat(chunks).toString(),
+              receivedAt: performance.now(),
             });
           });
         });
@@ -81,30 +100,31 @@ export class HttpClient {
 
   close(): void {
     this.#closing.abort();
-    for (const agent of this.#agents.values())
-      void agent.then(
-        (each) => each.destroy(),
-        () => {},
-      );
+    for (const agent of this.#agents.values()) agent.destroy();
     this.#agents.clear();
   }
 
-  /** A tunnel that a proxy never completes belongs to no request yet, so only this can end it. */
-  readonly #closing = new AbortController();
-
-  #agentFor(url: URL): Promise<Agent> {
+  #agentFor(url: URL): Agent {
     const agent = this.#agents.get(url.origin) ?? makeAgent(url, this.#closing.signal);
     this.#agents.set(url.origin, agent);
     return agent;
   }
 }
 
-async function makeAgent(url: URL, signal: AbortSignal): Promise<Agent> {
+function makeAgent(url: URL, signal: AbortSignal): Agent {
   if (url.protocol !== "https:") return new HttpAgent({ keepAlive: true });
-  const proxy = (await import("proxy-from-env")).getProxyForUrl(url.href);
+  const proxy = proxyFor(url);
   if (!proxy) return new HttpsAgent({ keepAlive: true });
-  const { HttpsProxyAgent } = await import("https-proxy-agent");
-  // The parser's own error would carry the URL, and so the proxy's password.
-  if (!URL.canParse(proxy)) throw new Error("HTTPS_PROXY is not a URL");
   return new HttpsProxyAgent<string>(proxy, { keepAlive: true, signal });
+}
+
+function proxyFor(url: URL): string | undefined {
+  // Asked only whether NO_PROXY applies: it takes a bare HOST:PORT for HTTPS, where curl and Go take HTTP.
+  if (!getProxyForUrl(url.href)) return undefined;
+  const name = ["https_proxy", "HTTPS_PROXY", "all_proxy", "ALL_PROXY"].find((each) => process.env[each]);
+  const value = (name && process.env[name]) ?? "";
+  const proxy = value.includes("://") ? value : `http://${value}`;
+  if (/^https?:/i.test(proxy) && URL.canParse(proxy)) return proxy;
+  // Without the value, which may hold a password.
+  throw new Error(`${name} is not an http:// or https:// URL`);
 }

@@ -1,0 +1,38 @@
+import type { KeyObject } from "node:crypto";
+import type { CertctlError } from "../api/errors.ts";
+import type { Order } from "../lifecycle/issuer.ts";
+import { isOverdue } from "../lifecycle/policy.ts";
+import { requestKey } from "../records/certificate.ts";
+import { certificateFromPem, matchesKey } from "../x509/certificate.ts";
+import { statusOf } from "./problems.ts";
+
+// Whether to go on with an order whose certificate an earlier run never stored.
+
+export function isStillWanted(
+  pending: { request: string; succeeds?: string },
+  key: KeyObject,
+  { request, previous }: Order,
+): boolean {
+  if (pending.request !== requestKey(request) || pending.succeeds !== previous?.serial) return false;
+  // With --reuse-key, it may be for the very key that has been revoked since.
+  return !(previous?.revokedAt && matchesKey(certificateFromPem(previous.certificate), key));
+}
+
+/**
+ * Once the CA has said no, a new order is the way on. While it cannot answer, or a stray page answers for it,
+ * this one is kept, but not so long that one stuck order lets the current certificate expire.
+ */
+export function isLostCause(error: CertctlError, { previous }: Order): boolean {
+  const overdue = previous !== undefined && isOverdue(previous);
+  const status = statusOf(error);
+  switch (error.code) {
+    case "ACME_REFUSED":
+      return true;
+    case "ACME_BAD_REPLY":
+      return overdue || status === undefined || status === 404 || status === 410;
+    case "ACME_UNREACHABLE":
+      return overdue;
+    default:
+      return false;
+  }
+}
