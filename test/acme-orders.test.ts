@@ -5,12 +5,14 @@ import { failureOf, startWebrootCa } from "./harness/acme-site.ts";
 import {
   assertVerifies,
   certificatesIn,
+  freePort,
   freshName,
   leafOf,
   openssl,
   opensslCertificate,
   readText,
   snapshot,
+  startNginx,
   writeFile,
 } from "./harness/index.ts";
 
@@ -175,6 +177,23 @@ describe("a dry run", () => {
     writeFile(parent, "a file now");
     const [{ error }] = (await certctl.renew({ dryRun: true })).certificates;
     expect(error.message).toContain(parent);
+  });
+
+  test("reloads no server, and fails when one could not be reloaded", async () => {
+    const { certctl, name, issue } = await ca.site();
+    const { cert, key } = await opensslCertificate([name]);
+    const http = `server {
+      listen 127.0.0.1:${await freePort()} ssl; server_name ${name};
+      ssl_certificate ${cert}; ssl_certificate_key ${key};
+    }`;
+    const nginx = await startNginx({ http });
+    await issue({ install: [{ type: "nginx", config: nginx.config }] });
+    const reloads = nginx.reloads();
+    expect((await certctl.renew({ dryRun: true })).ok).toBe(true);
+    expect(nginx.reloads()).toBe(reloads);
+    nginx.configure({ http: `${http} no_such_directive on;` });
+    const [{ error }] = (await certctl.renew({ dryRun: true })).certificates;
+    expect(error.message).toContain("no_such_directive");
   });
 
   test("of a new certificate stores none", async () => {

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { isStaging, rehearsalDirectory, resolveDirectory } from "./directories.ts";
+import { isStaging, knownTerms, rehearsalDirectory, resolveDirectory } from "./directories.ts";
 
 const PRODUCTION = "https://acme-v02.api.letsencrypt.org/directory";
 const STAGING = "https://acme-staging-v02.api.letsencrypt.org/directory";
@@ -36,6 +36,11 @@ test("a staging is a known one, or says so in its URL", () => {
     true,
   ]);
   expect(isStaging(PRODUCTION)).toBe(false);
+});
+
+test("only a known CA's terms are found without asking it", () => {
+  expect(knownTerms(STAGING)).toBe("https://letsencrypt.org/repository/");
+  expect(knownTerms("https://ca.internal/dir")).toBeUndefined();
 });
 
 test("a dry run goes to the same CA's staging, if it can register there, and never to another's", () => {

@@ -5,6 +5,8 @@ interface KnownCa {
   alias: string;
   name: string;
   url: string;
+  /** A page that leads to its current terms of service. */
+  terms: string;
   staging?: string;
   /** Its staging needs a binding of its own, so a dry run cannot simply go there. */
   stagingNeedsBinding?: boolean;
@@ -15,19 +17,41 @@ const KNOWN: KnownCa[] = [
     alias: "letsencrypt",
     name: "Let's Encrypt",
     url: "https://acme-v02.api.letsencrypt.org/directory",
+    terms: "https://letsencrypt.org/repository/",
     staging: "https://acme-staging-v02.api.letsencrypt.org/directory",
   },
-  { alias: "zerossl", name: "ZeroSSL", url: "https://acme.zerossl.com/v2/DV90" },
+  {
+    alias: "zerossl",
+    name: "ZeroSSL",
+    url: "https://acme.zerossl.com/v2/DV90",
+    terms: "https://zerossl.com/terms/",
+  },
   {
     alias: "google",
     name: "Google Trust Services",
     url: "https://dv.acme-v02.api.pki.goog/directory",
+    terms: "https://pki.goog/repository/",
     staging: "https://dv.acme-v02.test-api.pki.goog/directory",
     stagingNeedsBinding: true,
   },
-  { alias: "sslcom-rsa", name: "SSL.com", url: "https://acme.ssl.com/sslcom-dv-rsa" },
-  { alias: "sslcom-ecc", name: "SSL.com", url: "https://acme.ssl.com/sslcom-dv-ecc" },
-  { alias: "actalis", name: "Actalis", url: "https://acme-api.actalis.com/acme/directory" },
+  {
+    alias: "sslcom-rsa",
+    name: "SSL.com",
+    url: "https://acme.ssl.com/sslcom-dv-rsa",
+    terms: "https://www.ssl.com/repository/",
+  },
+  {
+    alias: "sslcom-ecc",
+    name: "SSL.com",
+    url: "https://acme.ssl.com/sslcom-dv-ecc",
+    terms: "https://www.ssl.com/repository/",
+  },
+  {
+    alias: "actalis",
+    name: "Actalis",
+    url: "https://acme-api.actalis.com/acme/directory",
+    terms: "https://www.actalis.com/legal-repository",
+  },
 ];
 
 export function resolveDirectory(directory = "letsencrypt", staging = false): string {
@@ -65,6 +89,10 @@ export function rehearsalDirectory(url: string): string | undefined {
 export function caName(url: string): string {
   const known = KNOWN.find((ca) => ca.url === url || ca.staging === url);
   return known ? `${known.name}${known.staging === url ? " (staging)" : ""}` : new URL(url).host;
+}
+
+export function knownTerms(url: string): string | undefined {
+  return KNOWN.find((ca) => ca.url === url || ca.staging === url)?.terms;
 }
 
 /** The id of a directory's records. */

@@ -20,7 +20,7 @@ import {
 import { authorize, fetchAuthorizations, type Session } from "./authorize.ts";
 import type { AcmeClient } from "./client.ts";
 import { Connections, RENEWAL_INFO } from "./connections.ts";
-import { rehearsalDirectory } from "./directories.ts";
+import { knownTerms, rehearsalDirectory } from "./directories.ts";
 import { type Chain, checkIssued, download } from "./download.ts";
 import { betweenHooks } from "./hooks.ts";
 import {
@@ -144,8 +144,8 @@ export class AcmeIssuer implements Issuer {
     const context = this.#context;
     if (!order.validation) throw new Error("An ACME order needs a way to validate");
     if (!registration.agreeTos && !(await lastAccount(context, client.url))) {
-      const directory = await client.directory().catch(() => throwIfAborted(order.signal));
-      throw termsNotAgreed(client.url, directory?.meta?.termsOfService);
+      const terms = knownTerms(client.url) ?? (await client.directory()).meta?.termsOfService;
+      throw termsNotAgreed(client.url, terms);
     }
     const solver = await selectSolver(context, order.validation);
     // A server is stopped only once the CA is known to be there. Without a hook, our own side is tried first.
