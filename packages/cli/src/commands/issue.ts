@@ -9,6 +9,7 @@ import { canPrompt, confirm } from "../terminal/prompt.ts";
 
 interface Flags
   extends Omit<IssueOptions, "names" | "acme" | "install">,
+    Pick<InstallOptions, (typeof SERVER_FLAGS)[number]>,
     Omit<AcmeOptions, "agreeTos" | "webroot" | "eab" | "dnsRfc2136"> {
   acme?: boolean;
   agreeTos?: boolean;
@@ -20,11 +21,9 @@ interface Flags
   dnsRfc2136Zone?: string;
   nginx?: boolean;
   haproxy?: boolean;
-  config?: string[];
-  reloadCmd?: string;
-  replaceLinks?: boolean;
 }
 
+const SERVER_FLAGS = ["config", "dir", "pem", "reloadCmd", "replaceLinks", "caFile", "crlFile"] as const;
 const ACME = "ACME (with --acme):";
 const CHALLENGES = "Answering challenges (with --acme):";
 
@@ -47,6 +46,10 @@ export function issue(program: Command): void {
     .option("--nginx", "install it into nginx; with --acme, find the webroot too")
     .option("--haproxy", "install it into HAProxy; with --acme, find the challenge route too")
     .option("--config <file>", "that server's configuration; repeat for each HAProxy -f", collect)
+    .option("--dir <dir>", "nginx: the folder to write to (default: as configured)")
+    .option("--pem <file>", "HAProxy: the file to write (default: as configured)")
+    .option("--ca-file <file>", "also keep the private CA's certificates there")
+    .option("--crl-file <file>", "also keep the private CA's CRLs there")
     .option("--reload-cmd <cmd>", "reload that server with this command")
     .option("--replace-links", "replace symbolic links at its paths, keeping a backup")
     .optionsGroup("Private CA (the default) and self-signed:")
@@ -146,15 +149,17 @@ function webroots(given: string[]): AcmeOptions["webroot"] {
   throw invalidOption("It is unclear which name each webroot serves", "Write each as --webroot NAME=DIR.");
 }
 
-function targets({ nginx, haproxy, config, reloadCmd, replaceLinks }: Flags): InstallOptions[] {
-  const types = (["nginx", "haproxy"] as const).filter((type) => (type === "nginx" ? nginx : haproxy));
-  if ((config || reloadCmd || replaceLinks) && types.length !== 1) {
+function targets(flags: Flags): InstallOptions[] {
+  const types = (["nginx", "haproxy"] as const).filter((type) => flags[type]);
+  const given = SERVER_FLAGS.filter((flag) => flags[flag] !== undefined);
+  if (given[0] && types.length !== 1) {
+    const flag = given[0].replace(/[A-Z]/g, "-$&").toLowerCase();
     throw invalidOption(
-      "--config, --reload-cmd and --replace-links describe one server",
+      `--${flag} describes one server`,
       "Give one of --nginx and --haproxy. `certctl install` adds others.",
     );
   }
-  return types.map((type) => ({ type, config, reloadCmd, replaceLinks }));
+  return types.map((type) => ({ type, ...Object.fromEntries(given.map((flag) => [flag, flags[flag]])) }));
 }
 
 function report({ output }: Session, { action, name, notAfter, paths, targets }: IssueResult): void {

@@ -31,6 +31,13 @@ function summarise(output: Output, { certificates, authorities, rehearsals, dryR
   for (const result of rehearsals) reportFailures(output, result, `${result.name} (rehearsal)`);
   for (const { name, reason } of certificates) if (reason) output.note(`${name} is passed over: ${reason}`);
 
+  for (const { name, action, targets } of certificates) {
+    // A target that was just deployed has had its warning, and one that nobody can probe needs no reminder.
+    const stopped =
+      action === "unchanged" && targets.find(({ reason }) => reason?.endsWith("is not running"));
+    if (stopped) output.event({ type: "warning", name, message: `Not verified: ${stopped.reason}` });
+  }
+
   const resting = certificates.filter(({ action }) => action === "unchanged");
   const [next] = resting.flatMap(({ renewAt }) => renewAt ?? []).sort();
   if (certificates.length === 0) output.note("There are no certificates yet. `certctl issue` makes one.");

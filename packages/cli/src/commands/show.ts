@@ -33,6 +33,7 @@ function rows(info: CertificateInfo): Cell[][] {
     ["Subject", info.subject || "-"],
     ["For", info.usages.map((usage) => `${usage}s`).join(" and ")],
     ["Issuer", issuerOf(info) + detail],
+    ...(info.solver ? [["Challenges", info.solver]] : []),
     ["Key type", info.keyType],
     ["Serial", info.serial],
     ["Valid", `${when(info.notBefore)} to ${when(info.notAfter)}`],
@@ -43,10 +44,10 @@ function rows(info: CertificateInfo): Cell[][] {
     ...explain(info.rehearsal?.error),
     ["Certificate", paths.fullchain],
     ["Key", paths.key],
-    ...info.targets.flatMap(({ type, status, files, reason, error }): Cell[][] => {
+    ...info.targets.flatMap(({ type, status, files, config, reason, error }): Cell[][] => {
       const [word, colour] = TARGET_WORDS[status];
       return [
-        ["Target", [`${type}, ${word}${reason ? `: ${reason}` : ""}`, colour]],
+        ["Target", [`${[type, ...config].join(" ")}, ${word}${reason ? `: ${reason}` : ""}`, colour]],
         ...files.map((path) => ["", path]),
         ...explain(error),
       ];

@@ -91,6 +91,8 @@ export interface CertificateInfo {
   usages: ("server" | "client")[];
   keyType: KeyType;
   issuer: IssuerInfo;
+  /** For ACME: how this host answers challenges. */
+  solver?: "standalone" | "webroot" | "dns-hook" | "dns-rfc2136" | "fleet" | "library";
   status: "valid" | "due" | "expired" | "revoked";
   serial: string;
   notBefore: string;

@@ -2,6 +2,7 @@ import type { ErrorInfo } from "./errors.ts";
 
 export type TargetType = "nginx" | "haproxy" | "files";
 
+/** Installing at the same path again keeps the settings that are left out. An empty string clears one. */
 export interface InstallOptions {
   type: TargetType;
   /** The server's configuration; for HAProxy, each `-f`. Default: the running server's, else the usual one. */
@@ -45,6 +46,8 @@ export type TargetStatus = "verified" | "unverified" | "pending" | "failed";
 export interface TargetInfo {
   type: TargetType;
   files: string[];
+  /** The server's configuration files. */
+  config: string[];
   status: TargetStatus;
   /** The serial of the certificate last installed here. */
   serial?: string;

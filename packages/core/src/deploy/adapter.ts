@@ -97,7 +97,7 @@ export interface Usage {
   sites: string[][];
   /** Why some or all of its use cannot be seen in a handshake. The target is then "not verified". */
   unverifiable?: string;
-  /** What to add if the handshake shows another certificate, such as the path that the site names. */
+  /** Set when the listeners were found by name, because the sites name other files: it says which. */
   hint?: string;
 }
 

@@ -57,12 +57,7 @@ export function makePlan(delivery: Delivery, server: Server): Plan {
   const old = changes ? certificateIn(files[0]) : undefined;
   if (changes) {
     checkPair(delivery);
-    // Once installed, a site that is added to the path later must not stop the others' renewal.
-    checkSites(
-      delivery,
-      usage,
-      (site) => old !== undefined && site.some((name) => covers(identitiesOf(old), name)),
-    );
+    checkSites(delivery, usage, old, false);
   }
   const chain = pemBlocks(material.certificate + material.chain.join("")).map(({ der }) => der);
   return {
@@ -88,21 +83,29 @@ export function usageOf({ outline, target }: Destination, server: Server): Usage
   };
 }
 
-/** Refuses to leave a site that matters with a certificate that has none of its names. */
+/**
+ * Refuses to take from a site a name that the certificate now there gives it. A new target must also cover
+ * every site that shares its path; a site added to the path later must not stop the others' renewal.
+ */
 export function checkSites(
   { outline, target }: Destination,
-  usage: Usage,
-  matters: (site: string[]) => boolean,
+  { sites }: Usage,
+  old: Certificate | undefined,
+  isNew: boolean,
 ): void {
-  const lost = usage.sites.filter(
-    (site) => site.length > 0 && !site.some((name) => covers(outline.names, name)),
+  const uncovered = (name: string) => !covers(outline.names, name);
+  const lost = sites.flatMap((site) =>
+    isNew && site.every(uncovered)
+      ? site
+      : site.filter((name) => uncovered(name) && old && covers(identitiesOf(old), name)),
   );
-  const names = lost.filter(matters).flat();
-  if (names.length === 0) return;
+  if (lost.length === 0) return;
   throw new CertctlError(
     "PATH_CONFLICT",
-    `${target.files[0]?.path} also serves ${[...new Set(names)].join(", ")}, which this certificate does not cover`,
-    { hint: "Give that site certificate files of its own, or add its names to this certificate." },
+    `${target.files[0]?.path} also serves ${[...new Set(lost)].join(", ")}, which this certificate does not cover`,
+    {
+      hint: "Add those names to this certificate, give their site files of its own, or take them out of the configuration.",
+    },
   );
 }
 
@@ -120,7 +123,7 @@ function checkPair({ material, outline }: Delivery): void {
   });
 }
 
-function certificateIn(file: InstalledFile | undefined): Certificate | undefined {
+export function certificateIn(file: InstalledFile | undefined): Certificate | undefined {
   try {
     return file?.old && readContents(file.old.content, file.path).certificates[0];
   } catch {

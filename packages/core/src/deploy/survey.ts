@@ -4,9 +4,9 @@ import type { Context } from "../context.ts";
 import type { Target } from "../records/binding.ts";
 import { findProgram } from "../system/process.ts";
 import { covers } from "../x509/names.ts";
-import type { ConfigProblem, Listener, Server } from "./adapter.ts";
+import type { ConfigProblem, Listener, Server, Usage } from "./adapter.ts";
 import { checkWritable, examine } from "./installed-file.ts";
-import { checkSites, type Destination, usageOf } from "./plan.ts";
+import { certificateIn, checkSites, type Destination, usageOf } from "./plan.ts";
 import { acceptsConnections } from "./probe.ts";
 
 // What can be learnt about a server without changing anything.
@@ -63,17 +63,23 @@ export function serverKey({ type, server, reloadCmd }: Target): string {
   return JSON.stringify([type, server.config, server.prefix, server.socket, reloadCmd]);
 }
 
-/** Checks that a target could be written and its server reloaded. Resolves to whether that is stopped. */
+export interface Survey {
+  stopped: boolean;
+  usage: Usage;
+}
+
+/** Checks that a target could be written and its server reloaded. */
 export async function rehearseTarget(
   context: Context,
   destination: Destination,
   { server, problem }: OpenServer,
   isNew: boolean,
-): Promise<boolean> {
+): Promise<Survey> {
   const { target, outline } = destination;
   const usage = usageOf(destination, server);
-  checkSites(destination, usage, () => isNew);
-  for (const file of target.files) checkWritable(examine(file, target));
+  const files = target.files.map((file) => examine(file, target));
+  checkSites(destination, usage, certificateIn(files[0]), isNew);
+  files.forEach(checkWritable);
   const found = await problem();
   if (found && !couldBeMended(found, [target])) throw brokenConfig(target, found);
 
@@ -97,7 +103,11 @@ export async function rehearseTarget(
       hint: "If clients use those names, issue it again with them.",
     });
   }
-  return stopped;
+  if (isNew && usage.hint && target.verify === undefined) {
+    const message = `${serverLabel(target)}'s configuration does not name ${target.files[0]?.path}`;
+    context.emit({ type: "warning", name: outline.name, message, hint: usage.hint });
+  }
+  return { stopped, usage };
 }
 
 const SHELL_WORDS =

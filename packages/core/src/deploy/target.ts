@@ -3,7 +3,7 @@ import { basename, dirname, join, resolve, sep } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { InstallOptions, TargetType } from "../api/targets.ts";
 import type { Context } from "../context.ts";
-import type { Target } from "../records/binding.ts";
+import { isSameTarget, type Target } from "../records/binding.ts";
 import { parseAddress } from "../system/address.ts";
 import { invalidOption, unlessMissing } from "../system/failure.ts";
 import { runProgram } from "../system/process.ts";
@@ -23,12 +23,15 @@ export function checkTargetType(type: string): TargetType {
   throw invalidOption(`"${type}" is not a kind of target`, "Use nginx, haproxy or files.");
 }
 
-/** Turns the user's words into a target: checked, with every path found and absolute. */
+/**
+ * Turns the user's words into a target: checked, with every path found and absolute. Installing again
+ * keeps the settings that are not given again, so that nothing, a CRL least of all, quietly stops being kept.
+ */
 export async function locateTarget(
   context: Context,
   outline: CertificateOutline,
   options: InstallOptions,
-  ca: string | undefined,
+  existing: readonly Target[],
 ): Promise<Target> {
   const type = checkTargetType(options.type);
   const misplaced = PLACE_OPTIONS.find((option) => options[option]?.length && !TAKES[type].includes(option));
@@ -38,38 +41,51 @@ export async function locateTarget(
       `It takes --${TAKES[type].join(", --")}.`,
     );
   }
-  if (typeof options.verify === "string") parseAddress(options.verify);
+  if (options.verify) parseAddress(options.verify);
   const absolute = (path: string | undefined) => (path ? resolve(path) : undefined);
-  const settings = {
-    reloadCmd: options.reloadCmd || undefined,
+  const given = {
+    reloadCmd: options.reloadCmd,
     verify: options.verify,
     verifyTimeoutSeconds:
       options.verifyTimeout === undefined ? undefined : parseDuration(options.verifyTimeout) / SECOND,
     uid: await lookUp("passwd", options.owner),
     gid: await lookUp("group", options.group),
     mode: parseMode(options.mode),
-    inPlace: options.inPlace || undefined,
-    replaceLinks: options.replaceLinks || undefined,
+    inPlace: options.inPlace,
+    replaceLinks: options.replaceLinks,
+    ca: options.ca,
   };
   const { files, server } = await (await context.adapter(type)).locate(outline, {
     config: [options.config ?? []].flat().map((path) => resolve(path)),
     dir: absolute(options.dir),
     pem: absolute(options.pem),
     socket: absolute(options.socket),
-    hasReloadCommand: settings.reloadCmd !== undefined,
+    hasReloadCommand: Boolean(options.reloadCmd),
   });
-  const trust: TargetFile[] = [];
-  if (options.caFile) trust.push({ path: resolve(options.caFile), role: "ca-bundle" });
-  if (options.crlFile) trust.push({ path: resolve(options.crlFile), role: "crl" });
+  const old = existing.find((each) => isSameTarget(each, { type, files, server }));
+  const trust = (
+    [
+      ["ca-bundle", options.caFile],
+      ["crl", options.crlFile],
+    ] as const
+  ).flatMap(([role, wanted]): TargetFile[] => {
+    const path =
+      wanted === undefined ? old?.files.find((file) => file.role === role)?.path : absolute(wanted);
+    return path ? [{ path, role }] : [];
+  });
   // A --ca-file at the folder's own ca.pem takes its place: the bundle holds the root too.
   const own = files.filter(({ path, role }) => role !== "root" || !trust.some((file) => file.path === path));
-  const target: Target = { type, files: [...own, ...trust], server, ca, ...settings };
-  await checkPaths(context, outline.name, target);
-  return target;
+  const changed = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
+  const target: Target = { ...old, ...changed, type, files: [...own, ...trust], server };
+  return {
+    ...target,
+    reloadCmd: target.reloadCmd || undefined,
+    verify: target.verify === "" ? undefined : target.verify,
+  };
 }
 
 /** A path has one owner. Otherwise two certificates would overwrite each other at every pass. */
-async function checkPaths(context: Context, name: string, target: Target): Promise<void> {
+export async function checkPaths(context: Context, name: string, target: Target): Promise<void> {
   const ours = new Map(target.files.map((file) => [canonical(file.path), file]));
   if (ours.size < target.files.length) {
     throw invalidOption("Two of the target's files have the same path", "Give each its own.");

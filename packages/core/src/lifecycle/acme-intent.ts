@@ -17,7 +17,7 @@ export async function chooseValidation(
   name: string,
   names: string[],
   options: AcmeOptions,
-  targets: Target[],
+  targets: readonly Target[],
 ): Promise<Validation> {
   const named = parseSolver(options, names);
   if (named?.type === "library" && options.solver) context.solvers.set(named.name, options.solver);
@@ -53,7 +53,7 @@ function extend(solver: SolverSettings | undefined, names: string[]): SolverSett
 async function discover(
   context: Context,
   names: string[],
-  targets: Target[],
+  targets: readonly Target[],
 ): Promise<SolverSettings | undefined> {
   const server = targets.find(({ server }) => server.config.length > 0);
   if (!server) return undefined;

@@ -18,7 +18,7 @@ export async function describeCertificate(
 ): Promise<CertificateInfo> {
   const version = currentVersion(data);
   const { request, serial, notBefore, notAfter, revokedAt } = version;
-  const { targets = [], rehearsal } = (await context.records.bindings.get(name))?.data ?? {};
+  const { targets = [], rehearsal, validation } = (await context.records.bindings.get(name))?.data ?? {};
   const { backoff } = data;
   return {
     name,
@@ -27,6 +27,7 @@ export async function describeCertificate(
     usages: request.usages,
     keyType: request.keyType,
     issuer: describeIssuer(version),
+    ...((validation || data.fleet) && { solver: validation?.solver.type ?? "fleet" }),
     status: revokedAt
       ? "revoked"
       : Date.parse(notAfter) <= Date.now()
@@ -67,12 +68,13 @@ function describeIssuer({ request: { issuer }, issuerName: name }: Version): Iss
   };
 }
 
-export function describeTarget({ type, files, state }: Target, version: Version): TargetInfo {
+export function describeTarget({ type, files, server, state }: Target, version: Version): TargetInfo {
   const { digests: _, ...known } = state ?? {};
   const behind = !state || (state.status !== "failed" && state.serial !== version.serial);
   return {
     type,
     files: files.filter(({ role }) => role !== "root" || version.root).map(({ path }) => path),
+    config: server.config,
     ...known,
     status: behind ? "pending" : state.status,
   };

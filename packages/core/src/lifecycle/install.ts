@@ -3,9 +3,10 @@ import { CertctlError } from "../api/errors.ts";
 import type { InstallOptions, TargetInfo, TargetType } from "../api/targets.ts";
 import { loadAuthority } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
+import { isTrustFile } from "../deploy/material.ts";
 import { recoverFiles } from "../deploy/staging.ts";
-import { checkTargetType, locateTarget } from "../deploy/target.ts";
-import { type Target, withTargets } from "../records/binding.ts";
+import { checkPaths, checkTargetType, locateTarget } from "../deploy/target.ts";
+import { isSameTarget, type Target, type TargetChanges, withTargets } from "../records/binding.ts";
 import { currentVersion, type Request, type Version } from "../records/certificate.ts";
 import { describeTime } from "../system/time.ts";
 import { findCertificate, loadCertificate, outlineOf } from "./certificates.ts";
@@ -23,10 +24,8 @@ export async function install(
   const { id: name, data } = await findCertificate(context, given);
   const version = currentVersion(data);
   checkUsable(name, version);
-  const targets = (await prepareTargets(context, name, version.request, [options], options.signal)).map(
-    ({ target }) => target,
-  );
-  await context.records.bindings.update(name, (binding) => withTargets(binding, targets));
+  const changes = await prepareTargets(context, name, version.request, [options], options.signal);
+  await context.records.bindings.update(name, (binding) => withTargets(binding, changes));
   await reconcileOne(context, { name, deployOnly: true }, options);
   return describeCertificate(context, await loadCertificate(context, name));
 }
@@ -47,6 +46,11 @@ export function checkUsable(what: string, { serial, revokedAt, notAfter }: Versi
   );
 }
 
+export interface Prepared extends TargetChanges {
+  /** The added targets whose server is not running. */
+  stopped: Target[];
+}
+
 /** Finds each target's files and checks that a deploy there could succeed. */
 export async function prepareTargets(
   context: Context,
@@ -54,24 +58,55 @@ export async function prepareTargets(
   request: Request,
   list: readonly InstallOptions[],
   signal?: AbortSignal,
-): Promise<{ target: Target; stopped: boolean }[]> {
+): Promise<Prepared> {
   const outline = outlineOf(name, request);
   const check = new TargetCheck(context);
   // Under the lock, so that another deploy's files are not caught in mid-switch.
   return withDeployLock(context, signal, async () => {
     await recoverFiles(context);
-    const prepared = [];
+    const existing = (await context.records.bindings.get(name))?.data.targets ?? [];
+    const [added, dropped, stopped]: [Target[], Target[], Target[]] = [[], [], []];
     for (const options of list) {
-      const own = request.issuer.type === "ca" ? request.issuer.ca : undefined;
-      const ca =
-        options.caFile || options.crlFile
-          ? (await loadAuthority(context, options.ca ?? own)).name
-          : undefined;
-      const target = await locateTarget(context, outline, options, ca);
-      prepared.push({ target, stopped: await check.run({ outline, target }, true) });
+      const target = await withAuthority(
+        context,
+        await locateTarget(context, outline, options, existing),
+        request,
+      );
+      await checkPaths(context, name, target);
+      const survey = await check.run({ outline, target }, true);
+      added.push(target);
+      if (survey.stopped) stopped.push(target);
+      for (const old of survey.usage.hint ? [] : existing) {
+        const sameServer = old.type === target.type && old.server.config[0] === target.server.config[0];
+        if (!sameServer || isSameTarget(old, target) || !(await check.isAbandoned({ outline, target: old })))
+          continue;
+        context.emit({
+          type: "notice",
+          name,
+          message: `This takes the place of ${old.files[0]?.path}, which the server no longer uses`,
+        });
+        dropped.push(old);
+      }
     }
-    return prepared;
+    return { added, dropped, stopped };
   });
+}
+
+/** Settles whose bundle and CRLs a target keeps, if it keeps any. */
+async function withAuthority(context: Context, target: Target, { issuer }: Request): Promise<Target> {
+  if (!target.files.some(({ role }) => isTrustFile(role))) return { ...target, ca: undefined };
+  return {
+    ...target,
+    ca: (await loadAuthority(context, target.ca ?? (issuer.type === "ca" ? issuer.ca : undefined))).name,
+  };
+}
+
+/** Before other names are issued: refuses if a server would then have to refuse them. */
+export async function checkTargetsFit(context: Context, name: string, request: Request): Promise<void> {
+  const check = new TargetCheck(context);
+  for (const target of (await context.records.bindings.get(name))?.data.targets ?? []) {
+    await check.run({ outline: outlineOf(name, request), target }, false);
+  }
 }
 
 /** Forgets targets. Their files stay, since the server still needs them. */

@@ -1,6 +1,6 @@
 import type { DryRunResult, IssueOptions, IssueResult } from "../api/certificates.ts";
 import type { Context } from "../context.ts";
-import { type Binding, type Target, type Validation, withTargets } from "../records/binding.ts";
+import { type Binding, type TargetChanges, type Validation, withTargets } from "../records/binding.ts";
 import type { Request } from "../records/certificate.ts";
 import { loadCertificate, outlineOf } from "./certificates.ts";
 import { describeCertificate } from "./describe.ts";
@@ -19,7 +19,7 @@ export async function issue(context: Context, options: IssueOptions): Promise<Is
   const { targets, validation } = await prepareHost(context, name, request, options, mayReplace);
 
   const bind = (before: Binding | undefined): Binding | undefined => {
-    if (!before && !validation && !deployHook && targets.length === 0) return undefined;
+    if (!before && !validation && !deployHook && targets.added.length === 0) return undefined;
     const hook =
       deployHook === undefined || deployHook === before?.deployHook?.command
         ? before?.deployHook
@@ -47,25 +47,24 @@ async function prepareHost(
   context: Context,
   name: string,
   request: Request,
-  { install = [], acme, dryRun }: IssueOptions,
+  { install = [], acme, dryRun, signal }: IssueOptions,
   mayReplace: Intent["mayReplace"],
-): Promise<{ targets: Target[]; validation?: Validation }> {
-  if (install.length === 0 && !acme) return { targets: [] };
-  const existing = await context.records.certificates.get(name);
-  if (existing) mayReplace(existing.data);
-
-  const prepared =
+): Promise<{ targets: TargetChanges; validation?: Validation }> {
+  const existing = (await context.records.certificates.get(name))?.data;
+  if (existing) mayReplace(existing);
+  if (existing?.request.names.some((each) => !request.names.includes(each))) {
+    await (await import("./install.ts")).checkTargetsFit(context, name, request);
+  }
+  const targets =
     install.length === 0
-      ? []
-      : await (await import("./install.ts")).prepareTargets(context, name, request, install);
-  const targets = prepared.map(({ target }) => target);
+      ? { added: [], dropped: [], stopped: [] }
+      : await (await import("./install.ts")).prepareTargets(context, name, request, install, signal);
   if (!acme) return { targets };
 
   const { chooseValidation, requireServer } = await import("./acme-intent.ts");
-  const validation = await chooseValidation(context, name, request.names, acme, targets);
+  const validation = await chooseValidation(context, name, request.names, acme, targets.added);
   // With a certificate of its own in hand, a stopped server needs no stand-in and may need no challenge.
-  const settled = existing?.data.request.issuer.type === "acme";
-  for (const { target } of prepared.filter(({ stopped }) => stopped && !settled)) {
+  for (const target of existing?.request.issuer.type === "acme" ? [] : targets.stopped) {
     await requireServer(context, { outline: outlineOf(name, request), target }, validation, dryRun);
   }
   return { targets, validation };

@@ -19,6 +19,7 @@ import { type CertificateEntry, loadCertificate, materialOf, withCertificateLock
 import type { Obtained, Order } from "./issuer.ts";
 import type { Issuers } from "./issuers.ts";
 import { isDue, lifetimeOf, nextBackoff, wasRecalled } from "./policy.ts";
+import { describeChanges } from "./request-changes.ts";
 
 const VERSIONS_KEPT = 4;
 
@@ -96,6 +97,9 @@ async function fulfil(run: Run, job: Job, intent: Intent): Promise<Step> {
       entry = await certificates.save({ ...entry, data: { ...data, request, reuseKey, fleet } });
     }
     return isDue(current) ? renew(run, job, entry) : { action: "unchanged", entry };
+  }
+  for (const change of current ? describeChanges(current.request, request) : []) {
+    run.context.emit({ type: "notice", name: job.name, message: change });
   }
   const issuer = await run.issuers.of(request, intent.acme);
   const obtained = await issuer.obtain(orderFor(run, job.name, intent, entry, binding?.validation));

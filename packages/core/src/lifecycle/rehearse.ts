@@ -1,6 +1,13 @@
 import type { Context } from "../context.ts";
-import type { Destination } from "../deploy/plan.ts";
-import { type OpenServer, openServer, rehearseTarget, serverKey, serverLabel } from "../deploy/survey.ts";
+import { type Destination, usageOf } from "../deploy/plan.ts";
+import {
+  type OpenServer,
+  openServer,
+  rehearseTarget,
+  type Survey,
+  serverKey,
+  serverLabel,
+} from "../deploy/survey.ts";
 import { currentVersion } from "../records/certificate.ts";
 import { loadCertificate, outlineOf, withCertificateLock } from "./certificates.ts";
 import { trustFor } from "./deliver.ts";
@@ -15,13 +22,21 @@ export class TargetCheck {
     this.#context = context;
   }
 
-  /** Resolves to whether the server is stopped. A new target is held to stricter rules. */
-  async run(destination: Destination, isNew: boolean): Promise<boolean> {
-    const { target } = destination;
+  /** A new target is held to stricter rules. */
+  async run(destination: Destination, isNew: boolean): Promise<Survey> {
+    await trustFor(this.#context, destination.target);
+    return rehearseTarget(this.#context, destination, await this.#open(destination), isNew);
+  }
+
+  /** Whether the server's sites have moved on to other files. */
+  async isAbandoned(destination: Destination): Promise<boolean> {
+    return usageOf(destination, (await this.#open(destination)).server).hint !== undefined;
+  }
+
+  #open({ target }: Destination): Promise<OpenServer> {
     const server = this.#servers.get(serverKey(target)) ?? openServer(this.#context, target);
     this.#servers.set(serverKey(target), server);
-    await trustFor(this.#context, target);
-    return rehearseTarget(this.#context, destination, await server, isNew);
+    return server;
   }
 }
 
@@ -46,7 +61,7 @@ export function rehearse(run: Run, { name, intent }: Job, check: TargetCheck): P
       orderFor(run, name, wanted, entry, validation),
     );
     for (const target of binding?.targets ?? []) {
-      if (await check.run({ outline: outlineOf(name, wanted.request), target }, false)) {
+      if ((await check.run({ outline: outlineOf(name, wanted.request), target }, false)).stopped) {
         context.emit({
           type: "warning",
           name,

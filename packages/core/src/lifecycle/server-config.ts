@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { isIP } from "node:net";
 import { dirname, join, resolve } from "node:path";
 import type { ServerConfigOptions } from "../api/server-config.ts";
@@ -66,20 +67,46 @@ export async function serverConfig(
       : undefined,
   };
 
-  const place = ({ certificate }: CertificatePaths) =>
-    type === "nginx" ? ["--dir", dirname(certificate)] : ["--pem", certificate];
-  const trust = [
-    site.clientCa && ["--ca-file", site.clientCa],
-    site.clientCrl && ["--crl-file", site.clientCrl],
-  ];
-  const commands = [
-    client && clientFiles && ["install", client, type, ...place(clientFiles)],
-    exists
-      ? ["install", name, type, ...trust.flatMap((each) => each || [])]
-      : ["issue", ...names, "--name", name, "--acme", `--${type}`],
-  ].flatMap((words) => (words ? `#   certctl ${words.map(shellQuote).join(" ")}\n` : []));
-  const text = adapter.renderConfig(site);
-  return `# Printed by \`certctl config\`. Save it, then put the certificate in place with:\n${commands.join("")}\n${text}`;
+  const commands = await commandsFor(context, type, site, exists, options, client);
+  const steps = commands.map((words) => `#   certctl ${words.map(shellQuote).join(" ")}\n`).join("");
+  return `# Printed by \`certctl config\`. Save it${site.runDir ? " as FILE" : ""}, then run:\n${steps}\n${adapter.renderConfig(site)}`;
+}
+
+/** The commands that put in place every file that the configuration names. */
+async function commandsFor(
+  context: Context,
+  type: ServerType,
+  site: SiteConfig,
+  exists: boolean,
+  options: ServerConfigOptions,
+  client?: string,
+): Promise<string[][]> {
+  const { name, names, clientCa, clientCrl, upstreamTls } = site;
+  const flag = (word: string, value: string | undefined) => (value ? [word, value] : []);
+  const config = flag("--config", site.runDir && "FILE");
+  const trust = [...flag("--ca-file", clientCa), ...flag("--crl-file", clientCrl)];
+  const commands: string[][] = [];
+  if (upstreamTls && upstreamTls.ca !== clientCa && !existsSync(upstreamTls.ca))
+    commands.push(["ca", "export", "--out", upstreamTls.ca]);
+  if (client && upstreamTls?.client) {
+    const { certificate } = upstreamTls.client;
+    commands.push([
+      "install",
+      client,
+      type,
+      ...config,
+      ...(type === "nginx" ? ["--dir", dirname(certificate)] : ["--pem", certificate]),
+    ]);
+  }
+  if (exists) return [...commands, ["install", name, type, ...config, ...trust]];
+
+  const isPrivate =
+    !options.webroot && !options.challengePort && (await context.records.authorities.ids()).length > 0;
+  const issuer = isPrivate
+    ? []
+    : ["--acme", ...flag("--dns-hook", names.some((each) => each.startsWith("*.")) ? "COMMAND" : undefined)];
+  const naming = flag("--name", name === toRecordName(names[0] ?? "") ? undefined : name);
+  return [...commands, ["issue", ...names, ...naming, ...issuer, `--${type}`, ...config, ...trust]];
 }
 
 function checkOptions(type: ServerType, options: ServerConfigOptions): void {

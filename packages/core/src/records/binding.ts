@@ -76,19 +76,23 @@ export type Target = v.InferOutput<typeof target>;
 export type TargetState = v.InferOutput<typeof state>;
 export type Binding = v.InferOutput<typeof bindingSchema>;
 
-/** A certificate has one target for each server, and for each folder of plain files. */
+/** A target is known by its certificate's file. */
 export function isSameTarget(one: Target, other: Target): boolean {
-  const [config] = one.server.config;
-  const sameServer = config !== undefined && config === other.server.config[0];
-  return one.type === other.type && (sameServer || one.files[0]?.path === other.files[0]?.path);
+  return one.type === other.type && one.files[0]?.path === other.files[0]?.path;
 }
 
-export function withTargets(binding: Binding | undefined, added: readonly Target[]): Binding {
+export interface TargetChanges {
+  added: readonly Target[];
+  dropped: readonly Target[];
+}
+
+export function withTargets(binding: Binding | undefined, { added, dropped }: TargetChanges): Binding {
   const before = binding?.targets ?? [];
-  const kept = before.filter((old) => !added.some((each) => isSameTarget(each, old)));
-  const carried = added.map((each) => ({
-    ...each,
-    state: before.find((old) => isSameTarget(each, old))?.state,
-  }));
+  const kept = before.filter((old) => ![...added, ...dropped].some((each) => isSameTarget(each, old)));
+  const carried = added.map((each) => {
+    const old = before.find((candidate) => isSameTarget(each, candidate));
+    // A new way to reload has yet to be seen working.
+    return { ...each, state: old?.reloadCmd === each.reloadCmd ? old?.state : undefined };
+  });
   return { ...binding, targets: [...kept, ...carried] };
 }

@@ -22,7 +22,10 @@ export interface IdentityOptions {
 export function parseIdentity(options: IdentityOptions): Identity {
   const { names: given, client, server = !client } = options;
   if (!Array.isArray(given) || given.length === 0 || given.some((name) => typeof name !== "string")) {
-    throw invalidOption("A certificate needs at least one name", "Give one, such as api.example.com.");
+    throw invalidOption(
+      "A certificate needs at least one name",
+      "Give a list of them, such as api.example.com.",
+    );
   }
   if (given.length > MAX_NAMES) {
     throw invalidOption(`A certificate takes at most ${MAX_NAMES} names`, "Split them over several.");
@@ -35,6 +38,9 @@ export function parseIdentity(options: IdentityOptions): Identity {
   const address = names.find((name) => kindOf(name) === "email");
   if (address && !client)
     throw invalidName(address, "is an e-mail address, which only a client has", "Add --client.");
+
+  const url = server ? names.find((name) => /^https?:/i.test(name)) : undefined;
+  if (url) throw invalidName(url, "is a URL, not a server's name", `Did you mean ${new URL(url).hostname}?`);
 
   const subject =
     typeof options.subject === "string" ? parseSubject(options.subject) : (options.subject ?? []);
