@@ -173,7 +173,8 @@ test("gRPC with mTLS on both hops", async () => {
   const nginx = await printedNginx(certctl, NAME, "--grpc", ...front, ...back);
   const printedCommands = [...readText(nginx.config).matchAll(/^# +certctl (.*)$/gm)];
   expect(printedCommands).toHaveLength(2);
-  for (const [, line] of printedCommands) await certctl.ok(...line.split(" "), "--config", nginx.config);
+  for (const [, line] of printedCommands)
+    await certctl.ok(...line.split(" ").map((word) => (word === "FILE" ? nginx.config : word)));
   await nginx.start();
 
   async function call(identity) {

@@ -30,7 +30,9 @@ export type Command = ReturnType<typeof command>;
 
 function withJson(result: Result) {
   // Not enumerable, so that printing a result does not parse it.
-  return Object.defineProperty(result, "json", { get: () => JSON.parse(result.stdout) }) as Result & {
+  return Object.defineProperty(result, "json", {
+    get: () => (/^[[{]/.test(result.stdout) ? JSON.parse(result.stdout) : undefined),
+  }) as Result & {
     json: ReturnType<typeof JSON.parse>;
   };
 }

@@ -1,3 +1,4 @@
+import { fileURLToPath } from "node:url";
 import type { Certctl, OpenOptions } from "@certctl/core/api/certctl";
 import type {
   CreateCaOptions,
@@ -19,6 +20,7 @@ export type * from "@certctl/core/api/exports";
 export type * from "@certctl/core/api/in-memory";
 export type * from "@certctl/core/api/inspection";
 export type * from "@certctl/core/api/key-type";
+export type * from "@certctl/core/api/operations";
 export type * from "@certctl/core/api/server-config";
 export type * from "@certctl/core/api/solver";
 export type * from "@certctl/core/api/targets";
@@ -37,6 +39,10 @@ export async function openCertctl(options: OpenOptions = {}): Promise<Certctl> {
     const context = await openContext(options, {
       nginx: async () => (await import("@certctl/nginx-adapter/adapter")).nginxAdapter,
       haproxy: async () => (await import("@certctl/haproxy-adapter/adapter")).haproxyAdapter,
+      command: [
+        process.execPath,
+        fileURLToPath(new URL("certctl.js", import.meta.url.replace(/chunks\/[^/]*$/, ""))),
+      ],
     });
     return createCertctl(context);
   } catch (error) {

@@ -10,7 +10,7 @@ buildProgram()
   .parseAsync()
   .catch((error: unknown) => {
     if (!(error instanceof CommanderError)) throw error;
-    process.exitCode = error.exitCode === 0 ? 0 : 2;
+    process.exitCode = error.exitCode === 1 ? 2 : error.exitCode;
     if (error.exitCode === 0 || !process.argv.includes("--json")) return;
     const message =
       error.code === "commander.help" ? "A command is missing" : error.message.replace(/^error: /, "");

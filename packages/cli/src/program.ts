@@ -1,9 +1,13 @@
 import { VERSION } from "@certctl/core/version";
 import { Command } from "commander";
 import { account } from "./commands/account.ts";
+import { alerts } from "./commands/alerts.ts";
 import { ca } from "./commands/ca/index.ts";
+import { check } from "./commands/check.ts";
 import { config } from "./commands/config.ts";
+import { daemon } from "./commands/daemon.ts";
 import { exportCertificate } from "./commands/export.ts";
+import { importFrom } from "./commands/import.ts";
 import { inspect } from "./commands/inspect.ts";
 import { install } from "./commands/install.ts";
 import { issue } from "./commands/issue.ts";
@@ -12,6 +16,7 @@ import { remove } from "./commands/remove.ts";
 import { renew } from "./commands/renew.ts";
 import { revoke } from "./commands/revoke.ts";
 import { rollback } from "./commands/rollback.ts";
+import { schedule } from "./commands/schedule.ts";
 import { show } from "./commands/show.ts";
 import { sign } from "./commands/sign.ts";
 import { uninstall } from "./commands/uninstall.ts";
@@ -32,8 +37,13 @@ const COMMANDS = [
   sign,
   exportCertificate,
   inspect,
+  check,
+  daemon,
+  schedule,
+  alerts,
   ca,
   account,
+  importFrom,
 ];
 
 export function buildProgram(): Command {

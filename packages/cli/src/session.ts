@@ -1,4 +1,5 @@
 import type { Certctl } from "@certctl/core/api/certctl";
+import type { Logger } from "@certctl/core/api/events";
 import { toCertctlError } from "@certctl/core/system/failure";
 import type { Command } from "commander";
 import { openCertctl } from "./index.ts";
@@ -13,8 +14,15 @@ export interface Session {
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 
-/** Runs one command: opens the library, and turns what comes back into output and an exit code. */
-export async function run(command: Command, work: (session: Session) => Promise<unknown>): Promise<void> {
+/**
+ * Runs one command: opens the library, and turns what comes back into output and an exit code.
+ * With a logger, progress goes there.
+ */
+export async function run(
+  command: Command,
+  work: (session: Session) => Promise<unknown>,
+  logger?: Logger,
+): Promise<void> {
   const flags = command.optsWithGlobals<OutputFlags & { home?: string }>();
   const output = new Output(flags);
   const interruption = new AbortController();
@@ -22,7 +30,11 @@ export async function run(command: Command, work: (session: Session) => Promise<
   const interrupt = () => interruption.abort();
   for (const signal of SIGNALS) process.once(signal, interrupt);
   try {
-    const certctl = await openCertctl({ home: flags.home, onEvent: (event) => output.event(event) });
+    const certctl = await openCertctl({
+      home: flags.home,
+      logger,
+      onEvent: logger ? undefined : (event) => output.event(event),
+    });
     try {
       await work({ certctl, output, signal: interruption.signal });
     } finally {

@@ -19,6 +19,10 @@ export interface Context {
   solvers: Map<string, Solver>;
   /** How long an ACME server may take over one request. */
   acmeTimeout: number;
+  /** The program and arguments that run certctl's command, for a scheduler. */
+  command: string[];
+  /** The environment in which that command would open the same store. */
+  storeEnvironment: Record<string, string>;
   emit(event: CertctlEvent): void;
   /** Parsed CAs, by name, each good for one revision of its record. */
   authorities: Map<string, Authority>;

@@ -40,6 +40,18 @@ export function createCertctl(context: Context): Certctl {
       deactivate: (options = {}) =>
         call(import("./acme/manage-account.ts"), (m) => m.deactivateAccount(context, options)),
     },
+    alerts: {
+      set: (settings) => call(import("./monitor/alerts.ts"), (m) => m.setAlerts(context, settings)),
+      show: () => call(import("./monitor/alerts.ts"), (m) => m.showAlerts(context)),
+      test: () => call(import("./monitor/alerts.ts"), (m) => m.testAlerts(context)),
+      remove: () => call(import("./monitor/alerts.ts"), (m) => m.removeAlerts(context)),
+    },
+    schedule: {
+      install: (options = {}) =>
+        call(import("./schedule/schedule.ts"), (m) => m.installSchedule(context, options)),
+      show: () => call(import("./schedule/schedule.ts"), (m) => m.showSchedule(context)),
+      remove: () => call(import("./schedule/schedule.ts"), (m) => m.removeSchedule(context)),
+    },
     issue: issue as Certctl["issue"],
     install: (name, options) =>
       call(import("./lifecycle/install.ts"), (m) => m.install(context, name, options)),
@@ -59,6 +71,10 @@ export function createCertctl(context: Context): Certctl {
     show: (name) => call(import("./lifecycle/describe.ts"), (m) => m.showCertificate(context, name)),
     config: (type, name, options = {}) =>
       call(import("./lifecycle/server-config.ts"), (m) => m.serverConfig(context, type, name, options)),
+    check: () => call(import("./monitor/check.ts"), (m) => m.check(context)),
+    daemon: (options = {}) => call(import("./lifecycle/daemon.ts"), (m) => m.runDaemon(context, options)),
+    importCertbot: (options = {}) =>
+      call(import("./certbot/import.ts"), (m) => m.importCertbot(context, options)),
     close: () => context.store.close(),
   };
 }

@@ -14,6 +14,8 @@ import { parseDuration } from "./system/time.ts";
 export interface Plugins {
   nginx(): Promise<Adapter>;
   haproxy(): Promise<Adapter>;
+  /** The program and arguments that run certctl's command. */
+  command: string[];
 }
 
 const LEVELS: Record<CertctlEvent["type"], keyof Logger> = {
@@ -22,6 +24,7 @@ const LEVELS: Record<CertctlEvent["type"], keyof Logger> = {
   notice: "info",
   done: "info",
   warning: "warn",
+  error: "error",
 };
 
 export async function openContext(options: OpenOptions, plugins: Plugins): Promise<Context> {
@@ -37,9 +40,14 @@ export async function openContext(options: OpenOptions, plugins: Plugins): Promi
     solvers: new Map(solvers.map((solver) => [solver.name, solver])),
     acmeTimeout: parseDuration(options.acmeTimeout ?? (process.env.CERTCTL_ACME_TIMEOUT || "20s")),
     authorities: new Map(),
+    command: plugins.command,
+    storeEnvironment: {},
     emit(event) {
       try {
-        logger?.[LEVELS[event.type]]({ certificate: event.name, hint: event.hint }, event.message);
+        logger?.[LEVELS[event.type]](
+          { certificate: event.name, hint: event.hint, code: event.code },
+          event.message,
+        );
         onEvent?.(event);
       } catch {
         // A listener's fault must not break off a deploy.

@@ -86,6 +86,7 @@ export function issue(program: Command): void {
     .option("--dns-timeout <duration>", "how long a TXT record may take to appear (default: 2m)")
     .option("--pre-hook <cmd>", "run before validating")
     .option("--post-hook <cmd>", "run after validating, whatever happened")
+    .option("--rehearse-hooks", "let weekly rehearsals run the pre-hook, although it may stop a server")
     .action((names: string[], flags: Flags, self: Command) =>
       run(self, async (session) => {
         const { certctl, output, signal } = session;
@@ -162,7 +163,10 @@ function targets(flags: Flags): InstallOptions[] {
   return types.map((type) => ({ type, ...Object.fromEntries(given.map((flag) => [flag, flags[flag]])) }));
 }
 
-function report({ output }: Session, { action, name, notAfter, paths, targets }: IssueResult): void {
+function report(
+  { output }: Session,
+  { action, name, notAfter, paths, targets, scheduled }: IssueResult,
+): void {
   if (action === "unchanged") {
     output.done(
       `${name} is already issued, valid until ${describeTime(Date.parse(notAfter))}; --force issues it again`,
@@ -175,4 +179,5 @@ function report({ output }: Session, { action, name, notAfter, paths, targets }:
       ...(paths.ca ? [["CA", paths.ca]] : []),
     ]);
   }
+  if (!scheduled) output.note("Nothing renews it yet. Run: certctl schedule install");
 }

@@ -14,6 +14,10 @@ export function renew(program: Command): void {
     "certctl renew --dry-run example.com",
   )
     .option("--dry-run", "rehearse every renewal, due or not, and change nothing")
+    .option(
+      "--rehearse",
+      "afterwards, run the weekly dry runs that are due (or those named) and store the results",
+    )
     .option("--force", "renew although not due")
     .action((names: string[], flags: RenewOptions, self: Command) =>
       run(self, async ({ certctl, output, signal }) => {
@@ -48,7 +52,7 @@ function summarise(output: Output, { certificates, authorities, rehearsals, dryR
 }
 
 /** A certificate's own error is often its first target's, which is then told once. */
-export function reportFailures(output: Output, { error, targets }: CertificateResult, label: string): void {
+function reportFailures(output: Output, { error, targets }: CertificateResult, label: string): void {
   const errors = [error, ...targets.map((target) => target.error)].filter((each) => !!each);
   for (const each of new Map(errors.map((one) => [one.message, one])).values()) output.failure(each, label);
 }

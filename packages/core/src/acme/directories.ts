@@ -99,3 +99,7 @@ export function knownTerms(url: string): string | undefined {
 export function directoryId(url: string): string {
   return `${new URL(url).hostname.replace(/[^\w.-]/g, "").slice(0, 100)}-${createHash("sha256").update(url).digest("hex").slice(0, 12)}`;
 }
+
+export function isKnownCa(url: string): boolean {
+  return KNOWN.some((ca) => ca.url === url || ca.staging === url);
+}

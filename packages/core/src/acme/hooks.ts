@@ -1,6 +1,7 @@
 import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import type { Order } from "../lifecycle/issuer.ts";
+import { hookEnvironment } from "../lifecycle/live.ts";
 import { amend, toCertctlError } from "../system/failure.ts";
 import { runHook } from "../system/process.ts";
 
@@ -15,7 +16,7 @@ export async function betweenHooks<T>(
   work: () => Promise<T>,
 ): Promise<[T, CertctlError?]> {
   const { name, request, validation, signal } = order;
-  const env = { CERTCTL_NAME: name, CERTCTL_NAMES: request.names.join(" ") };
+  const env = hookEnvironment(context, name, request.names);
   await runOwedHook(context, name);
   if (validation?.postHook)
     await context.records.owedHooks.create(name, { command: validation.postHook, env });

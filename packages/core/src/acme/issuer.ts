@@ -76,6 +76,7 @@ export class AcmeIssuer implements Issuer {
       const pending = {
         url: placed.url,
         request: requestKey(order.request),
+        placedAt: iso(Date.now()),
         succeeds: order.previous?.serial,
       };
       await this.#context.records.orders.create(order.name, pending, { key: keyToPem(key) });

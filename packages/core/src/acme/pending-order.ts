@@ -3,17 +3,22 @@ import type { CertctlError } from "../api/errors.ts";
 import type { Order } from "../lifecycle/issuer.ts";
 import { isOverdue } from "../lifecycle/policy.ts";
 import { requestKey } from "../records/certificate.ts";
+import { DAY } from "../system/time.ts";
 import { certificateFromPem, matchesKey } from "../x509/certificate.ts";
 import { statusOf } from "./problems.ts";
 
 // Whether to go on with an order whose certificate an earlier run never stored.
 
+/** Let's Encrypt forgets an order after this long. */
+const ORDER_LIFETIME = 7 * DAY;
+
 export function isStillWanted(
-  pending: { request: string; succeeds?: string },
+  pending: { request: string; placedAt: string; succeeds?: string },
   key: KeyObject,
   { request, previous }: Order,
 ): boolean {
   if (pending.request !== requestKey(request) || pending.succeeds !== previous?.serial) return false;
+  if (Date.now() - Date.parse(pending.placedAt) > ORDER_LIFETIME) return false;
   // With --reuse-key, it may be for the very key that has been revoked since.
   return !(previous?.revokedAt && matchesKey(certificateFromPem(previous.certificate), key));
 }

@@ -28,6 +28,14 @@ import type {
 import type { CertctlEvent, Logger } from "./events.ts";
 import type { CaExportOptions, ExportOptions } from "./exports.ts";
 import type { Inspection, InspectOptions } from "./inspection.ts";
+import type {
+  AlertsApi,
+  CertbotImportOptions,
+  CertbotImportReport,
+  CheckReport,
+  DaemonOptions,
+  ScheduleApi,
+} from "./operations.ts";
 import type { ServerConfigOptions } from "./server-config.ts";
 import type { Solver } from "./solver.ts";
 import type { InstallOptions, TargetInfo, TargetType } from "./targets.ts";
@@ -50,6 +58,8 @@ export interface Certctl {
   readonly home: string;
   readonly ca: CaApi;
   readonly account: AccountApi;
+  readonly alerts: AlertsApi;
+  readonly schedule: ScheduleApi;
 
   /**
    * Makes sure that this certificate exists. Asking for the same thing again changes nothing.
@@ -100,6 +110,18 @@ export interface Certctl {
   show(name: string): Promise<CertificateInfo>;
   /** The text of a server configuration for a certificate. */
   config(type: "nginx" | "haproxy", name: string, options?: ServerConfigOptions): Promise<string>;
+
+  /** The health of everything, with a fresh look at each server. It changes nothing. */
+  check(): Promise<CheckReport>;
+  /**
+   * Renews, rehearses and repairs until `signal` fires, then finishes the deploy in hand and resolves.
+   *
+   * @example
+   * await certctl.daemon({ metrics: "9793", signal });
+   */
+  daemon(options?: DaemonOptions): Promise<void>;
+  /** Adopts certbot's certificates, accounts and settings. It issues nothing, and leaves certbot's files alone. */
+  importCertbot(options?: CertbotImportOptions): Promise<CertbotImportReport>;
 
   close(): Promise<void>;
 }

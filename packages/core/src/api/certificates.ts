@@ -111,6 +111,8 @@ export interface CertificateInfo {
 
 export interface IssueResult extends CertificateInfo {
   action: "issued" | "renewed" | "unchanged";
+  /** Whether a daemon, or what `schedule install` set up, is there to renew it. */
+  scheduled: boolean;
 }
 
 export interface DryRunResult {
@@ -145,6 +147,8 @@ export interface CertificateResult {
   serial?: string;
   notAfter?: string;
   renewAt?: string;
+  /** While it is backing off. */
+  nextAttempt?: string;
   reason?: string;
   targets: TargetInfo[];
   error?: ErrorInfo;

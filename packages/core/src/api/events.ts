@@ -1,12 +1,18 @@
-/** Progress, in words for people. Failures are thrown or reported, never only announced. */
+import type { ErrorCode } from "./errors.ts";
+
+/** Progress, in words for people. */
 export interface CertctlEvent {
-  /** `progress`: under way. `notice`: worth keeping on the screen. `done`: a step succeeded. */
-  type: "debug" | "progress" | "notice" | "done" | "warning";
+  /**
+   * `progress`: under way. `notice`: worth keeping on the screen. `done`: a step succeeded.
+   * `error` comes only from the daemon, which has nobody to throw to.
+   */
+  type: "debug" | "progress" | "notice" | "done" | "warning" | "error";
   message: string;
   /** The certificate that it concerns. */
   name?: string;
-  /** For a warning: what to do. */
+  /** For a warning or an error: what to do. */
   hint?: string;
+  code?: ErrorCode;
 }
 
 /** A pino logger fits. */

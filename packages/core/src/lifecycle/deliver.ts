@@ -12,7 +12,7 @@ import { currentVersion } from "../records/certificate.ts";
 import { throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { runHook } from "../system/process.ts";
 import { type CertificateEntry, loadCertificate, materialOf, outlineOf } from "./certificates.ts";
-import { liveFolder } from "./live.ts";
+import { hookEnvironment } from "./live.ts";
 
 /** Targets and their states change only under this lock. */
 export function withDeployLock<T>(
@@ -110,19 +110,8 @@ async function runDeployHook(context: Context, name: string): Promise<void> {
   if (!deployHook || targets.some(({ state }) => state?.status === "failed")) return;
   const { serial, request } = currentVersion((await loadCertificate(context, name)).data);
   if (deployHook.doneFor === serial) return;
-  const folder = liveFolder(context, name);
-  const names = request.names.join(" ");
-  await runHook("deploy hook", deployHook.command, {
-    // The last two are certbot's, for the hooks that were written for it.
-    env: {
-      CERTCTL_NAME: name,
-      CERTCTL_NAMES: names,
-      CERTCTL_SERIAL: serial,
-      CERTCTL_LIVE: folder,
-      RENEWED_LINEAGE: folder,
-      RENEWED_DOMAINS: names,
-    },
-  });
+  const env = { ...hookEnvironment(context, name, request.names), CERTCTL_SERIAL: serial };
+  await runHook("deploy hook", deployHook.command, { env });
   await context.records.bindings.update(
     name,
     (now) => now?.deployHook && { ...now, deployHook: { ...now.deployHook, doneFor: serial } },

@@ -38,8 +38,9 @@ export async function issue(context: Context, options: IssueOptions): Promise<Is
       acme.roots,
     );
   }
+  const scheduled = context.home.isLocked("daemon") || (await context.records.schedule.ids()).length > 0;
   const info = await describeCertificate(context, await loadCertificate(context, name));
-  return { action: action === "issued" || action === "renewed" ? action : "unchanged", ...info };
+  return { action: action === "issued" || action === "renewed" ? action : "unchanged", scheduled, ...info };
 }
 
 /** This host's side of the intent: its targets, found and checked, and its way of answering challenges. */

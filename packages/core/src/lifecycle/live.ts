@@ -13,7 +13,7 @@ import { type CertificateEntry, materialOf } from "./certificates.ts";
 
 const SLOTS = ["a", "b"];
 
-export function liveFolder(context: Context, name: string): string {
+function liveFolder(context: Context, name: string): string {
   return join(context.home.location, "live", name);
 }
 
@@ -79,4 +79,20 @@ export function removeLive(context: Context, name: string): Promise<void> {
     for (const slot of SLOTS)
       rmSync(join(context.home.location, "archive", `${name}=${slot}`), { recursive: true, force: true });
   });
+}
+
+/** What every hook is told. The last two are certbot's, for the hooks that were written for it. */
+export function hookEnvironment(
+  context: Context,
+  name: string,
+  names: readonly string[],
+): Record<string, string> {
+  const [folder, list] = [liveFolder(context, name), names.join(" ")];
+  return {
+    CERTCTL_NAME: name,
+    CERTCTL_NAMES: list,
+    CERTCTL_LIVE: folder,
+    RENEWED_LINEAGE: folder,
+    RENEWED_DOMAINS: list,
+  };
 }

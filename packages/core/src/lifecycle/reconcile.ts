@@ -61,6 +61,7 @@ async function obtainStep(run: Run, job: Job): Promise<Reconciled> {
     serial: version.serial,
     notAfter: version.notAfter,
     renewAt: version.revokedAt ? undefined : iso(renewalTime(version)),
+    nextAttempt: entry.data.backoff?.until,
     targets: [],
     error: step.error ?? failure,
   };

@@ -1,19 +1,49 @@
 import type { RenewOptions, RenewReport } from "../api/certificates.ts";
+import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import { throwIfAborted, toCertctlError } from "../system/failure.ts";
+import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { tendAuthorities } from "./authorities.ts";
 import { resolveName, withCertificateLock } from "./certificates.ts";
 import { allNames } from "./describe.ts";
 import type { Job } from "./obtain.ts";
 import { reconcile, toResult } from "./reconcile.ts";
+import { runRehearsals } from "./rehearsals.ts";
 import { dependentsOf } from "./trust.ts";
 
-/** One pass over everything, or over the named certificates. */
-export async function renew(context: Context, options: RenewOptions): Promise<RenewReport> {
-  const { force, signal, dryRun = false } = options;
+/** One pass over everything, or over the named certificates. Only a full, real pass raises alerts. */
+export async function renew(
+  context: Context,
+  options: RenewOptions,
+  rehearsals?: "due" | "all",
+): Promise<RenewReport> {
+  const { signal, dryRun, rehearse } = options;
+  if (dryRun && rehearse)
+    throw invalidOption("--dry-run stores nothing, and --rehearse stores its results", "Give one of them.");
   const named = [
     ...new Set(await Promise.all((options.names ?? []).map((name) => resolveName(context, name)))),
   ];
+  const which = rehearsals ?? (rehearse ? (named.length > 0 ? "named" : "due") : undefined);
+  const alert = async (outcome: RenewReport | CertctlError) => {
+    if (dryRun || named.length > 0 || signal?.aborted || (await context.records.alerts.ids()).length === 0)
+      return;
+    await (await import("../monitor/alerts.ts"))
+      .raiseAlerts(context, outcome)
+      .catch((error) => warn(context, "Alerts failed", error));
+  };
+  const report = await pass(context, named, options, which).catch(async (error) => {
+    await alert(toCertctlError(error));
+    throw error;
+  });
+  await alert(report);
+  return report;
+}
+
+async function pass(
+  context: Context,
+  named: string[],
+  { force, signal, dryRun = false }: RenewOptions,
+  which?: "due" | "all" | "named",
+): Promise<RenewReport> {
   if (!dryRun) await finishInterrupted(context, signal);
   const authorities = await tendAuthorities(context, dryRun, signal);
   const names = named.length > 0 ? named : await allNames(context);
@@ -26,30 +56,48 @@ export async function renew(context: Context, options: RenewOptions): Promise<Re
       if (!named.includes(name)) jobs.push({ name, deployOnly: true });
   }
   const certificates = (await reconcile(context, jobs, { signal, dryRun })).map(toResult);
+  const rehearsals = which ? await runRehearsals(context, names, which, signal) : [];
   return {
-    ok: [...certificates, ...authorities].every(({ ok }) => ok),
+    ok: [...certificates, ...authorities, ...rehearsals].every(({ ok }) => ok),
     dryRun,
     certificates,
     authorities,
+    rehearsals,
+  };
+}
+
+/** Deploys what others have stored. It asks no CA and writes no shared record, so it cannot set off another. */
+export async function deployPass(context: Context, signal?: AbortSignal): Promise<RenewReport> {
+  const jobs = (await allNames(context)).map((name) => ({ name, deployOnly: true }));
+  const certificates = (await reconcile(context, jobs, { signal })).map(toResult);
+  return {
+    ok: certificates.every(({ ok }) => ok),
+    dryRun: false,
+    certificates,
+    authorities: [],
     rehearsals: [],
   };
 }
 
-/** What a killed run left: a server that its pre-hook stopped, files in mid-switch. */
+/** What a killed run left: files in mid-switch, a server that its pre-hook stopped. */
 async function finishInterrupted(context: Context, signal?: AbortSignal): Promise<void> {
   const { owedHooks, journal } = context.records;
-  const warn = (error: unknown, name?: string) => {
+  const complain = (error: unknown, name?: string) => {
     throwIfAborted(signal);
-    const { message, hint } = toCertctlError(error);
-    context.emit({ type: "warning", name, message: `After an interrupted run: ${message}`, hint });
+    warn(context, "After an interrupted run", error, name);
   };
   if ((await journal.ids()).length > 0)
-    await (await import("./deliver.ts")).deliver(context, [], signal).catch(warn);
+    await (await import("./deliver.ts")).deliver(context, [], signal).catch(complain);
   for (const name of await owedHooks.ids()) {
     const { runOwedHook } = await import("../acme/hooks.ts");
     const failure = await withCertificateLock(context, name, signal, () => runOwedHook(context, name)).catch(
       toCertctlError,
     );
-    if (failure) warn(failure, name);
+    if (failure) complain(failure, name);
   }
+}
+
+function warn(context: Context, lead: string, error: unknown, name?: string): void {
+  const { message, hint } = toCertctlError(error);
+  context.emit({ type: "warning", name, message: `${lead}: ${message}`, hint });
 }

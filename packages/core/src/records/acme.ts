@@ -24,6 +24,7 @@ export const directorySchema = v.object({
 export const orderSchema = v.object({
   url: v.string(),
   request: v.string(),
+  placedAt: time,
   /** The version that was current then. Once another is, this order is spent. */
   succeeds: v.optional(serial),
 });

@@ -5,6 +5,7 @@ import { authoritySchema, ledgerSchema } from "./authority.ts";
 import { bindingSchema } from "./binding.ts";
 import { certificateSchema } from "./certificate.ts";
 import { journalSchema, owedHookSchema } from "./journal.ts";
+import { alertsSchema, scheduleSchema } from "./settings.ts";
 
 /** Every kind of record, and where it lives. On a single host the two stores are one. */
 export function openRecords(shared: Store, local: Store) {
@@ -18,6 +19,8 @@ export function openRecords(shared: Store, local: Store) {
     challenges: new Collection(shared, "challenges", challengeSchema),
 
     bindings: new Collection(local, "bindings", bindingSchema),
+    alerts: new Collection(local, "alerts", alertsSchema),
+    schedule: new Collection(local, "schedule", scheduleSchema),
     journal: new Collection(local, "journal", journalSchema),
     owedHooks: new Collection(local, "owed-hooks", owedHookSchema),
   };

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { existsSync, readdirSync, readFileSync, unlinkSync } from "node:fs";
+import { existsSync, lstatSync, readdirSync, readFileSync, statSync, unlinkSync } from "node:fs";
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
@@ -10,6 +10,7 @@ import { withFileLock } from "./file-lock.ts";
 import { type Document, FORMAT, type LockOptions, type Store, type StoredDocument } from "./store.ts";
 
 const MARKER = "format.json";
+const WATCH_INTERVAL = 1000;
 
 /**
  * Each document is `<home>/<collection>/<id>.json`, mode 600, with its secrets in the same file: a
@@ -91,6 +92,32 @@ export class FileStore implements Store {
 
   async withLock<T>(name: string, work: () => Promise<T>, options?: LockOptions): Promise<T> {
     return withFileLock(join(await this.folder("locks"), fileName(name)), work, options);
+  }
+
+  /** Every write renames into its collection's folder, so looking at the folders' times is enough. */
+  watch(onChange: (collection: string) => void): () => Promise<void> {
+    const look = () => {
+      const times = new Map<string, bigint>();
+      try {
+        for (const name of readdirSync(this.location))
+          times.set(name, statSync(join(this.location, name), { bigint: true }).mtimeNs);
+      } catch {
+        // Not there yet, or changing under us. The next look will tell.
+      }
+      return times;
+    };
+    let before = look();
+    const timer = setInterval(() => {
+      const now = look();
+      for (const [name, time] of now) if (before.get(name) !== time) onChange(name);
+      before = new Map([...before, ...now]);
+    }, WATCH_INTERVAL);
+    return async () => clearInterval(timer);
+  }
+
+  /** Whether anyone seems to hold a lock. For advice only, as the holder may have died. */
+  isLocked(name: string): boolean {
+    return lstatSync(join(this.location, "locks", fileName(name)), { throwIfNoEntry: false }) !== undefined;
   }
 
   /** A private folder in the home, which is set up on first use. */

@@ -34,10 +34,10 @@ export interface Store {
    */
   withLock<T>(name: string, work: () => Promise<T>, options?: LockOptions): Promise<T>;
   /**
-   * Calls back when another host may have changed a collection, and with no name after a break in which
-   * changes may have been missed. Returns the function that stops it. A store for one host has no `watch`.
+   * Calls back soon after anyone has changed a collection, and with no name after a break in which changes
+   * may have been missed. Returns the function that stops it.
    */
-  watch?(onChange: (collection?: string) => void): () => Promise<void>;
+  watch(onChange: (collection?: string) => void): () => Promise<void>;
   /** Where a document lives, for a person who has to repair it. */
   describe(collection: string, id: string): string;
   close(): Promise<void>;

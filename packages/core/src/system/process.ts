@@ -6,7 +6,8 @@ import { messageOf, throwIfAborted } from "./failure.ts";
 
 /** cron's PATH has no sbin, which is where servers live. */
 const SYSTEM_PATH = ["/usr/local/sbin", "/usr/local/bin", "/usr/sbin", "/usr/bin", "/sbin", "/bin"];
-const OUTPUT_LIMIT = 1024 * 1024;
+/** Of a longer output, the end is kept. */
+export const OUTPUT_LIMIT = 1024 * 1024;
 const PROGRAM_TIMEOUT = 60_000;
 const HOOK_TIMEOUT = 10 * 60_000;
 /** How long output may trail the exit. A daemon that a hook started keeps the pipes open for ever. */
@@ -16,6 +17,8 @@ export interface RunOptions {
   env?: Record<string, string>;
   cwd?: string;
   input?: string;
+  /** Of the input and the output. Default UTF-8. */
+  encoding?: "latin1";
   timeout?: number;
   signal?: AbortSignal;
   /** Leaves it the terminal, on which sudo asks for a password. */
@@ -49,7 +52,7 @@ export function findProgram(name: string, alsoIn: string[] = []): string | undef
 
 /** Runs a program without a shell. A program that fails or cannot start is a result, not an error. */
 export async function runProgram(file: string, args: string[], options: RunOptions = {}): Promise<RunResult> {
-  const { signal, timeout = PROGRAM_TIMEOUT } = options;
+  const { signal, timeout = PROGRAM_TIMEOUT, encoding = "utf8" } = options;
   throwIfAborted(signal);
   // A process group of its own: Ctrl-C does not reach a post-hook, and a time-out ends its children too.
   const child = spawn(file, args, {
@@ -59,11 +62,11 @@ export async function runProgram(file: string, args: string[], options: RunOptio
   });
   const output = { stdout: "", stderr: "" };
   for (const stream of ["stdout", "stderr"] as const) {
-    child[stream].setEncoding("utf8").on("data", (text: string) => {
+    child[stream].setEncoding(encoding).on("data", (text: string) => {
       output[stream] = (output[stream] + text).slice(-OUTPUT_LIMIT);
     });
   }
-  child.stdin.on("error", () => {}).end(options.input);
+  child.stdin.on("error", () => {}).end(options.input ?? "", encoding);
 
   let timedOut = false;
   const kill = () => {

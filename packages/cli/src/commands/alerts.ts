@@ -1,0 +1,61 @@
+import type { AlertSettings } from "@certctl/core/api/operations";
+import { readSecretFile } from "@certctl/core/system/input";
+import { type Command, Option } from "commander";
+import { command } from "../define.ts";
+import { run, type Session } from "../session.ts";
+
+export function alerts(program: Command): void {
+  const group = command(
+    program,
+    "alerts",
+    "be told of failures, nearing expiry and recovery",
+    "certctl alerts set --webhook https://hooks.example.com/certs",
+  );
+
+  command(
+    group,
+    "set",
+    "say where alerts go",
+    `certctl alerts set --command 'echo "$CERTCTL_MESSAGE" | mail -s "$CERTCTL_EVENT $CERTCTL_NAME" ops'`,
+  )
+    .option("--webhook <url>", "POST each as JSON")
+    .addOption(
+      new Option("--webhook-file <file>", "the same, for a URL that is a secret").conflicts("webhook"),
+    )
+    .option("--command <cmd>", "run this, with CERTCTL_EVENT, _NAME, _MESSAGE and _HINT set")
+    .action(({ webhookFile, ...flags }: AlertSettings & { webhookFile?: string }, self: Command) =>
+      run(self, async (session) => {
+        const webhook = webhookFile === undefined ? flags.webhook : readSecretFile(webhookFile).trim();
+        print(session, await session.certctl.alerts.set({ ...flags, webhook }));
+        session.output.note("Try it with: certctl alerts test");
+      }),
+    );
+
+  command(group, "show", "show where they go", "certctl alerts show").action(
+    (_flags: object, self: Command) =>
+      run(self, async (session) => print(session, await session.certctl.alerts.show())),
+  );
+
+  for (const [verb, description, done] of [
+    ["test", "send one now", "Sent a test alert"],
+    ["remove", "stop sending them", "No more alerts are sent"],
+  ] as const) {
+    command(group, verb, description, `certctl alerts ${verb}`).action((_flags: object, self: Command) =>
+      run(self, async ({ certctl, output }) => {
+        await certctl.alerts[verb]();
+        output.done(done);
+        output.result({});
+      }),
+    );
+  }
+}
+
+function print({ output }: Session, settings: AlertSettings): void {
+  const { webhook, command: hook } = settings;
+  output.result(settings, () =>
+    output.fields([
+      ["webhook", webhook ? `${webhook}/…` : "none"],
+      ["command", hook ?? "none"],
+    ]),
+  );
+}

@@ -1,0 +1,30 @@
+import type { DaemonOptions } from "@certctl/core/api/operations";
+import type { Command } from "commander";
+import { command } from "../define.ts";
+import { run } from "../session.ts";
+
+export function daemon(program: Command): void {
+  command(
+    program,
+    "daemon",
+    "renew, rehearse and repair until stopped, logging JSON to standard output",
+    "certctl daemon --metrics 9793",
+  )
+    .option("--cron <expr>", "when to make a pass, in UTC (default: hourly, at a random minute)")
+    .option("--dry-run-cron <expr>", "when to rehearse all (default: each weekly, spread out)")
+    .option("--metrics <[host:]port>", "serve /metrics and /healthz (default host: 127.0.0.1)")
+    .action(async (flags: DaemonOptions, self: Command) => {
+      const { pino } = await import("pino");
+      const { quiet, verbose } = self.optsWithGlobals();
+      const logger = pino(
+        {
+          level: verbose ? "debug" : quiet ? "warn" : "info",
+          timestamp: pino.stdTimeFunctions.isoTime,
+          // No event carries a secret. This is for the day when one does.
+          redact: ["secrets", "key", "passphrase", "password", "*.secrets", "*.key"],
+        },
+        process.stdout,
+      );
+      await run(self, ({ certctl, signal }) => certctl.daemon({ ...flags, signal }), logger);
+    });
+}

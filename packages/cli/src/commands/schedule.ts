@@ -1,0 +1,50 @@
+import type { ScheduleOptions } from "@certctl/core/api/operations";
+import { type Command, Option } from "commander";
+import { command } from "../define.ts";
+import { run } from "../session.ts";
+
+export function schedule(program: Command): void {
+  const group = command(
+    program,
+    "schedule",
+    "have the system run `renew` every hour",
+    "certctl schedule install",
+  );
+
+  command(group, "install", "add a systemd timer, else a cron entry", "certctl schedule install")
+    .addOption(
+      new Option("--method <method>", "default: systemd where it runs, for root").choices([
+        "systemd",
+        "cron",
+      ]),
+    )
+    .option("--dry-run", "only print it")
+    .action((flags: ScheduleOptions, self: Command) =>
+      run(self, async ({ certctl, output }) => {
+        const info = await certctl.schedule.install(flags);
+        if (!flags.dryRun) output.done(`${info.method} now runs \`certctl renew\` every hour`);
+        output.result(info, () => flags.dryRun && output.write(`${info.text?.trimEnd()}\n`));
+      }),
+    );
+
+  command(group, "show", "print what is installed", "certctl schedule show").action(
+    (_flags: object, self: Command) =>
+      run(self, async ({ certctl, output }) => {
+        const info = await certctl.schedule.show();
+        output.result(info, () =>
+          info.text
+            ? output.write(`${info.text.trimEnd()}\n`)
+            : output.note("Nothing is scheduled. Run: certctl schedule install"),
+        );
+      }),
+  );
+
+  command(group, "remove", "take it out again", "certctl schedule remove").action(
+    (_flags: object, self: Command) =>
+      run(self, async ({ certctl, output }) => {
+        const info = await certctl.schedule.remove();
+        output.done(info.method ? `Removed from ${info.method}` : "Nothing was scheduled");
+        output.result(info);
+      }),
+  );
+}

@@ -1,0 +1,109 @@
+import type { Abortable, RenewReport } from "./certificates.ts";
+import type { ErrorInfo } from "./errors.ts";
+
+export type Severity = "ok" | "warning" | "critical" | "unknown";
+
+export interface Problem {
+  severity: Exclude<Severity, "ok">;
+  kind: "expiry" | "renewal" | "deploy" | "rehearsal" | "ca" | "store" | "host";
+  /** The certificate, CA or host that it concerns. */
+  name?: string;
+  message: string;
+  hint?: string;
+}
+
+export interface CheckReport {
+  /** The worst of the problems. */
+  status: Severity;
+  certificates: number;
+  /** Worst first. */
+  problems: Problem[];
+}
+
+export interface DaemonOptions extends Abortable {
+  /** When to make a pass, in UTC. Default: hourly, at a random minute. */
+  cron?: string;
+  /** When to rehearse every certificate. Default: each once a week, spread out. */
+  dryRunCron?: string;
+  /** `HOST:PORT`, or a port on loopback, for `/metrics` and `/healthz`. */
+  metrics?: string;
+  /** Where to answer the HTTP-01 challenges that are in the store. Default with a shared store: `127.0.0.1:8402`. */
+  challenges?: string;
+  onPass?: (report: RenewReport) => void;
+}
+
+export interface AlertSettings {
+  /** Gets each alert as a JSON POST. */
+  webhook?: string;
+  /** A shell command, which gets each alert in its environment. */
+  command?: string;
+}
+
+/** What a webhook receives. */
+export interface Alert {
+  event: "failure" | "expiring" | "recovery" | "test";
+  name?: string;
+  message: string;
+  hint?: string;
+  host: string;
+  time: string;
+  /** All of it in one line, where chat services look for it. */
+  text: string;
+}
+
+export interface AlertsApi {
+  /** From now on every full `renew` and daemon pass reports what has changed. An empty string clears one. */
+  set(settings: AlertSettings): Promise<AlertSettings>;
+  /** A webhook's path is often its secret, so only its origin is given. */
+  show(): Promise<AlertSettings>;
+  test(): Promise<void>;
+  remove(): Promise<void>;
+}
+
+export interface ScheduleOptions {
+  /** Default: systemd where it runs and we are root, else cron. */
+  method?: "systemd" | "cron";
+  /** Only say what would be installed. */
+  dryRun?: boolean;
+}
+
+export interface ScheduleInfo {
+  installed: boolean;
+  method?: "systemd" | "cron";
+  /** The crontab line, or the timer's and the service's text. */
+  text?: string;
+}
+
+export interface ScheduleApi {
+  /** Has the system run `renew` for this home every hour. */
+  install(options?: ScheduleOptions): Promise<ScheduleInfo>;
+  show(): Promise<ScheduleInfo>;
+  /** Resolves to what was removed. */
+  remove(): Promise<ScheduleInfo>;
+}
+
+export interface CertbotImportOptions {
+  /** Default `/etc/letsencrypt`. */
+  dir?: string;
+  /** For a private ACME CA: a file with the roots of its directory's TLS certificate. */
+  directoryCa?: string;
+  dryRun?: boolean;
+}
+
+export interface CertbotImportReport {
+  ok: boolean;
+  dryRun: boolean;
+  certificates: {
+    name: string;
+    /** `present`: certctl has one of this name already, and keeps it. */
+    action: "imported" | "present" | "failed";
+    /** What could not be carried over. */
+    notes: string[];
+    error?: ErrorInfo;
+  }[];
+  /** The URLs of the accounts adopted. */
+  accounts: string[];
+  notes: string[];
+  /** The commands that finish the move. */
+  steps: string[];
+}

@@ -1,0 +1,57 @@
+import { CertctlError } from "../api/errors.ts";
+import { readInput } from "../system/input.ts";
+import { decodeText } from "../x509/text.ts";
+
+/** Values by section and key. The lines before any section are under "". Every value is a list. */
+export type Sections = Map<string, Map<string, string[]>>;
+
+const MAX_BYTES = 1024 * 1024;
+const ITEM =
+  /"""([\s\S]*?)"""|'''([\s\S]*?)'''|"([^"\n]*)"(?=[ \t]*(?:[,#\n]|$))|'([^'\n]*)'(?=[ \t]*(?:[,#\n]|$))|([^,#\n]*)/y;
+
+/** The INI dialect of Python's ConfigObj, in which certbot keeps a certificate's settings. */
+export function readSections(path: string): Sections {
+  const text = decodeText(readInput(path, MAX_BYTES));
+  let section = new Map<string, string[]>();
+  const sections: Sections = new Map([["", section]]);
+  let at = 0;
+  const take = (pattern: RegExp) => {
+    pattern.lastIndex = at;
+    const match = pattern.exec(text);
+    if (match) at = pattern.lastIndex;
+    return match;
+  };
+  while (at < text.length) {
+    if (take(/\s+|#.*/y)) continue;
+    const heading = take(/\[+([^[\]\n]*)\]+/y)?.[1];
+    if (heading !== undefined) {
+      section = new Map();
+      sections.set(heading.trim(), section);
+      continue;
+    }
+    const key = take(/([^=\n]+)=[ \t]*/y)?.[1];
+    if (key === undefined) {
+      throw new CertctlError(
+        "INVALID_FILE",
+        `Line ${text.slice(0, at).split("\n").length} of ${path} is neither a setting nor a section`,
+        {
+          hint: "Mend it, so that `certbot renew --dry-run` accepts it too.",
+        },
+      );
+    }
+    const values = [];
+    do
+      values.push(
+        take(ITEM)
+          ?.slice(1)
+          .find((item) => item !== undefined)
+          ?.trim() ?? "",
+      );
+    while (take(/[ \t]*,[ \t]*/y));
+    section.set(
+      key.trim().replace(/^(["'])(.*)\1$/, "$2"),
+      values.filter((value) => value !== "" && value !== "None"),
+    );
+  }
+  return sections;
+}

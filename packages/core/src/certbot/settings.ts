@@ -1,0 +1,138 @@
+import { accessSync, constants, readdirSync, statSync } from "node:fs";
+import { isAbsolute, join } from "node:path";
+import type { KeyType } from "../api/key-type.ts";
+import type { SolverSettings, Validation } from "../records/binding.ts";
+import { formatAddress } from "../system/address.ts";
+import { unlessMissing } from "../system/failure.ts";
+import { shellQuote } from "../system/process.ts";
+import { readSections, type Sections } from "./renewal-file.ts";
+
+/** Settings with no bearing on a renewal, or that are read below. Any other is named in a note. */
+const UNDERSTOOD =
+  /^(account|server|authenticator|installer|key_type|rsa_key_size|elliptic_curve|reuse_key|webroot_path|http01_(port|address)|(pre|post|renew|deploy)_hook|manual_.*|pref_challs|preferred_chain|(preferred|required)_profile|dns_rfc2136_.*|(config|work|logs)_dir|no_verify_ssl|user_agent)$/;
+
+/** One certificate's renewal settings in certctl's terms. What cannot be carried over is added to `notes`. */
+export class RenewalSettings {
+  readonly notes: string[] = [];
+  readonly #root: string;
+  readonly #sections: Sections;
+
+  constructor(root: string, path: string) {
+    this.#root = root;
+    this.#sections = readSections(path);
+    for (const [key, values] of this.#sections.get("renewalparams") ?? []) {
+      if (!UNDERSTOOD.test(key) && values.length > 0)
+        this.notes.push(`The setting ${key} has no counterpart`);
+    }
+    if (this.top("renew_before_expiry"))
+      this.notes.push("renew_before_expiry is dropped: the CA's advice or the lifetime decides");
+    if (this.flag("no_verify_ssl"))
+      this.notes.push("no_verify_ssl is dropped: the CA is always verified, by --directory-ca if need be");
+  }
+
+  top(key: string): string | undefined {
+    return this.#sections.get("")?.get(key)?.[0];
+  }
+
+  /** An unquoted comma makes a list of what a person meant as one command. */
+  get(key: string): string | undefined {
+    return this.#sections.get("renewalparams")?.get(key)?.join(",") || undefined;
+  }
+
+  flag(key: string): boolean {
+    return this.get(key)?.toLowerCase() === "true";
+  }
+
+  /** A file from before certbot knew ECDSA has no key_type. */
+  keyType(): KeyType {
+    const isEc = this.get("key_type")?.toLowerCase() === "ecdsa";
+    const wanted = isEc ? (this.get("elliptic_curve") ?? "secp256r1") : (this.get("rsa_key_size") ?? "2048");
+    const known: Record<string, KeyType> = {
+      secp256r1: "p256",
+      secp384r1: "p384",
+      2048: "rsa2048",
+      3072: "rsa3072",
+      4096: "rsa4096",
+    };
+    if (Object.hasOwn(known, wanted) && known[wanted]) return known[wanted];
+    const nearest = isEc ? "p384" : Number(wanted) > 2048 ? "rsa4096" : "rsa2048";
+    this.notes.push(`Its next key will be ${nearest}, as there is no ${wanted}`);
+    return nearest;
+  }
+
+  validation(names: string[]): Validation | undefined {
+    const solver = this.#solver(names);
+    const hooks = {
+      preHook: this.hook("pre", this.get("pre_hook")),
+      postHook: this.hook("post", this.get("post_hook")),
+    };
+    if (solver) return { solver, ...hooks };
+    this.notes.push(
+      `It cannot be renewed yet: certctl has no counterpart of the authenticator ${this.get("authenticator")} as it is set up`,
+    );
+    if (hooks.preHook || hooks.postHook)
+      this.notes.push("Its pre- and post-hook were not carried over; give them with its solver");
+    return undefined;
+  }
+
+  /** certbot runs the scripts in `renewal-hooks/<stage>` first, and each hook whether or not another failed. */
+  hook(stage: "pre" | "post" | "deploy", own: string | undefined): string | undefined {
+    const folder = join(this.#root, "renewal-hooks", stage);
+    const scripts = (unlessMissing(() => readdirSync(folder)) ?? [])
+      .sort()
+      .map((name) => join(folder, name))
+      .filter(isScript);
+    if (scripts.length === 0) return own;
+    this.notes.push(`Its ${stage}-hook runs ${scripts.join(", ")}, so keep ${folder}`);
+    const commands = [...scripts.map(shellQuote), ...(own ? [`sh -c ${shellQuote(own)}`] : [])];
+    return `status=0; ${commands.map((command) => `${command} || status=$?; `).join("")}exit $status`;
+  }
+
+  #solver(names: string[]): SolverSettings | undefined {
+    switch (this.get("authenticator")) {
+      case "standalone": {
+        const port = Number(this.get("http01_port") ?? 80);
+        return Number.isInteger(port) && port > 0
+          ? { type: "standalone", port, address: this.get("http01_address") }
+          : undefined;
+      }
+      case "webroot": {
+        const map = this.#sections.get("webroot_map");
+        const fallback = this.#sections.get("renewalparams")?.get("webroot_path")?.at(-1) ?? "";
+        const roots = names.map((name) => [name, map?.get(name)?.[0] ?? fallback] as const);
+        return roots.every(([, root]) => isAbsolute(root))
+          ? { type: "webroot", webroots: Object.fromEntries(roots) }
+          : undefined;
+      }
+      case "manual": {
+        const [present, cleanUp = "true"] = [this.get("manual_auth_hook"), this.get("manual_cleanup_hook")];
+        if (!present || !this.get("pref_challs")?.startsWith("dns")) return undefined;
+        this.notes.push(
+          "Its DNS hooks get CERTBOT_DOMAIN and CERTBOT_VALIDATION, but not CERTBOT_AUTH_OUTPUT",
+        );
+        return {
+          type: "dns-hook",
+          command: `if [ "$CERTCTL_ACTION" = present ]; then sh -c ${shellQuote(present)}; else sh -c ${shellQuote(cleanUp)}; fi`,
+        };
+      }
+      case "dns-rfc2136": {
+        const keyFile = this.get("dns_rfc2136_credentials") ?? "";
+        const credentials = isAbsolute(keyFile) ? readSections(keyFile).get("") : undefined;
+        const [host] = credentials?.get("dns_rfc2136_server") ?? [];
+        const port = Number(credentials?.get("dns_rfc2136_port")?.[0] ?? 53);
+        return host ? { type: "dns-rfc2136", server: formatAddress({ host, port }), keyFile } : undefined;
+      }
+      default:
+        return undefined;
+    }
+  }
+}
+
+function isScript(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return statSync(path).isFile() && !path.endsWith("~");
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,97 @@
+import type { CertificateInfo } from "../api/certificates.ts";
+import type { CheckReport, Problem } from "../api/operations.ts";
+import { loadAuthority } from "../ca/authority.ts";
+import type { Context } from "../context.ts";
+import { batchesOf, observeBatch } from "../deploy/deploy.ts";
+import type { Outcome } from "../deploy/outcome.ts";
+import type { Delivery } from "../deploy/plan.ts";
+import { loadCertificate } from "../lifecycle/certificates.ts";
+import { deliveriesOf } from "../lifecycle/deliver.ts";
+import { allNames, describeCertificate, describeTarget } from "../lifecycle/describe.ts";
+import { currentVersion, type Version } from "../records/certificate.ts";
+import { toCertctlError } from "../system/failure.ts";
+import { authorityProblems, certificateProblems, problemFrom } from "./problems.ts";
+
+const WORST_FIRST = ["critical", "unknown", "warning"] as const;
+
+/** The health of everything, with a fresh look at each server. It changes nothing and never throws. */
+export function check(context: Context): Promise<CheckReport> {
+  return assess(context, true);
+}
+
+/** Without `look`, targets are taken as the last pass found them. */
+export async function assess(context: Context, look: boolean): Promise<CheckReport> {
+  let certificates = 0;
+  let problems: Problem[] = [];
+  try {
+    const names = await allNames(context);
+    const authorities = await context.records.authorities.ids();
+    certificates = names.length;
+    problems = [
+      ...(await assessCertificates(context, names, look)),
+      ...(await assessAuthorities(context, authorities)),
+    ];
+    if (look && names.length + authorities.length === 0) {
+      // Most likely the monitor runs as another user, and so looks at another home.
+      problems.push({
+        severity: "unknown",
+        kind: "store",
+        message: `There is nothing in ${context.store.location}`,
+        hint: "Check --home.",
+      });
+    }
+  } catch (error) {
+    problems = [problemFrom("unknown", "store", undefined, toCertctlError(error))];
+  }
+  problems.sort((one, other) => WORST_FIRST.indexOf(one.severity) - WORST_FIRST.indexOf(other.severity));
+  return { status: problems[0]?.severity ?? "ok", certificates, problems };
+}
+
+async function assessCertificates(context: Context, names: string[], look: boolean): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  const installed: [CertificateInfo, Version][] = [];
+  const found: (Delivery | Outcome)[] = [];
+  for (const name of names) {
+    try {
+      const entry = await loadCertificate(context, name);
+      const [info, version] = [await describeCertificate(context, entry), currentVersion(entry.data)];
+      if (look && info.targets.length > 0) {
+        found.push(...(await deliveriesOf(context, entry)));
+        installed.push([info, version]);
+      } else problems.push(...certificateProblems(info, version));
+    } catch (error) {
+      problems.push(unreadable(name, error));
+    }
+  }
+  const outcomes = found.filter((each) => "state" in each);
+  for (const batch of batchesOf(found.filter((each) => "material" in each)))
+    outcomes.push(...(await observeBatch(context, batch)));
+  for (const [info, version] of installed) {
+    const targets = outcomes
+      .filter(({ outline }) => outline.name === info.name)
+      // Why the last deploy failed tells more than that its result is missing.
+      .map(({ target, state }) =>
+        describeTarget(
+          { ...target, state: state.error && target.state?.error ? target.state : state },
+          version,
+        ),
+      );
+    problems.push(...certificateProblems({ ...info, targets }, version));
+  }
+  return problems;
+}
+
+async function assessAuthorities(context: Context, names: string[]): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  for (const name of names)
+    problems.push(
+      ...(await loadAuthority(context, name).then(authorityProblems, (error) => [unreadable(name, error)])),
+    );
+  return problems;
+}
+
+function unreadable(name: string, cause: unknown): Problem {
+  const error = toCertctlError(cause);
+  if (error.code === "STORE_UNAVAILABLE") throw error;
+  return problemFrom("critical", "store", name, error);
+}

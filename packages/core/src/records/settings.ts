@@ -1,0 +1,19 @@
+import * as v from "valibot";
+
+/** Secret: `webhook`. */
+export const alertsSchema = v.object({
+  command: v.optional(v.string()),
+  /** For each channel, the problems that it has been told of. */
+  told: v.record(
+    v.string(),
+    v.array(v.object({ name: v.optional(v.string()), topic: v.string(), kind: v.string() })),
+  ),
+});
+
+/** Only a note that `schedule install` was run. The timer or the crontab is the truth. */
+export const scheduleSchema = v.object({ method: v.picklist(["systemd", "cron"]) });
+
+/** The id of a collection's only record. */
+export const ONLY = "settings";
+
+export type AlertsRecord = v.InferOutput<typeof alertsSchema>;

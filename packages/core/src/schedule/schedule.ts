@@ -1,0 +1,88 @@
+import { createHash, randomInt } from "node:crypto";
+import { existsSync, rmSync } from "node:fs";
+import { join, resolve } from "node:path";
+import type { ScheduleInfo, ScheduleOptions } from "../api/operations.ts";
+import type { Context } from "../context.ts";
+import { ONLY } from "../records/settings.ts";
+import { PRIVATE, replaceFile } from "../store/durable.ts";
+import { invalidOption } from "../system/failure.ts";
+import { findProgram, shellQuote } from "../system/process.ts";
+import { cron } from "./cron.ts";
+import type { ScheduledJob } from "./job.ts";
+import { systemd } from "./systemd.ts";
+
+const SCHEDULERS = { systemd: systemd(), cron };
+/** What a run needs from the shell that it was installed from, which a scheduler would not pass on. */
+const CARRIED = /^(CERTCTL_ACME_TIMEOUT|PG[A-Z_]+|NODE_EXTRA_CA_CERTS|(HTTPS|NO)_PROXY|(https|no)_proxy)$/;
+const PATHS = /^(NODE_EXTRA_CA_CERTS|PGPASSFILE|PGSSL(CERT|KEY|ROOTCERT))$/;
+
+function idOf({ home }: Context): string {
+  return `certctl-renew-${createHash("sha256").update(home.location).digest("hex").slice(0, 8)}`;
+}
+
+function environmentFile({ home }: Context): string {
+  return join(home.location, "schedule.env");
+}
+
+async function find(context: Context) {
+  for (const method of ["systemd", "cron"] as const) {
+    const found =
+      method === "cron" && !findProgram("crontab") ? undefined : await SCHEDULERS[method].read(idOf(context));
+    if (found) return { method, ...found };
+  }
+  return undefined;
+}
+
+export async function showSchedule(context: Context): Promise<ScheduleInfo> {
+  const found = await find(context);
+  return found ? { installed: true, method: found.method, text: found.text } : { installed: false };
+}
+
+/** Installing again keeps the method and the minute, and brings the paths and the environment up to date. */
+export async function installSchedule(context: Context, options: ScheduleOptions): Promise<ScheduleInfo> {
+  const environment = Object.entries({ ...carriedEnvironment(), ...context.storeEnvironment });
+  const command = [...context.command, "--home", context.home.location, "renew", "--quiet", "--rehearse"];
+  if (command.some((word) => /\p{Cc}/u.test(word))) {
+    throw invalidOption("A path with a control character cannot be scheduled", "Use a --home without one.");
+  }
+  const before = await find(context);
+  const method =
+    options.method ??
+    before?.method ??
+    (existsSync("/run/systemd/system") && process.getuid?.() === 0 ? "systemd" : "cron");
+  if (!Object.hasOwn(SCHEDULERS, method))
+    throw invalidOption(`"${method}" is not a scheduler`, "Use systemd or cron.");
+  const job: ScheduledJob = {
+    id: idOf(context),
+    command,
+    environmentFile: environment.length > 0 ? environmentFile(context) : undefined,
+    minute: before && before.minute >= 0 ? before.minute : randomInt(60),
+  };
+  const text = SCHEDULERS[method].render(job);
+  if (options.dryRun) return { installed: before !== undefined, method, text };
+
+  await context.home.withLock("schedule", async () => {
+    const lines = environment.map(([name, value]) => `${name}=${shellQuote(value)}\n`);
+    if (job.environmentFile) await replaceFile(job.environmentFile, lines.join(""), PRIVATE);
+    await SCHEDULERS[method].write(job);
+    if (before && before.method !== method) await SCHEDULERS[before.method].remove(job.id);
+    if (!job.environmentFile) rmSync(environmentFile(context), { force: true });
+    await context.records.schedule.update(ONLY, () => ({ method }));
+  });
+  return { installed: true, method, text };
+}
+
+export async function removeSchedule(context: Context): Promise<ScheduleInfo> {
+  const found = await find(context);
+  if (found) await SCHEDULERS[found.method].remove(idOf(context));
+  rmSync(environmentFile(context), { force: true });
+  await context.records.schedule.delete(ONLY);
+  return { installed: false, method: found?.method, text: found?.text };
+}
+
+function carriedEnvironment(): Record<string, string> {
+  const carried = Object.entries(process.env).flatMap(([name, value]) =>
+    value && CARRIED.test(name) ? [[name, PATHS.test(name) ? resolve(value) : value]] : [],
+  );
+  return Object.fromEntries(carried);
+}

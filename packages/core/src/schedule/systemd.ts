@@ -1,0 +1,78 @@
+import { readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { CertctlError } from "../api/errors.ts";
+import { PUBLIC, replaceFile } from "../store/durable.ts";
+import { unlessMissing } from "../system/failure.ts";
+import { lastWords, runProgram } from "../system/process.ts";
+import type { ScheduledJob, Scheduler } from "./job.ts";
+
+export function systemd(folder = "/etc/systemd/system"): Scheduler {
+  const paths = (id: string) => ({
+    timer: join(folder, `${id}.timer`),
+    service: join(folder, `${id}.service`),
+  });
+  return {
+    async read(id) {
+      const [timer, service] = Object.values(paths(id)).map((path) =>
+        unlessMissing(() => readFileSync(path, "utf8")),
+      );
+      return timer === undefined
+        ? undefined
+        : { text: `${timer}\n${service ?? ""}`, minute: Number(/\*:(\d+):/.exec(timer)?.[1]) };
+    },
+    render: (job) => `${timerUnit(job)}\n${serviceUnit(job)}`,
+    async write(job) {
+      const { timer, service } = paths(job.id);
+      await replaceFile(service, serviceUnit(job), PUBLIC);
+      await replaceFile(timer, timerUnit(job), PUBLIC);
+      await systemctl("daemon-reload");
+      await systemctl("enable", "--now", `${job.id}.timer`);
+    },
+    async remove(id) {
+      await systemctl("disable", "--now", `${id}.timer`);
+      for (const path of Object.values(paths(id))) rmSync(path, { force: true });
+      await systemctl("daemon-reload");
+    },
+  };
+}
+
+function timerUnit({ minute }: ScheduledJob): string {
+  return `[Unit]
+Description=Hourly certctl renewal
+
+[Timer]
+OnCalendar=*-*-* *:${String(minute).padStart(2, "0")}:00
+Persistent=true
+
+[Install]
+WantedBy=timers.target
+`;
+}
+
+function serviceUnit({ command, environmentFile }: ScheduledJob): string {
+  // systemd expands % everywhere and $ in a command line, in quotes too.
+  const quote = (word: string) => `"${word.replace(/[\\"]/g, "\\$&").replace(/[%$]/g, "$&$&")}"`;
+  return `[Unit]
+Description=Renew and deploy certctl's certificates
+Wants=network-online.target
+After=network-online.target
+
+[Service]
+Type=oneshot
+# A server that a post-hook has started must outlive the run.
+KillMode=process
+${environmentFile ? `EnvironmentFile=${environmentFile.replaceAll("%", "%%")}\n` : ""}ExecStart=${command.map(quote).join(" ")}
+`;
+}
+
+async function systemctl(...args: string[]): Promise<void> {
+  const result = await runProgram("systemctl", args);
+  if (result.ok) return;
+  throw new CertctlError(
+    "COMMAND_FAILED",
+    `systemctl ${args.join(" ")} ${result.ending}\n${lastWords(result)}`.trim(),
+    {
+      hint: "Run it as root, or use --method cron.",
+    },
+  );
+}
