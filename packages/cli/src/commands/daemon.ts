@@ -14,17 +14,7 @@ export function daemon(program: Command): void {
     .option("--dry-run-cron <expr>", "when to rehearse all (default: each weekly, spread out)")
     .option("--metrics <[host:]port>", "serve /metrics and /healthz (default host: 127.0.0.1)")
     .action(async (flags: DaemonOptions, self: Command) => {
-      const { pino } = await import("pino");
-      const { quiet, verbose } = self.optsWithGlobals();
-      const logger = pino(
-        {
-          level: verbose ? "debug" : quiet ? "warn" : "info",
-          timestamp: pino.stdTimeFunctions.isoTime,
-          // No event carries a secret. This is for the day when one does.
-          redact: ["secrets", "key", "passphrase", "password", "*.secrets", "*.key"],
-        },
-        process.stdout,
-      );
+      const logger = (await import("../terminal/json-log.ts")).jsonLog(self.optsWithGlobals());
       await run(self, ({ certctl, signal }) => certctl.daemon({ ...flags, signal }), logger);
     });
 }

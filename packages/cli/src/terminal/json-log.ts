@@ -1,0 +1,16 @@
+import type { Logger } from "@certctl/core/api/events";
+import pino from "pino";
+import type { OutputFlags } from "./output.ts";
+
+/** The daemon's log: one JSON object a line, on standard output. */
+export function jsonLog({ quiet, verbose }: OutputFlags): Logger {
+  return pino(
+    {
+      level: verbose ? "debug" : quiet ? "warn" : "info",
+      timestamp: pino.stdTimeFunctions.isoTime,
+      // No event carries a secret. This is for the day when one does.
+      redact: ["secrets", "key", "passphrase", "password", "*.secrets", "*.key"],
+    },
+    process.stdout,
+  );
+}
