@@ -17,6 +17,7 @@ export type * from "@certctl/core/api/certificates";
 export { type AcmeProblem, CertctlError, type ErrorCode, type ErrorInfo } from "@certctl/core/api/errors";
 export type * from "@certctl/core/api/events";
 export type * from "@certctl/core/api/exports";
+export type * from "@certctl/core/api/fleet";
 export type * from "@certctl/core/api/in-memory";
 export type * from "@certctl/core/api/inspection";
 export type * from "@certctl/core/api/key-type";
@@ -39,6 +40,8 @@ export async function openCertctl(options: OpenOptions = {}): Promise<Certctl> {
     const context = await openContext(options, {
       nginx: async () => (await import("@certctl/nginx-adapter/adapter")).nginxAdapter,
       haproxy: async () => (await import("@certctl/haproxy-adapter/adapter")).haproxyAdapter,
+      postgres: async (url, keyFile) =>
+        new (await import("@certctl/postgres-store/store")).PostgresStore(url, keyFile),
       command: [
         process.execPath,
         fileURLToPath(new URL("certctl.js", import.meta.url.replace(/chunks\/[^/]*$/, ""))),

@@ -19,6 +19,7 @@ import { rollback } from "./commands/rollback.ts";
 import { schedule } from "./commands/schedule.ts";
 import { show } from "./commands/show.ts";
 import { sign } from "./commands/sign.ts";
+import { store } from "./commands/store.ts";
 import { uninstall } from "./commands/uninstall.ts";
 import { examples } from "./define.ts";
 import { printable } from "./terminal/text.ts";
@@ -43,6 +44,7 @@ const COMMANDS = [
   alerts,
   ca,
   account,
+  store,
   importFrom,
 ];
 

@@ -14,6 +14,7 @@ export interface Context {
   /** The home again, or a store that hosts share. */
   store: Store;
   records: Records;
+  openShared(url: string): Promise<Store>;
   adapter(type: TargetType): Promise<Adapter>;
   /** Solvers that the library's caller gave us, by name. */
   solvers: Map<string, Solver>;
@@ -26,4 +27,8 @@ export interface Context {
   emit(event: CertctlEvent): void;
   /** Parsed CAs, by name, each good for one revision of its record. */
   authorities: Map<string, Authority>;
+}
+
+export function isShared({ store, home }: Context): boolean {
+  return store !== home;
 }

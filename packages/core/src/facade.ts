@@ -52,6 +52,10 @@ export function createCertctl(context: Context): Certctl {
       show: () => call(import("./schedule/schedule.ts"), (m) => m.showSchedule(context)),
       remove: () => call(import("./schedule/schedule.ts"), (m) => m.removeSchedule(context)),
     },
+    store: {
+      copy: (options) => call(import("./fleet/copy.ts"), (m) => m.copyStore(context, options)),
+      forgetHost: (id) => call(import("./fleet/hosts.ts"), (m) => m.forgetHost(context, id)),
+    },
     issue: issue as Certctl["issue"],
     install: (name, options) =>
       call(import("./lifecycle/install.ts"), (m) => m.install(context, name, options)),

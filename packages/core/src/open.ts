@@ -7,6 +7,7 @@ import type { Adapter } from "./deploy/adapter.ts";
 import { filesAdapter } from "./deploy/files-adapter.ts";
 import { openRecords } from "./records/records.ts";
 import { FileStore } from "./store/file-store.ts";
+import type { Store } from "./store/store.ts";
 import { invalidOption } from "./system/failure.ts";
 import { parseDuration } from "./system/time.ts";
 
@@ -14,6 +15,7 @@ import { parseDuration } from "./system/time.ts";
 export interface Plugins {
   nginx(): Promise<Adapter>;
   haproxy(): Promise<Adapter>;
+  postgres(url: string, keyFile: string | undefined): Promise<Store>;
   /** The program and arguments that run certctl's command. */
   command: string[];
 }
@@ -31,17 +33,27 @@ export async function openContext(options: OpenOptions, plugins: Plugins): Promi
   const { onEvent, logger, solvers = [] } = options;
   if (options.home === "") throw invalidOption("The home's path is empty", "Give a folder, or leave it out.");
   const home = new FileStore(resolve(options.home ?? defaultHome()));
-  const store = home;
+  const url = options.store ?? process.env.CERTCTL_STORE;
+  const keyFile = options.storeKeyFile ?? process.env.CERTCTL_STORE_KEY_FILE;
+  const openShared = async (place: string) => {
+    if (/^postgres(ql)?:\/\//.test(place)) return plugins.postgres(place, keyFile);
+    throw invalidOption(
+      "The store is not a postgres:// URL",
+      "Give one, or unset CERTCTL_STORE to keep everything in the home.",
+    );
+  };
+  const store = url ? await openShared(url) : home;
   return {
     home,
     store,
+    openShared,
     records: openRecords(store, home),
     adapter: async (type) => (type === "files" ? filesAdapter : plugins[type]()),
     solvers: new Map(solvers.map((solver) => [solver.name, solver])),
     acmeTimeout: parseDuration(options.acmeTimeout ?? (process.env.CERTCTL_ACME_TIMEOUT || "20s")),
     authorities: new Map(),
     command: plugins.command,
-    storeEnvironment: {},
+    storeEnvironment: url && keyFile ? { CERTCTL_STORE: url, CERTCTL_STORE_KEY_FILE: resolve(keyFile) } : {},
     emit(event) {
       try {
         logger?.[LEVELS[event.type]](

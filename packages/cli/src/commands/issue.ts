@@ -78,6 +78,7 @@ export function issue(program: Command): void {
     .option("--http-port <port>", "that listener's port (default: 80)", wholeNumber)
     .option("--http-address <ip>", "that listener's address (default: all)")
     .option("--webroot <dir>", "with files under this folder; or repeat as NAME=DIR", collect)
+    .option("--fleet", "through the daemons that share the store, any of which can then renew it")
     .option("--dns-hook <cmd>", "with TXT records that this command adds and removes")
     .option("--dns-rfc2136 <server>", "with TXT records, by dynamic update at this HOST[:PORT]")
     .option("--dns-rfc2136-key-file <file>", "the TSIG key for that, as tsig-keygen writes it")

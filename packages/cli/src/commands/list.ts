@@ -1,4 +1,6 @@
 import type { CertificateInfo } from "@certctl/core/api/certificates";
+import type { HostInfo } from "@certctl/core/api/fleet";
+import { describeDuration } from "@certctl/core/system/time";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 import { run } from "../session.ts";
@@ -18,11 +20,18 @@ export function list(program: Command): void {
     (_flags: object, self: Command) =>
       run(self, async ({ certctl, output }) => {
         const listing = await certctl.list();
-        const { certificates, damaged } = listing;
+        const { certificates, damaged, hosts } = listing;
         output.result(listing, () => {
           if (certificates.length > 0) output.table(HEADINGS, certificates.map(row));
           else if (damaged.length === 0)
             output.note("There are no certificates yet. `certctl issue` makes one.");
+          if (hosts.length === 0) return;
+          output.write("\n");
+          const current = new Map(certificates.map(({ name, serial }) => [name, serial]));
+          output.table(
+            ["HOST", "LAST SEEN", "CERTIFICATE", "SERIAL", "STATE"],
+            hosts.flatMap((host) => hostRows(host, current)),
+          );
         });
         for (const { name, error } of damaged) output.failure(error, name);
       }),
@@ -45,4 +54,16 @@ function row(info: CertificateInfo): Cell[] {
     worst ? [states, TARGET_WORDS[worst][1]] : "-",
     lastRehearsal(info),
   ];
+}
+
+function hostRows({ id, seenAt, quiet, serving }: HostInfo, current: Map<string, string>): Cell[][] {
+  const ago = `${describeDuration(Date.now() - Date.parse(seenAt))} ago`;
+  const host: Cell[] = [id, quiet ? [`quiet, ${ago}`, "red"] : ago];
+  if (serving.length === 0) return [[...host, "-"]];
+  return serving.map(({ name, serial, status }, index) => [
+    ...(index === 0 ? host : ["", ""]),
+    name,
+    serial ?? "-",
+    serial === current.get(name) || status === "failed" ? TARGET_WORDS[status] : ["behind", "yellow"],
+  ]);
 }

@@ -27,6 +27,7 @@ import type {
 } from "./certificates.ts";
 import type { CertctlEvent, Logger } from "./events.ts";
 import type { CaExportOptions, ExportOptions } from "./exports.ts";
+import type { StoreApi } from "./fleet.ts";
 import type { Inspection, InspectOptions } from "./inspection.ts";
 import type {
   AlertsApi,
@@ -43,6 +44,10 @@ import type { InstallOptions, TargetInfo, TargetType } from "./targets.ts";
 export interface OpenOptions {
   /** Default: `CERTCTL_HOME`, else `/var/lib/certctl` for root and `$XDG_DATA_HOME/certctl` for others. */
   home?: string;
+  /** A `postgres://` URL, for a store that hosts share. Default: `CERTCTL_STORE`, else the home alone. */
+  store?: string;
+  /** The file with that store's key. Default: `CERTCTL_STORE_KEY_FILE`. */
+  storeKeyFile?: string;
   /** Told of progress and warnings. */
   onEvent?: (event: CertctlEvent) => void;
   /** Gets the same as log lines. Without either, the library is silent. */
@@ -60,6 +65,7 @@ export interface Certctl {
   readonly account: AccountApi;
   readonly alerts: AlertsApi;
   readonly schedule: ScheduleApi;
+  readonly store: StoreApi;
 
   /**
    * Makes sure that this certificate exists. Asking for the same thing again changes nothing.

@@ -1,4 +1,5 @@
 import type { ErrorInfo } from "./errors.ts";
+import type { HostInfo } from "./fleet.ts";
 import type { KeyType } from "./key-type.ts";
 import type { Solver } from "./solver.ts";
 import type { InstallOptions, TargetInfo } from "./targets.ts";
@@ -125,6 +126,8 @@ export interface Listing {
   certificates: CertificateInfo[];
   /** Records that could not be read. They never hide the others. */
   damaged: { name: string; error: ErrorInfo }[];
+  /** With a shared store: every host that installs something or runs a daemon. */
+  hosts: HostInfo[];
 }
 
 export interface RenewOptions extends Abortable {

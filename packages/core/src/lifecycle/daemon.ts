@@ -2,7 +2,9 @@ import type { Server } from "node:http";
 import type { RenewReport } from "../api/certificates.ts";
 import type { ErrorInfo } from "../api/errors.ts";
 import type { DaemonOptions } from "../api/operations.ts";
-import type { Context } from "../context.ts";
+import { type Context, isShared } from "../context.ts";
+import { CHALLENGE_PORT, serveStoredChallenges } from "../fleet/challenges.ts";
+import { startHeartbeat } from "../fleet/hosts.ts";
 import { type PassStats, renderMetrics } from "../monitor/metrics.ts";
 import { parseAddress } from "../system/address.ts";
 import { toCertctlError } from "../system/failure.ts";
@@ -50,6 +52,7 @@ class Daemon {
     this.#wakeups.every(cron, "pass");
     if (dryRunCron !== undefined) this.#wakeups.every(dryRunCron, "rehearse");
     if (metrics !== undefined) this.#keep(await this.#serveMetrics(metrics));
+    await this.#joinFleet();
     this.#cleanUps.push(
       this.#context.store.watch((collection) => {
         if (collection === undefined) this.#wakeups.note("pass");
@@ -113,6 +116,22 @@ class Daemon {
       if (time > this.#lastFull) next = Math.min(next, time);
     }
     return next;
+  }
+
+  async #joinFleet(): Promise<void> {
+    const context = this.#context;
+    const { challenges } = this.#options;
+    if (challenges !== undefined)
+      this.#keep(await serveStoredChallenges(context, parseAddress(challenges, LOOPBACK)));
+    if (!isShared(context)) return;
+    if (challenges === undefined) {
+      // Nobody asked for this port, so its being taken must not stop renewals that have no need of it.
+      await serveStoredChallenges(context, { host: LOOPBACK, port: CHALLENGE_PORT }).then(
+        (server) => this.#keep(server),
+        ({ message, hint }) => context.emit({ type: "warning", message, hint }),
+      );
+    }
+    this.#cleanUps.push(startHeartbeat(context));
   }
 
   #keep(server: Server): void {

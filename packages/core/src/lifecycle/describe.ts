@@ -1,6 +1,7 @@
 import type { CertificateInfo, IssuerInfo, Listing } from "../api/certificates.ts";
 import type { TargetInfo } from "../api/targets.ts";
 import type { Context } from "../context.ts";
+import { listHosts } from "../fleet/hosts.ts";
 import type { Target } from "../records/binding.ts";
 import { currentVersion, type Version } from "../records/certificate.ts";
 import { toCertctlError } from "../system/failure.ts";
@@ -93,7 +94,7 @@ export async function allNames({ records }: Context): Promise<string[]> {
 }
 
 export async function listCertificates(context: Context): Promise<Listing> {
-  const listing: Listing = { certificates: [], damaged: [] };
+  const listing: Listing = { certificates: [], damaged: [], hosts: await listHosts(context) };
   for (const name of await allNames(context)) {
     try {
       listing.certificates.push(await describeCertificate(context, await loadCertificate(context, name)));

@@ -1,7 +1,7 @@
 import type { AcmeSetup } from "../acme/issuer.ts";
 import type { CertificateResult } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
-import type { Context } from "../context.ts";
+import { type Context, isShared } from "../context.ts";
 import type { Binding, Validation } from "../records/binding.ts";
 import {
   type CertificateRecord,
@@ -129,7 +129,7 @@ async function renew(run: Run, job: Job, stored: CertificateEntry): Promise<Step
   }
   const validation = await validationFor(context, entry);
   if (request.issuer.type === "acme" && !validation) {
-    if (context.store === context.home) throw cannotValidate(job.name);
+    if (!isShared(context)) throw cannotValidate(job.name);
     return { action: "skipped", entry, reason: "it is renewed by the host that issued it" };
   }
   try {

@@ -2,6 +2,7 @@ import { setImmediate } from "node:timers/promises";
 import type { CertificateResult } from "../api/certificates.ts";
 import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
+import { reportHost } from "../fleet/hosts.ts";
 import { currentVersion } from "../records/certificate.ts";
 import { fromInfo, throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { iso } from "../system/time.ts";
@@ -47,7 +48,9 @@ export async function reconcile(
   } finally {
     run.issuers.close();
   }
-  if (!dryRun) await deployStep(context, results, signal);
+  if (dryRun) return results;
+  await deployStep(context, results, signal);
+  if (jobs.length > 1 || results[0]?.targets.length) await reportHost(context);
   return results;
 }
 

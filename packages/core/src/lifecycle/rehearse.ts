@@ -1,4 +1,4 @@
-import type { Context } from "../context.ts";
+import { type Context, isShared } from "../context.ts";
 import { type Destination, usageOf } from "../deploy/plan.ts";
 import {
   type OpenServer,
@@ -54,7 +54,7 @@ export function rehearse(run: Run, { name, intent }: Job, check: TargetCheck): P
     const binding = intent?.bind(stored) ?? stored;
     const validation = binding?.validation ?? (entry && (await validationFor(context, entry)));
     if (wanted.request.issuer.type === "acme" && !validation) {
-      if (context.store === context.home) throw cannotValidate(name);
+      if (!isShared(context)) throw cannotValidate(name);
       return "it is renewed by the host that issued it";
     }
     await (await issuers.of(wanted.request, intent?.acme)).rehearse(

@@ -2,9 +2,10 @@ import { existsSync } from "node:fs";
 import { isIP } from "node:net";
 import { dirname, join, resolve } from "node:path";
 import type { ServerConfigOptions } from "../api/server-config.ts";
-import type { Context } from "../context.ts";
+import { type Context, isShared } from "../context.ts";
 import type { CertificatePaths, SiteConfig } from "../deploy/adapter.ts";
 import { holdsKey } from "../deploy/material.ts";
+import { CHALLENGE_PORT } from "../fleet/challenges.ts";
 import type { Binding } from "../records/binding.ts";
 import { checkRecordName, toRecordName } from "../records/record-name.ts";
 import { checkPort, parseAddress } from "../system/address.ts";
@@ -15,8 +16,6 @@ import { loadCertificate, resolveName } from "./certificates.ts";
 
 type ServerType = "nginx" | "haproxy";
 
-/** Where a daemon answers challenges, and where a printed configuration sends them, unless told otherwise. */
-export const CHALLENGE_PORT = 8402;
 const WEBROOT = "/var/www/acme";
 
 /** A server configuration for a certificate, which need not exist yet, under the commands that complete it. */
@@ -100,11 +99,16 @@ async function commandsFor(
   }
   if (exists) return [...commands, ["install", name, type, ...config, ...trust]];
 
+  const isWildcard = names.some((each) => each.startsWith("*."));
   const isPrivate =
     !options.webroot && !options.challengePort && (await context.records.authorities.ids()).length > 0;
   const issuer = isPrivate
     ? []
-    : ["--acme", ...flag("--dns-hook", names.some((each) => each.startsWith("*.")) ? "COMMAND" : undefined)];
+    : [
+        "--acme",
+        ...(isShared(context) && !options.webroot && !isWildcard ? ["--fleet"] : []),
+        ...flag("--dns-hook", isWildcard ? "COMMAND" : undefined),
+      ];
   const naming = flag("--name", name === toRecordName(names[0] ?? "") ? undefined : name);
   return [...commands, ["issue", ...names, ...naming, ...issuer, `--${type}`, ...config, ...trust]];
 }
@@ -197,6 +201,6 @@ function challengeRoute(
     return loopback(solver.port, solver.address);
   if (type === "haproxy" || solver?.type === "fleet") return loopback(CHALLENGE_PORT);
   if (solver?.type === "webroot") return { webroot: Object.values(solver.webroots)[0] ?? WEBROOT };
-  if (context.store !== context.home) return loopback(CHALLENGE_PORT);
+  if (isShared(context)) return loopback(CHALLENGE_PORT);
   return { webroot: options.runDir ? resolve(options.runDir) : WEBROOT };
 }

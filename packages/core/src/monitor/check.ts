@@ -5,11 +5,13 @@ import type { Context } from "../context.ts";
 import { batchesOf, observeBatch } from "../deploy/deploy.ts";
 import type { Outcome } from "../deploy/outcome.ts";
 import type { Delivery } from "../deploy/plan.ts";
+import { listHosts } from "../fleet/hosts.ts";
 import { loadCertificate } from "../lifecycle/certificates.ts";
 import { deliveriesOf } from "../lifecycle/deliver.ts";
 import { allNames, describeCertificate, describeTarget } from "../lifecycle/describe.ts";
 import { currentVersion, type Version } from "../records/certificate.ts";
 import { toCertctlError } from "../system/failure.ts";
+import { describeTime } from "../system/time.ts";
 import { authorityProblems, certificateProblems, problemFrom } from "./problems.ts";
 
 const WORST_FIRST = ["critical", "unknown", "warning"] as const;
@@ -31,6 +33,16 @@ export async function assess(context: Context, look: boolean): Promise<CheckRepo
       ...(await assessCertificates(context, names, look)),
       ...(await assessAuthorities(context, authorities)),
     ];
+    for (const { id, seenAt } of (await listHosts(context)).filter(({ quiet }) => quiet)) {
+      const message = `This host has been quiet since ${describeTime(Date.parse(seenAt))}`;
+      problems.push({
+        severity: "warning",
+        kind: "host",
+        name: id,
+        message,
+        hint: `Start its daemon, or run: certctl store forget-host ${id}`,
+      });
+    }
     if (look && names.length + authorities.length === 0) {
       // Most likely the monitor runs as another user, and so looks at another home.
       problems.push({

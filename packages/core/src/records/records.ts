@@ -4,6 +4,7 @@ import { accountSchema, challengeSchema, directorySchema, orderSchema } from "./
 import { authoritySchema, ledgerSchema } from "./authority.ts";
 import { bindingSchema } from "./binding.ts";
 import { certificateSchema } from "./certificate.ts";
+import { hostSchema } from "./host.ts";
 import { journalSchema, owedHookSchema } from "./journal.ts";
 import { alertsSchema, scheduleSchema } from "./settings.ts";
 
@@ -16,6 +17,7 @@ export function openRecords(shared: Store, local: Store) {
     accounts: new Collection(shared, "accounts", accountSchema),
     orders: new Collection(shared, "orders", orderSchema),
     certificates: new Collection(shared, "certificates", certificateSchema),
+    hosts: new Collection(shared, "hosts", hostSchema),
     challenges: new Collection(shared, "challenges", challengeSchema),
 
     bindings: new Collection(local, "bindings", bindingSchema),

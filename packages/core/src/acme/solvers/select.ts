@@ -1,14 +1,20 @@
 import { CertctlError } from "../../api/errors.ts";
 import type { Solver } from "../../api/solver.ts";
-import type { Context } from "../../context.ts";
+import { type Context, isShared } from "../../context.ts";
+import { publishing } from "../../fleet/challenges.ts";
 import type { Validation } from "../../records/binding.ts";
 import { standaloneSolver } from "./standalone.ts";
 import { webrootSolver } from "./webroot.ts";
 
-export async function selectSolver(
-  context: Context,
-  { solver: settings, dnsResolver }: Validation,
-): Promise<Solver> {
+/** With a shared store every HTTP-01 answer is also published there, for the other hosts' daemons. */
+export async function selectSolver(context: Context, validation: Validation): Promise<Solver> {
+  const solver = await ownSolver(context, validation);
+  return isShared(context) && ["standalone", "webroot"].includes(validation.solver.type)
+    ? publishing(context, solver)
+    : solver;
+}
+
+async function ownSolver(context: Context, { solver: settings, dnsResolver }: Validation): Promise<Solver> {
   switch (settings.type) {
     case "standalone":
       return standaloneSolver(settings);
@@ -29,9 +35,7 @@ export async function selectSolver(
         },
       );
     }
-    default:
-      throw new CertctlError("SOLVER_FAILED", `The solver ${settings.type} is not available`, {
-        hint: "Use --webroot or --standalone.",
-      });
+    case "fleet":
+      return publishing(context);
   }
 }

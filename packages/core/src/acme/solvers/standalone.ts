@@ -5,7 +5,7 @@ import { serveChallenges } from "./challenge-server.ts";
 
 const WAYS_OUT =
   "Let the web server answer (--webroot DIR, or --nginx), stop it meanwhile (--pre-hook and --post-hook), " +
-  "or have it pass challenges to another port (--http-port).";
+  "or have it pass challenges to another port (--http-port). If it is certctl's own daemon, use --fleet.";
 
 export function standaloneSolver({ port, address }: { port: number; address?: string }): Solver {
   const answers = new Map<string, string>();

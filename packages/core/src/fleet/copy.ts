@@ -1,0 +1,102 @@
+import { resolve } from "node:path";
+import { isDeepStrictEqual } from "node:util";
+import { CertctlError } from "../api/errors.ts";
+import type { StoreCopyOptions, StoreCopyResult } from "../api/fleet.ts";
+import type { Context } from "../context.ts";
+import { openRecords } from "../records/records.ts";
+import type { Collection } from "../store/collection.ts";
+import { FileStore } from "../store/file-store.ts";
+import type { Store } from "../store/store.ts";
+import { invalidOption } from "../system/failure.ts";
+
+/**
+ * The ledger comes last, so that it covers every certificate that was copied while others kept issuing.
+ * Challenges, hosts, journals and the schedule describe a moment or a machine, and are left behind.
+ */
+const COPIED = [
+  "authorities",
+  "directories",
+  "accounts",
+  "orders",
+  "bindings",
+  "alerts",
+  "certificates",
+  "ledger",
+] as const;
+
+/** A folder holds everything. Beside a database, this host's own records are in its home. */
+interface Side {
+  shared: Store;
+  local: Store;
+}
+
+export async function copyStore(
+  context: Context,
+  { from, to, force }: StoreCopyOptions,
+): Promise<StoreCopyResult> {
+  const opened: Store[] = [];
+  const open = async (place: string | undefined): Promise<Side> => {
+    if (!place) return { shared: context.store, local: context.home };
+    const isUrl = /^[a-z]+:\/\//i.test(place);
+    const shared = isUrl ? await context.openShared(place) : new FileStore(resolve(place));
+    opened.push(shared);
+    return { shared, local: isUrl ? context.home : shared };
+  };
+  try {
+    return await copy(await open(from), await open(to), force);
+  } finally {
+    for (const store of opened) await store.close();
+  }
+}
+
+async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyResult> {
+  const result = { from: from.shared.location, to: to.shared.location, copied: 0, unchanged: 0 };
+  if (result.from === result.to)
+    throw invalidOption(
+      `That would copy ${result.from} onto itself`,
+      "Name the other store with --to or --from.",
+    );
+  const [source, destination] = [openRecords(from.shared, from.local), openRecords(to.shared, to.local)];
+  const pairs = COPIED.map((name): [Collection<unknown>, Collection<unknown>] => [
+    source[name],
+    destination[name],
+  ]).filter(([one, other]) => one.store.location !== other.store.location);
+
+  // Everything is read and compared first, so that a damaged record or a clash leaves the destination alone.
+  const clashes: string[] = [];
+  let found = 0;
+  for await (const { id, target, existing, same } of differences(pairs)) {
+    found++;
+    if (existing && !same) clashes.push(`${target.name}/${id}`);
+  }
+  if (found === 0)
+    throw new CertctlError("NOT_FOUND", `There is nothing in ${result.from}`, {
+      hint: "Check --from, or --home.",
+    });
+  if (clashes.length > 0 && !force) {
+    const more = clashes.length > 3 ? ` and ${clashes.length - 3} more` : "";
+    throw new CertctlError(
+      "FORCE_REQUIRED",
+      `${result.to} has other versions of ${clashes.slice(0, 3).join(", ")}${more}`,
+      {
+        hint: "Nothing was copied. --force replaces them, and so loses any newer key or revocation there.",
+      },
+    );
+  }
+  for await (const { id, document, target, existing, same } of differences(pairs)) {
+    if (!same) await target.store.put(target.name, id, document, force ? existing?.revision : undefined);
+    result[same ? "unchanged" : "copied"]++;
+  }
+  return result;
+}
+
+async function* differences(pairs: [Collection<unknown>, Collection<unknown>][]) {
+  for (const [origin, target] of pairs) {
+    for await (const document of origin.all()) {
+      const { id } = document;
+      const existing = await target.store.get(target.name, id);
+      const same = isDeepStrictEqual([existing?.data, existing?.secrets], [document.data, document.secrets]);
+      yield { id, document, target, existing, same };
+    }
+  }
+}

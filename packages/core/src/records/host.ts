@@ -1,0 +1,17 @@
+import * as v from "valibot";
+import { serial, time } from "./fields.ts";
+
+/** What a host tells the others of itself. Nobody acts on it; it is only shown. */
+export const hostSchema = v.object({
+  home: v.string(),
+  seenAt: time,
+  /** After this it counts as quiet. */
+  expectedBy: time,
+  serving: v.array(
+    v.object({
+      name: v.string(),
+      serial: v.optional(serial),
+      status: v.picklist(["verified", "unverified", "pending", "failed"]),
+    }),
+  ),
+});
