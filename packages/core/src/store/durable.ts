@@ -9,11 +9,13 @@ import {
   openSync,
   renameSync,
   rmSync,
+  unlinkSync,
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
-import { errnoOf, fileError } from "../system/failure.ts";
+import { errnoOf, fileError, unlessMissing } from "../system/failure.ts";
+import { newOwner } from "./owner.ts";
 
 // Calls that only touch the page cache are synchronous, which is several times cheaper. The wait for the
 // disk is not, so that the event loop runs and the kernel can merge the flushes of concurrent writes.
@@ -89,7 +91,7 @@ export async function replaceFile(
   access: Access,
   beforeRename?: () => void,
 ): Promise<void> {
-  const temporary = join(dirname(path), temporaryName());
+  const temporary = join(dirname(path), TEMPORARY + newOwner());
   try {
     await createFile(temporary, content, access);
     beforeRename?.();
@@ -99,6 +101,11 @@ export async function replaceFile(
     discard(temporary);
     throw errnoOf(error) ? fileError(`write ${path}`, error) : error;
   }
+}
+
+/** A file or a link, if it is there. `rmSync` passes over a dangling link in some versions of Node. */
+export function removeFile(path: string): void {
+  unlessMissing(() => unlinkSync(path));
 }
 
 /** Removes what a failed write left. The first failure is the one worth reporting. */

@@ -1,29 +1,17 @@
-import { createHash, randomBytes } from "node:crypto";
-import { lstatSync, lutimesSync, readlinkSync, symlinkSync, unlinkSync } from "node:fs";
-import { hostname } from "node:os";
+import { createHash } from "node:crypto";
+import { lutimesSync, readlinkSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { errnoOf, fileError, throwIfAborted, unlessMissing } from "../system/failure.ts";
-import { findProcess, isAlive, readProc } from "../system/process-table.ts";
 import { SECOND, waitFor } from "../system/time.ts";
-import { discard, TEMPORARY } from "./durable.ts";
+import { removeFile, TEMPORARY } from "./durable.ts";
+import { isAbandoned, newOwner, pidOf } from "./owner.ts";
 import { LOCK_TIMEOUT, type LockOptions } from "./store.ts";
 
 // Node has no flock(). A lock is a symbolic link, which is made in one step and needs no free disk block.
-// Its text names the holder: "<pid space>:<pid>:<start time>:<nonce>". A holder in our own pid space is
-// looked up, so a dead one is noticed at once. Any other (a container, an earlier boot) shows that it
-// lives by touching the link.
+// Its text names the holder, who touches it now and then for those who cannot look the process up.
 
 const HEARTBEAT = 5 * SECOND;
-const SILENCE = 60 * SECOND;
-
-function pidSpace(): string {
-  const identity = [readProc("sys/kernel/random/boot_id") ?? hostname(), readProc("self/ns/pid", "link")];
-  return createHash("sha256").update(identity.join()).digest("hex").slice(0, 12);
-}
-
-const SPACE = pidSpace();
-const SELF = `${SPACE}:${process.pid}:${findProcess(process.pid)?.started ?? ""}`;
 
 export async function withFileLock<T>(
   path: string,
@@ -31,7 +19,7 @@ export async function withFileLock<T>(
   options: LockOptions = {},
 ): Promise<T> {
   throwIfAborted(options.signal);
-  const holder = `${SELF}:${randomBytes(6).toString("hex")}`;
+  const holder = newOwner();
   const take = () => {
     try {
       return tryLock(path, holder);
@@ -44,7 +32,7 @@ export async function withFileLock<T>(
     if (!(await waitFor(take, { timeout: LOCK_TIMEOUT, signal: options.signal, longestPause: 100 }))) {
       throw new CertctlError(
         "LOCKED",
-        `Process ${holderOf(path)?.split(":")[1]} has held ${path} for too long`,
+        `Process ${pidOf(holderOf(path) ?? "")} has held ${path} for too long`,
         {
           hint: "Let that certctl finish, or end it, and run this again.",
         },
@@ -56,7 +44,7 @@ export async function withFileLock<T>(
     return await work();
   } finally {
     clearInterval(heartbeat);
-    if (holderOf(path) === holder) discard(path);
+    release(path, holder);
   }
 }
 
@@ -67,32 +55,40 @@ function tryLock(path: string, self: string): boolean {
   } catch (error) {
     if (errnoOf(error) !== "EEXIST") throw error;
   }
+  return breakIfAbandoned(path) && tryLock(path, self);
+}
+
+/** Whether the lock had a dead holder, who holds it no longer. */
+export function breakIfAbandoned(path: string): boolean {
   const holder = holderOf(path);
-  if (holder === undefined || isHeld(path, holder)) return false;
+  if (holder === undefined || !isAbandoned(path, holder)) return false;
   // Of all who find this holder dead, one at a time may look again and remove it. Otherwise a slow one
   // could remove the lock that a quicker one has just taken.
   const guard = join(
     dirname(path),
     TEMPORARY + createHash("sha256").update(holder).digest("hex").slice(0, 12),
   );
+  const self = newOwner();
   if (!tryLock(guard, self)) return false;
   try {
-    if (holderOf(path) === holder) unlinkSync(path);
+    if (holderOf(path) === holder) removeFile(path);
   } finally {
-    discard(guard);
+    release(guard, self);
   }
-  return tryLock(path, self);
+  return true;
+}
+
+/** Keeps trying: a lock that a daemon left on a disk gone read-only would hold everyone up while it lives. */
+function release(path: string, holder: string, pause = 10): void {
+  try {
+    if (holderOf(path) === holder) removeFile(path);
+  } catch {
+    setTimeout(() => release(path, holder, Math.min(pause * 2, HEARTBEAT)), pause).unref();
+  }
 }
 
 function holderOf(path: string): string | undefined {
   return unlessMissing(() => readlinkSync(path));
-}
-
-function isHeld(path: string, holder: string): boolean {
-  const [space, pid, started] = holder.split(":");
-  if (space !== SPACE)
-    return Date.now() - (lstatSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0) < SILENCE;
-  return isAlive(Number(pid)) && (findProcess(Number(pid))?.started ?? started) === started;
 }
 
 function touch(path: string): void {
