@@ -7,6 +7,7 @@ export * from "./judges.ts";
 export * from "./nginx.ts";
 export * from "./pebble.ts";
 export * from "./ports.ts";
+export * from "./postgres.ts";
 export * from "./process.ts";
 export * from "./scratch.ts";
 export * from "./tls.ts";
