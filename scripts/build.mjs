@@ -1,36 +1,71 @@
 // Bundles the command and the library into dist/, with their types and the third-party notices.
-import { chmodSync, rmSync } from "node:fs";
-import { join } from "node:path";
-import { fileURLToPath } from "node:url";
-import { build } from "esbuild";
+//
+// Start-up time shapes the output. Each `import()` becomes a file that is read only when it is needed, what
+// nearly every command needs is one file, and all are CommonJS, which Node loads faster than ES modules.
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { build, transform } from "esbuild";
 import { writeDeclarations } from "./lib/declarations.mjs";
 import { writeNotices } from "./lib/notices.mjs";
+import { REPOSITORY } from "./lib/programs.mjs";
 
-const root = fileURLToPath(new URL("..", import.meta.url));
-const dist = join(root, "dist");
-const common = {
-  absWorkingDir: root,
-  bundle: true,
-  platform: "node",
-  target: "node20.19",
-  format: "esm",
-  splitting: true,
-  outdir: dist,
-  chunkNames: "chunks/[name]-[hash]",
-  metafile: true,
-  logLevel: "warning",
-  external: ["pg-native"],
-  // Bundled CommonJS still asks for Node's own modules with require().
-  banner: {
-    js: 'import { createRequire as __createRequire } from "node:module"; const require = __createRequire(import.meta.url);',
+const dist = join(REPOSITORY, "dist");
+const library = join(REPOSITORY, "packages/cli/src/index.ts");
+const COMMON = [library, join(REPOSITORY, "packages/core/src/lifecycle/issue.ts")];
+
+/** esbuild groups modules by the entry points that reach them, so every entry point is made to reach these. */
+const shareCommon = {
+  name: "share-common",
+  setup({ onResolve, onLoad, resolve }) {
+    onResolve({ filter: /\.ts$|^@certctl\// }, async ({ path, kind, resolveDir }) => {
+      if (kind !== "dynamic-import" && kind !== "entry-point") return undefined;
+      const found = await resolve(path, { kind: "import-statement", resolveDir });
+      return { errors: found.errors, path: found.path.slice(REPOSITORY.length), namespace: "entry" };
+    });
+    onLoad({ filter: /./, namespace: "entry" }, ({ path }) => ({
+      contents: `${COMMON.map((file) => `import ${JSON.stringify(file)};`).join("")} export * from ${JSON.stringify(join(REPOSITORY, path))};`,
+      resolveDir: REPOSITORY,
+    }));
   },
 };
 
-rmSync(dist, { recursive: true, force: true });
-const { metafile } = await build({
-  ...common,
-  entryPoints: { index: "packages/cli/src/index.ts", certctl: "packages/cli/src/main.ts" },
+const { metafile, outputFiles } = await build({
+  absWorkingDir: REPOSITORY,
+  entryPoints: { library, command: join(dirname(library), "main.ts") },
+  outdir: join(dist, "lib"),
+  outExtension: { ".js": ".cjs" },
+  bundle: true,
+  splitting: true,
+  format: "esm",
+  platform: "node",
+  target: "node20.19",
+  define: { "import.meta.dirname": "__dirname" },
+  external: ["pg-native"],
+  plugins: [shareCommon],
+  metafile: true,
+  write: false,
+  logLevel: "warning",
 });
-chmodSync(join(dist, "certctl.js"), 0o755);
-writeDeclarations(join(root, "packages/cli/src/index.ts"), root, dist);
-writeNotices(Object.keys(metafile.inputs), root, dist);
+
+rmSync(dist, { recursive: true, force: true });
+mkdirSync(join(dist, "lib"), { recursive: true });
+for (const { path, text } of outputFiles) {
+  // esbuild splits only ES modules, so CommonJS is a second step. Names are kept, for stack traces.
+  const options = {
+    format: "cjs",
+    supported: { "dynamic-import": false },
+    minifyWhitespace: true,
+    lineLimit: 120,
+  };
+  writeFileSync(path, (await transform(text, options)).code);
+}
+const { exports } = Object.entries(metafile.outputs).find(([path]) => path.endsWith("/library.cjs"))[1];
+writeFileSync(
+  join(dist, "index.js"),
+  `import library from "./lib/library.cjs";\nexport const { ${exports.join(", ")} } = library;\n`,
+);
+writeFileSync(join(dist, "certctl.cjs"), '#!/usr/bin/env node\nrequire("./lib/command.cjs");\n', {
+  mode: 0o755,
+});
+writeDeclarations(library, REPOSITORY, dist);
+writeNotices(Object.keys(metafile.inputs), REPOSITORY, dist);

@@ -43,7 +43,7 @@ export const heading = (title) => console.log(`\n# ${title}`);
 /** Shows a command line, whose words hold no spaces, and runs it. */
 export async function certctl(line) {
   console.log(`\n$ certctl ${line}`);
-  const args = [join(REPOSITORY, "dist/certctl.js"), ...line.split(" ")];
+  const args = [join(REPOSITORY, "dist/certctl.cjs"), ...line.split(" ")];
   const [code] = await once(launch(process.execPath, args, { stdio: ["ignore", 1, 1] }), "exit");
   if (code !== 0) throw new Error(`certctl ${line} failed`);
 }

@@ -4,7 +4,7 @@ import { type Result, type RunOptions, run, runOk, shellQuote, start } from "./p
 import { scratch } from "./scratch.ts";
 
 export const REPOSITORY = fileURLToPath(new URL("../..", import.meta.url));
-export const COMMAND = join(REPOSITORY, "dist/certctl.js");
+export const COMMAND = join(REPOSITORY, "dist/certctl.cjs");
 export const LIBRARY = join(REPOSITORY, "dist/index.js");
 
 const CLOCK = new URL("clock.mjs", import.meta.url).href;

@@ -1,4 +1,4 @@
-import { fileURLToPath } from "node:url";
+import { join } from "node:path";
 import type { Certctl, OpenOptions } from "@certctl/core/api/certctl";
 import type {
   CreateCaOptions,
@@ -42,10 +42,7 @@ export async function openCertctl(options: OpenOptions = {}): Promise<Certctl> {
       haproxy: async () => (await import("@certctl/haproxy-adapter/adapter")).haproxyAdapter,
       postgres: async (url, keyFile) =>
         new (await import("@certctl/postgres-store/store")).PostgresStore(url, keyFile),
-      command: [
-        process.execPath,
-        fileURLToPath(new URL("certctl.js", import.meta.url.replace(/chunks\/[^/]*$/, ""))),
-      ],
+      command: [process.execPath, join(import.meta.dirname, "..", "certctl.cjs")],
     });
     return createCertctl(context);
   } catch (error) {

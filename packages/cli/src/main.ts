@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 import { CommanderError } from "commander";
 import { buildProgram } from "./program.ts";
 import { Output } from "./terminal/output.ts";
@@ -6,8 +5,8 @@ import { Output } from "./terminal/output.ts";
 // A reader that has gone away, as `head` does, is no reason to abandon a deploy.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
-buildProgram()
-  .parseAsync()
+buildProgram(process.argv[2])
+  .then((program) => program.parseAsync())
   .catch((error: unknown) => {
     if (!(error instanceof CommanderError)) throw error;
     process.exitCode = error.exitCode === 1 ? 2 : error.exitCode;

@@ -1,54 +1,36 @@
 import { VERSION } from "@certctl/core/version";
 import { Command } from "commander";
-import { account } from "./commands/account.ts";
-import { alerts } from "./commands/alerts.ts";
-import { ca } from "./commands/ca/index.ts";
-import { check } from "./commands/check.ts";
-import { config } from "./commands/config.ts";
-import { daemon } from "./commands/daemon.ts";
-import { exportCertificate } from "./commands/export.ts";
-import { importFrom } from "./commands/import.ts";
-import { inspect } from "./commands/inspect.ts";
-import { install } from "./commands/install.ts";
-import { issue } from "./commands/issue.ts";
-import { list } from "./commands/list.ts";
-import { remove } from "./commands/remove.ts";
-import { renew } from "./commands/renew.ts";
-import { revoke } from "./commands/revoke.ts";
-import { rollback } from "./commands/rollback.ts";
-import { schedule } from "./commands/schedule.ts";
-import { show } from "./commands/show.ts";
-import { sign } from "./commands/sign.ts";
-import { store } from "./commands/store.ts";
-import { uninstall } from "./commands/uninstall.ts";
 import { examples } from "./define.ts";
 import { printable } from "./terminal/text.ts";
 
-const COMMANDS = [
-  issue,
-  install,
-  renew,
-  list,
-  show,
-  config,
-  rollback,
-  uninstall,
-  remove,
-  revoke,
-  sign,
-  exportCertificate,
-  inspect,
-  check,
-  daemon,
-  schedule,
-  alerts,
-  ca,
-  account,
-  store,
-  importFrom,
-];
+/** In the order of the help. */
+const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
+  issue: async () => (await import("./commands/issue.ts")).issue,
+  install: async () => (await import("./commands/install.ts")).install,
+  renew: async () => (await import("./commands/renew.ts")).renew,
+  list: async () => (await import("./commands/list.ts")).list,
+  show: async () => (await import("./commands/show.ts")).show,
+  config: async () => (await import("./commands/config.ts")).config,
+  rollback: async () => (await import("./commands/rollback.ts")).rollback,
+  uninstall: async () => (await import("./commands/uninstall.ts")).uninstall,
+  remove: async () => (await import("./commands/remove.ts")).remove,
+  revoke: async () => (await import("./commands/revoke.ts")).revoke,
+  sign: async () => (await import("./commands/sign.ts")).sign,
+  export: async () => (await import("./commands/export.ts")).exportCertificate,
+  inspect: async () => (await import("./commands/inspect.ts")).inspect,
+  check: async () => (await import("./commands/check.ts")).check,
+  daemon: async () => (await import("./commands/daemon.ts")).daemon,
+  schedule: async () => (await import("./commands/schedule.ts")).schedule,
+  alerts: async () => (await import("./commands/alerts.ts")).alerts,
+  ca: async () => (await import("./commands/ca/index.ts")).ca,
+  account: async () => (await import("./commands/account.ts")).account,
+  store: async () => (await import("./commands/store.ts")).store,
+  import: async () => (await import("./commands/import.ts")).importFrom,
+  completion: async () => (await import("./commands/completion.ts")).completion,
+};
 
-export function buildProgram(): Command {
+/** When the first argument names a command, only that one is loaded. */
+export async function buildProgram(first = ""): Promise<Command> {
   const program = new Command("certctl")
     .description(
       "Issues certificates, installs them into nginx and HAProxy, and proves that they are served.",
@@ -59,18 +41,11 @@ export function buildProgram(): Command {
       "where state is kept (default: CERTCTL_HOME, /var/lib/certctl or $XDG_DATA_HOME/certctl)",
     )
     .option("--json", "print the result as JSON")
-    .option("-q, --quiet", "print no progress, and nothing but failures where there is no data to print")
+    .option("-q, --quiet", "print no progress and no warnings")
     .option("-v, --verbose", "print every step")
     .exitOverride()
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({
-      outputError: (text, write) =>
-        write(
-          printable(text)
-            .replace(/^error: (.)/, (_, first) => `✗ ${first.toUpperCase()}`)
-            .replace(/\n(?!$)/g, "\n  "),
-        ),
-    })
+    .configureOutput({ outputError: (text, write) => write(asFailure(text)) })
     .showHelpAfterError("  Add --help to see the options and an example.")
     .addHelpText(
       "after",
@@ -79,6 +54,15 @@ export function buildProgram(): Command {
         "certctl ca init && certctl issue api.internal",
       ]),
     );
-  for (const define of COMMANDS) define(program);
+  for (const [name, load] of Object.entries(COMMANDS)) {
+    if (name === first || !Object.hasOwn(COMMANDS, first)) (await load())(program);
+  }
   return program;
+}
+
+/** commander's complaints, in the form of all our others. */
+function asFailure(text: string): string {
+  return printable(text)
+    .replace(/^error: (.)/, (_, first) => `✗ ${first.toUpperCase()}`)
+    .replace(/\n(?!$)/g, "\n  ");
 }

@@ -1,4 +1,4 @@
-import { isIP } from "node:net";
+import { isIPv4, isIPv6 } from "node:net";
 import { domainToASCII } from "node:url";
 import { CertctlError } from "../api/errors.ts";
 
@@ -12,7 +12,7 @@ const LABEL = /^[a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9_])?$/;
 const EXAMPLES = "Use a name such as api.example.com, *.example.com or 10.0.0.1.";
 
 export function kindOf(name: string): NameKind {
-  if (isIP(name)) return "ip";
+  if (isAddress(name)) return "ip";
   if (/^([a-z][a-z0-9+.-]*:\/\/|urn:)/i.test(name)) return "uri";
   return name.includes("@") ? "email" : "dns";
 }
@@ -55,7 +55,7 @@ function normalizeDns(name: string): string {
   if (base.includes(",")) throw invalidName(name, "has a comma", "Separate names with spaces.");
   // The URL parser would decode, cut or reinterpret these rather than refuse them.
   const ascii = /[\s%/?#:\\]/.test(base) ? "" : domainToASCII(base);
-  if (isIP(ascii) || /(^|\.)\d+$/.test(base))
+  if (isIPv4(ascii) || /(^|\.)\d+$/.test(base))
     throw invalidName(name, "is neither a host name nor an IP address");
   if (!ascii.split(".").every((label) => LABEL.test(label)) || wildcard.length + ascii.length > 253) {
     throw invalidName(name, "is not a valid host name");
@@ -64,7 +64,7 @@ function normalizeDns(name: string): string {
 }
 
 export function ipToBytes(address: string): Buffer {
-  if (isIP(address) === 4) return Buffer.from(address.split(".").map(Number));
+  if (isIPv4(address)) return Buffer.from(address.split(".").map(Number));
   const [head = [], tail = []] = compressIpv6(address)
     .split("::")
     .map((half) => half.split(":").filter(Boolean));
@@ -85,11 +85,16 @@ function compressIpv6(address: string): string {
 /** Whether a certificate with these names is good for `host`. A wildcard stands for one label. */
 export function covers(names: readonly string[], host: string): boolean {
   const wanted = host.toLowerCase().replace(/\.$/, "");
-  const wildcard = isIP(wanted) ? wanted : wanted.replace(/^[^.]+\./, "*.");
+  const wildcard = isAddress(wanted) ? wanted : wanted.replace(/^[^.]+\./, "*.");
   return names.some((name) => name === wanted || name === wildcard);
 }
 
 /** The SNI that asks a server for this name. An IP address has none (RFC 6066 §3). */
 export function serverNameFor(name: string): string | undefined {
   return kindOf(name) === "dns" ? name.replace(/^\*/, "certctl-probe") : undefined;
+}
+
+/** Node's IPv6 pattern takes 4 ms to compile, which a command that meets no colon is spared. */
+function isAddress(name: string): boolean {
+  return name.includes(":") ? isIPv6(name) : isIPv4(name);
 }
