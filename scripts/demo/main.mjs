@@ -1,8 +1,9 @@
 // Runs certctl's main job in a scratch folder, on loopback, and leaves nothing behind.
 import { findProgram } from "../lib/programs.mjs";
+import { cleanUp, freePort, read } from "../lib/sandbox.mjs";
 import { showPrivateCa } from "./private-ca.mjs";
 import { showAcme, showHaproxy, showNginx } from "./servers.mjs";
-import { certctl, cleanUp, freePort, heading, read, visit } from "./stage.mjs";
+import { certctl, heading, visit } from "./stage.mjs";
 
 async function demo() {
   await showPrivateCa();

@@ -1,6 +1,7 @@
 import { once } from "node:events";
 import { createServer } from "node:https";
-import { certctl, heading, live, read, request, visit } from "./stage.mjs";
+import { read } from "../lib/sandbox.mjs";
+import { certctl, heading, live, request, visit } from "./stage.mjs";
 
 /** A CA, a server and a client certificate, mutual TLS and a renewal, with nothing but Node. */
 export async function showPrivateCa() {

@@ -1,6 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { join } from "node:path";
-import { certctl, dir, freePort, heading, live, read, request, serve, visit, write } from "./stage.mjs";
+import { dir, freePort, read, serve, servePebble, write } from "../lib/sandbox.mjs";
+import { certctl, heading, live, request, visit } from "./stage.mjs";
 
 /** nginx with mutual TLS on the private CA's certificate, and a webroot on `httpPort`. */
 export async function showNginx(httpPort) {
@@ -44,28 +45,12 @@ http {
 /** A certificate by ACME from Pebble, which validates on `httpPort`. Returns its name and root. */
 export async function showAcme(httpPort, solver) {
   heading("ACME, from Pebble (Let's Encrypt's test CA), which gets its own TLS certificate from our CA");
-  const [port, management, dns, dnsManagement] = await Promise.all(Array.from({ length: 4 }, freePort));
   await certctl("issue localhost 127.0.0.1 --name pebble");
-  const pebble = {
-    listenAddress: `127.0.0.1:${port}`,
-    managementListenAddress: `127.0.0.1:${management}`,
-    certificate: live("pebble", "fullchain.pem"),
-    privateKey: live("pebble", "privkey.pem"),
-    certificateValidityPeriod: 90 * 86_400,
-    httpPort,
-  };
-  write("pebble.json", JSON.stringify({ pebble }));
-  const onlyDns = ["-defaultIPv6", "", "-http01", "", "-https01", "", "-tlsalpn01", ""];
-  await serve(
-    "pebble-challtestsrv",
-    ["-dns01", `127.0.0.1:${dns}`, "-management", `127.0.0.1:${dnsManagement}`, ...onlyDns],
-    [dns],
+  const tls = { certificate: live("pebble", "fullchain.pem"), privateKey: live("pebble", "privkey.pem") };
+  const { directory, management } = await servePebble({ ...tls, httpPort });
+  await certctl(
+    `issue --acme example.test ${solver} --directory ${directory} --directory-ca root.pem --agree-tos`,
   );
-  await serve("pebble", ["-config", "pebble.json", "-dnsserver", `127.0.0.1:${dns}`], [port, management], {
-    PEBBLE_VA_NOSLEEP: "1",
-  });
-  const directory = `--directory https://127.0.0.1:${port}/dir --directory-ca root.pem`;
-  await certctl(`issue --acme example.test ${solver} ${directory} --agree-tos`);
   const root = await request({ port: management, name: "localhost", ca: read("root.pem"), path: "/roots/0" });
   return { name: "example.test", ca: root.body };
 }

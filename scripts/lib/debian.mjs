@@ -31,6 +31,13 @@ const IS_INSTALLED = {
   zsh: program("zsh"),
 };
 
+const FOR_TESTS = Object.keys(IS_INSTALLED);
+Object.assign(IS_INSTALLED, {
+  "golang-cfssl": program("cfssl"),
+  lego: program("lego"),
+  time: program("time"),
+});
+
 // Debian starts a server as it installs it, unless policy-rc.d answers 101. A policy that the machine
 // already has is its owner's decision, and stays.
 const INSTALL = `
@@ -46,7 +53,7 @@ apt-get install -qy --no-install-recommends -o DPkg::Lock::Timeout=120 "$@"
 `;
 
 /** Installs those of `packages` that are missing; where it may not, prints the command and exits. */
-export function ensurePackages(packages = Object.keys(IS_INSTALLED)) {
+export function ensurePackages(packages = FOR_TESTS) {
   const stillMissing = () => packages.filter((name) => !IS_INSTALLED[name]());
   const missing = stillMissing();
   if (missing.length === 0) return;

@@ -4,7 +4,6 @@ import type { TargetStatus } from "./targets.ts";
 export interface HostInfo {
   /** Its host name, and a tag for its home. */
   id: string;
-  home: string;
   seenAt: string;
   /** It has not reported when it should have. */
   quiet: boolean;

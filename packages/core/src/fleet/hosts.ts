@@ -34,7 +34,6 @@ export async function reportHost(context: Context): Promise<void> {
     if (serving.length === 0 && !isDaemon) return await hosts.delete(hostId(context));
     const expectedBy = iso(Date.now() + PATIENCE[isDaemon ? "daemon" : "cron"]);
     await hosts.update(hostId(context), () => ({
-      home: context.home.location,
       seenAt: iso(Date.now()),
       expectedBy,
       serving,

@@ -1,6 +1,7 @@
 import type { RenewOptions, RenewReport } from "../api/certificates.ts";
 import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
+import { sweepHome } from "../store/sweep.ts";
 import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { tendAuthorities } from "./authorities.ts";
 import { resolveName, withCertificateLock } from "./certificates.ts";
@@ -81,6 +82,7 @@ export async function deployPass(context: Context, signal?: AbortSignal): Promis
 
 /** What a killed run left: files in mid-switch, a server that its pre-hook stopped. */
 async function finishInterrupted(context: Context, signal?: AbortSignal): Promise<void> {
+  sweepHome(context.home.location);
   const { owedHooks, journal } = context.records;
   const complain = (error: unknown, name?: string) => {
     throwIfAborted(signal);

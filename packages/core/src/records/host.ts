@@ -3,7 +3,6 @@ import { serial, time } from "./fields.ts";
 
 /** What a host tells the others of itself. Nobody acts on it; it is only shown. */
 export const hostSchema = v.object({
-  home: v.string(),
   seenAt: time,
   /** After this it counts as quiet. */
   expectedBy: time,

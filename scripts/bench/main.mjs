@@ -1,0 +1,26 @@
+// Measures certctl beside its peers and prints a Markdown table. docs/benchmark.md gives the method.
+import { cpus } from "node:os";
+import { join } from "node:path";
+import { ensurePackages } from "../lib/debian.mjs";
+import { cleanUp, dir, freePort, servePebble } from "../lib/sandbox.mjs";
+import { firstCertificate, manyPrivateCertificates, onePrivateCertificate } from "./issuing.mjs";
+import { COMMAND, run } from "./measure.mjs";
+import { nothingDue } from "./passes.mjs";
+
+try {
+  ensurePackages(["pebble", "certbot", "lego", "mkcert", "golang-cfssl", "time"]);
+  await run([...COMMAND, "ca", "init"]);
+  const { paths } = JSON.parse((await run([...COMMAND, "issue", "127.0.0.1", "localhost", "--json"])).stdout);
+  const httpPort = await freePort();
+  const { directory } = await servePebble({ certificate: paths.fullchain, privateKey: paths.key, httpPort });
+  const pebble = { directory, httpPort, roots: join(dir, "home/live/127.0.0.1/ca.pem") };
+
+  console.log(`\nNode ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
+  console.log("| work | certctl | beside | ratio | target | met |\n|---|---|---|---|---|---|");
+  for (const measure of [firstCertificate, onePrivateCertificate, manyPrivateCertificates, nothingDue]) {
+    for (const row of await measure(pebble))
+      console.log(`| ${row.slice(0, -1).join(" | ")} | ${row.at(-1) ? "yes" : "**no**"} |`);
+  }
+} finally {
+  await cleanUp();
+}
