@@ -1,4 +1,6 @@
+import { resolve } from "node:path";
 import type { CertbotImportOptions } from "@certctl/core/api/operations";
+import { shellQuote } from "@certctl/core/system/process";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 import { run } from "../session.ts";
@@ -18,6 +20,11 @@ export function importFrom(program: Command): void {
       run(self, async ({ certctl, output }) => {
         const report = await certctl.importCertbot({ ...flags, dir });
         const verb = report.dryRun ? "Would adopt" : "Adopted";
+        const { home } = self.optsWithGlobals<{ home?: string }>();
+        if (home !== undefined) {
+          const program = `certctl --home ${shellQuote(resolve(home))} `;
+          report.steps = report.steps.map((step) => step.replace(/^certctl /, () => program));
+        }
         output.showNames = true;
         for (const url of report.accounts) output.done(`${verb} the account ${url}`);
         for (const { name, action, notes, error } of report.certificates) {

@@ -1,52 +1,90 @@
-import { createPrivateKey } from "node:crypto";
+import { createPrivateKey, type KeyObject } from "node:crypto";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
 import { withAccountLock } from "../acme/account.ts";
 import { directoryId } from "../acme/directories.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
+import { messageOf, unlessMissing } from "../system/failure.ts";
 import { readInput } from "../system/input.ts";
 import { iso } from "../system/time.ts";
 import { keyToPem } from "../x509/keys.ts";
 import { decodeText } from "../x509/text.ts";
+import type { RenewalSettings } from "./settings.ts";
 
 const registrationSchema = v.object({
   uri: v.string(),
   body: v.optional(v.object({ contact: v.optional(v.array(v.string())) })),
 });
 
-/** Adopts certbot's account at a directory. Resolves to its URL, or to undefined if certctl has one there already. */
-export async function adoptAccount(
-  context: Context,
-  root: string,
-  directory: string,
-  id: string,
-  dryRun: boolean,
-): Promise<string | undefined> {
-  const { accounts } = context.records;
-  if ((await accounts.get(directoryId(directory)))?.data.url) return undefined;
+interface CertbotAccount {
+  url: string;
+  email?: string;
+  key: KeyObject;
+}
+
+/** certctl has one account at each directory: the one that it had, else the first of certbot's. */
+export class Accounts {
+  /** Their URLs, by directory. A dry run stores none, so only this can tell that one was taken. */
+  readonly #adopted = new Map<string, string>();
+  readonly #context: Context;
+  readonly #root: string;
+  readonly #dryRun: boolean;
+
+  constructor(context: Context, root: string, dryRun: boolean) {
+    this.#context = context;
+    this.#root = root;
+    this.#dryRun = dryRun;
+  }
+
+  get adopted(): string[] {
+    return [...this.#adopted.values()];
+  }
+
+  /** Resolves to whether the certificate with these settings now has an account to be renewed on. */
+  async adopt(directory: string, settings: RenewalSettings): Promise<boolean> {
+    const stored = await this.#context.records.accounts.get(directoryId(directory));
+    const ours = stored?.data.url ?? this.#adopted.get(directory);
+    let theirs: CertbotAccount;
+    try {
+      theirs = readAccount(this.#root, directory, settings.get("account"));
+    } catch (error) {
+      settings.notes.push(`Its account was not adopted: ${messageOf(error)}`);
+      return ours !== undefined;
+    }
+    if (ours === undefined) {
+      if (!this.#dryRun) await save(this.#context, directory, theirs);
+      this.#adopted.set(directory, theirs.url);
+    } else if (ours !== theirs.url) {
+      settings.notes.push(`It will be renewed on the account ${ours}, not on ${theirs.url}`);
+    }
+    return true;
+  }
+}
+
+/** Without an `id`, certbot uses the only account that it has at the directory. */
+function readAccount(root: string, directory: string, id: string | undefined): CertbotAccount {
   const { host, pathname } = new URL(directory);
-  const folder = join(root, "accounts", host, pathname, id.replace(/\W/g, ""));
+  const parent = join(root, "accounts", host, pathname);
+  const ids = id === undefined ? (unlessMissing(() => readdirSync(parent)) ?? []) : [id.replace(/\W/g, "")];
+  const folder = join(parent, (ids.length === 1 && ids[0]) || "");
   const key = readJson(join(folder, "private_key.json"), (jwk) =>
     createPrivateKey({ key: v.parse(v.record(v.string(), v.string()), jwk), format: "jwk" }),
   );
-  const { uri: url, body } = readJson(join(folder, "regr.json"), (json) => v.parse(registrationSchema, json));
-  if (dryRun) return url;
+  const { uri, body } = readJson(join(folder, "regr.json"), (json) => v.parse(registrationSchema, json));
+  return { url: uri, email: body?.contact?.[0]?.replace(/^mailto:/, ""), key };
+}
+
+function save(context: Context, directory: string, { url, email, key }: CertbotAccount): Promise<void> {
   return withAccountLock(context, { url: directory }, async (entry) => {
-    if (entry?.data.url) return undefined;
-    const data = {
-      directory,
-      url,
-      email: body?.contact?.[0]?.replace(/^mailto:/, ""),
-      createdAt: iso(Date.now()),
-    };
-    await accounts.save({
+    if (entry?.data.url) return;
+    await context.records.accounts.save({
       id: directoryId(directory),
       revision: entry?.revision,
-      data,
+      data: { directory, url, email, createdAt: iso(Date.now()) },
       secrets: { key: keyToPem(key) },
     });
-    return url;
   });
 }
 

@@ -9,13 +9,13 @@ import type { Context } from "../context.ts";
 import { withCertificateLock } from "../lifecycle/certificates.ts";
 import { syncLive } from "../lifecycle/live.ts";
 import { toRecordName } from "../records/record-name.ts";
-import { messageOf, toCertctlError, unlessMissing } from "../system/failure.ts";
+import { toCertctlError, unlessMissing } from "../system/failure.ts";
 import { readInput } from "../system/input.ts";
-import { shellQuote } from "../system/process.ts";
 import { decodeText } from "../x509/text.ts";
-import { adoptAccount } from "./account.ts";
+import { Accounts } from "./account.ts";
 import { type Lineage, readLineage } from "./lineage.ts";
 import { RenewalSettings } from "./settings.ts";
+import { type Move, stepsFor } from "./steps.ts";
 
 /** Adopts what certbot manages. It asks no CA, and only reads certbot's tree. One failure stops no other. */
 export async function importCertbot(
@@ -41,86 +41,61 @@ export async function importCertbot(
     notes: globalNotes(root),
     steps: [],
   };
+  const accounts = new Accounts(context, root, dryRun);
+  const moves: Move[] = [];
   for (const file of files) {
-    const name = toRecordName(file.slice(0, -".conf".length));
+    const certbotName = file.slice(0, -".conf".length);
+    const name = toRecordName(certbotName);
     try {
       const settings = new RenewalSettings(root, join(root, "renewal", file));
-      const lineage = readLineage(root, file.slice(0, -".conf".length), settings);
+      const lineage = readLineage(root, certbotName, settings);
       const { directory } = lineage;
-      const account = await adoptAccount(
-        context,
-        root,
-        directory,
-        settings.get("account") ?? "",
-        dryRun,
-      ).catch((error) => {
-        settings.notes.push(
-          `Its account was not adopted, so issue it once with --agree-tos: ${messageOf(error)}`,
-        );
-      });
-      if (account && !report.accounts.includes(account)) report.accounts.push(account);
+      const present = await findPresent(context, name, lineage);
+      const hasAccount = await accounts.adopt(directory, settings);
       if (roots && !dryRun && !isKnownCa(directory)) await rememberRoots(context, directory, roots);
-      const isNew = dryRun
-        ? !(await context.records.certificates.get(name))
-        : await adopt(context, name, lineage);
+      if (!present && !dryRun) await adopt(context, name, lineage);
       report.certificates.push({
         name,
-        action: isNew ? "imported" : "present",
-        notes: isNew ? settings.notes : [],
+        action: present ? "present" : "imported",
+        notes: present ? [] : settings.notes,
       });
-      if (isNew) report.steps.push(...stepsFor(name, lineage, settings));
+      moves.push({
+        name,
+        ...lineage,
+        ...present,
+        hasAccount,
+        settings,
+        live: join(root, "live", certbotName),
+      });
     } catch (error) {
       report.ok = false;
       report.certificates.push({ name, action: "failed", notes: [], error: toCertctlError(error).toJSON() });
     }
   }
-  report.steps.push(
-    "certctl renew --dry-run",
-    "certctl schedule install",
-    "systemctl disable --now certbot.timer  # or remove /etc/cron.d/certbot",
-  );
-  return report;
+  return { ...report, accounts: accounts.adopted, steps: stepsFor(moves, report.ok) };
 }
 
-function adopt(context: Context, name: string, { record, secrets, binding }: Lineage): Promise<boolean> {
+/** What certctl has under that name. Another certificate there would leave certbot's with nothing to renew it. */
+async function findPresent(context: Context, name: string, theirs: Lineage) {
+  const record = (await context.records.certificates.get(name))?.data;
+  if (!record) return undefined;
+  const { issuer, names } = record.request;
+  if (issuer.type !== "acme" || !theirs.record.request.names.some((each) => names.includes(each))) {
+    throw new CertctlError("ALREADY_EXISTS", "certctl has another certificate of this name", {
+      hint: `Drop that one with \`certctl remove ${name}\`, or issue this one anew with another --name.`,
+    });
+  }
+  const binding = (await context.records.bindings.get(name))?.data ?? { targets: [] };
+  return { record, binding, directory: issuer.directory };
+}
+
+function adopt(context: Context, name: string, { record, secrets, binding }: Lineage): Promise<void> {
   const { certificates, bindings } = context.records;
   return withCertificateLock(context, name, undefined, async () => {
-    if (await certificates.get(name)) return false;
+    if (await certificates.get(name)) return;
     await bindings.update(name, () => binding);
     await syncLive(context, await certificates.create(name, record, secrets));
-    return true;
   });
-}
-
-function stepsFor(
-  name: string,
-  { record: { request, reuseKey }, binding, directory }: Lineage,
-  settings: RenewalSettings,
-): string[] {
-  const line = (words: (string | false | undefined)[]) =>
-    ["certctl", ...words.filter((word) => typeof word === "string").map(shellQuote)].join(" ");
-  const isNginx = [settings.get("installer"), settings.get("authenticator")].includes("nginx");
-  const install = `${line(["install", name, "nginx", "--replace-links"])}${isNginx ? "" : "  # or haproxy, or files --dir DIR"}`;
-  if (binding.validation || request.issuer.type !== "acme") return [install];
-  // The same request again issues nothing, and only records how to validate.
-  const { profile, preferredChain } = request.issuer;
-  const same = [
-    "--name",
-    name,
-    "--key-type",
-    request.keyType,
-    "--directory",
-    directory,
-    reuseKey && "--reuse-key",
-  ];
-  const optional = [
-    ...(profile ? ["--profile", profile] : []),
-    ...(preferredChain ? ["--preferred-chain", preferredChain] : []),
-  ];
-  const solver = request.names.some((each) => each.startsWith("*."))
-    ? ["--dns-hook", "COMMAND"]
-    : ["--webroot", "DIR"];
-  return [line(["issue", "--acme", ...request.names, ...same, ...optional, ...solver]), install];
 }
 
 function globalNotes(root: string): string[] {

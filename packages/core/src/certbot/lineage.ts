@@ -10,6 +10,7 @@ import { buildChain, identitiesOf, matchesKey } from "../x509/certificate.ts";
 import { parseIdentity } from "../x509/identity.ts";
 import { keyToPem, nearestKeyType } from "../x509/keys.ts";
 import { readCertificates, readKey } from "../x509/reader.ts";
+import { attributeOf } from "../x509/subject.ts";
 import type { RenewalSettings } from "./settings.ts";
 
 export interface Lineage {
@@ -36,10 +37,14 @@ export function readLineage(root: string, lineage: string, settings: RenewalSett
     });
   }
   const directory = resolveDirectory(settings.get("server")?.replace("//acme-v01.api.", "//acme-v02.api."));
-  const names = identitiesOf(leaf);
+  // certbot puts the common name first in RENEWED_DOMAINS, whatever order the CA chose.
+  const isFirst = (name: string) => Number(name === attributeOf(leaf.subject, "CN"));
+  const names = identitiesOf(leaf).toSorted((one, other) => isFirst(other) - isFirst(one));
+  const reuseKey = settings.flag("reuse_key") || undefined;
   const request: Request = {
     ...parseIdentity({ names }),
-    keyType: settings.keyType(),
+    // Any other type would be a request for a new key.
+    keyType: reuseKey ? nearestKeyType(key) : settings.keyType(),
     issuer: {
       type: "acme",
       directory,
@@ -65,7 +70,7 @@ export function readLineage(root: string, lineage: string, settings: RenewalSett
     directory,
     record: {
       request,
-      reuseKey: settings.flag("reuse_key") || undefined,
+      reuseKey,
       current: serial,
       versions: [version],
     },

@@ -6,8 +6,9 @@ import { decodeText } from "../x509/text.ts";
 export type Sections = Map<string, Map<string, string[]>>;
 
 const MAX_BYTES = 1024 * 1024;
-const ITEM =
-  /"""([\s\S]*?)"""|'''([\s\S]*?)'''|"([^"\n]*)"(?=[ \t]*(?:[,#\n]|$))|'([^'\n]*)'(?=[ \t]*(?:[,#\n]|$))|([^,#\n]*)/y;
+/** It ends at the quotes that end a line, since the text may itself end in a quote. */
+const TRIPLE_QUOTED = /("""|''')([\s\S]*?)\1(?=[ \t]*(?:[#\n]|$))/y;
+const ITEM = /"([^"\n]*)"(?=[ \t]*(?:[,#\n]|$))|'([^'\n]*)'(?=[ \t]*(?:[,#\n]|$))|([^,#\n]*)/y;
 
 /** The INI dialect of Python's ConfigObj, in which certbot keeps a certificate's settings. */
 export function readSections(path: string): Sections {
@@ -21,6 +22,23 @@ export function readSections(path: string): Sections {
     if (match) at = pattern.lastIndex;
     return match;
   };
+  const fault = (what: string) =>
+    new CertctlError("INVALID_FILE", `Line ${text.slice(0, at).split("\n").length} of ${path} ${what}`, {
+      hint: "Mend it, so that `certbot renew --dry-run` accepts it too.",
+    });
+  const takeValues = (): string[] => {
+    if (/^("""|''')/.test(text.slice(at, at + 3))) {
+      const value = take(TRIPLE_QUOTED)?.[2];
+      if (value === undefined) throw fault("opens a quote that is never closed");
+      return [value];
+    }
+    const values = [];
+    do {
+      const [, double, single, bare = ""] = take(ITEM) ?? [];
+      values.push(double ?? single ?? bare.trim());
+    } while (take(/[ \t]*,[ \t]*/y));
+    return values;
+  };
   while (at < text.length) {
     if (take(/\s+|#.*/y)) continue;
     const heading = take(/\[+([^[\]\n]*)\]+/y)?.[1];
@@ -30,27 +48,10 @@ export function readSections(path: string): Sections {
       continue;
     }
     const key = take(/([^=\n]+)=[ \t]*/y)?.[1];
-    if (key === undefined) {
-      throw new CertctlError(
-        "INVALID_FILE",
-        `Line ${text.slice(0, at).split("\n").length} of ${path} is neither a setting nor a section`,
-        {
-          hint: "Mend it, so that `certbot renew --dry-run` accepts it too.",
-        },
-      );
-    }
-    const values = [];
-    do
-      values.push(
-        take(ITEM)
-          ?.slice(1)
-          .find((item) => item !== undefined)
-          ?.trim() ?? "",
-      );
-    while (take(/[ \t]*,[ \t]*/y));
+    if (key === undefined) throw fault("is neither a setting nor a section");
     section.set(
       key.trim().replace(/^(["'])(.*)\1$/, "$2"),
-      values.filter((value) => value !== "" && value !== "None"),
+      takeValues().filter((value) => value !== "" && value !== "None"),
     );
   }
   return sections;

@@ -1,15 +1,17 @@
-import { accessSync, constants, readdirSync, statSync } from "node:fs";
+import { accessSync, constants, existsSync, readdirSync, statSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
+import { CertctlError } from "../api/errors.ts";
 import type { KeyType } from "../api/key-type.ts";
 import type { SolverSettings, Validation } from "../records/binding.ts";
 import { formatAddress } from "../system/address.ts";
 import { unlessMissing } from "../system/failure.ts";
+import { readInput } from "../system/input.ts";
 import { shellQuote } from "../system/process.ts";
 import { readSections, type Sections } from "./renewal-file.ts";
 
 /** Settings with no bearing on a renewal, or that are read below. Any other is named in a note. */
 const UNDERSTOOD =
-  /^(account|server|authenticator|installer|key_type|rsa_key_size|elliptic_curve|reuse_key|webroot_path|http01_(port|address)|(pre|post|renew|deploy)_hook|manual_.*|pref_challs|preferred_chain|(preferred|required)_profile|dns_rfc2136_.*|(config|work|logs)_dir|no_verify_ssl|user_agent)$/;
+  /^(account|server|autorenew|authenticator|installer|key_type|rsa_key_size|elliptic_curve|reuse_key|webroot_path|http01_(port|address)|(pre|post|renew|deploy)_hook|manual_.*|pref_challs|preferred_chain|(preferred|required)_profile|dns_rfc2136_.*|(config|work|logs)_dir|no_verify_ssl|user_agent)$/;
 
 /** One certificate's renewal settings in certctl's terms. What cannot be carried over is added to `notes`. */
 export class RenewalSettings {
@@ -20,12 +22,20 @@ export class RenewalSettings {
   constructor(root: string, path: string) {
     this.#root = root;
     this.#sections = readSections(path);
+    // A full disk leaves these files empty. The defaults would then name the wrong CA and the wrong key.
+    if (!this.get("authenticator")) {
+      throw new CertctlError("INVALID_FILE", `${path} names no authenticator under [renewalparams]`, {
+        hint: "Restore it, or issue the certificate anew with `certctl issue --acme`.",
+      });
+    }
     for (const [key, values] of this.#sections.get("renewalparams") ?? []) {
       if (!UNDERSTOOD.test(key) && values.length > 0)
         this.notes.push(`The setting ${key} has no counterpart`);
     }
     if (this.top("renew_before_expiry"))
       this.notes.push("renew_before_expiry is dropped: the CA's advice or the lifetime decides");
+    if (this.get("autorenew") && !this.flag("autorenew"))
+      this.notes.push("certbot was told not to renew it, but certctl will; `certctl remove` drops it");
     if (this.flag("no_verify_ssl"))
       this.notes.push("no_verify_ssl is dropped: the CA is always verified, by --directory-ca if need be");
   }
@@ -82,9 +92,17 @@ export class RenewalSettings {
       .sort()
       .map((name) => join(folder, name))
       .filter(isScript);
+    // certctl renews elsewhere, so such a hook would go on copying the old certificate, and succeed.
+    const live = join(this.#root, "live");
+    const texts = [own ?? "", ...[...scripts, own?.split(/\s/)[0] ?? ""].filter(isScript).map(textOf)];
+    if (texts.some((text) => text.includes(live) || text.includes("letsencrypt/live")))
+      this.notes.push(`Its ${stage}-hook names ${live}, which certctl does not update; use $RENEWED_LINEAGE`);
     if (scripts.length === 0) return own;
     this.notes.push(`Its ${stage}-hook runs ${scripts.join(", ")}, so keep ${folder}`);
-    const commands = [...scripts.map(shellQuote), ...(own ? [`sh -c ${shellQuote(own)}`] : [])];
+    const commands = [
+      ...scripts.map(shellQuote),
+      ...(own && !scripts.includes(own) ? [`sh -c ${shellQuote(own)}`] : []),
+    ];
     return `status=0; ${commands.map((command) => `${command} || status=$?; `).join("")}exit $status`;
   }
 
@@ -92,7 +110,7 @@ export class RenewalSettings {
     switch (this.get("authenticator")) {
       case "standalone": {
         const port = Number(this.get("http01_port") ?? 80);
-        return Number.isInteger(port) && port > 0
+        return Number.isInteger(port) && port > 0 && port < 65536
           ? { type: "standalone", port, address: this.get("http01_address") }
           : undefined;
       }
@@ -108,7 +126,7 @@ export class RenewalSettings {
         const [present, cleanUp = "true"] = [this.get("manual_auth_hook"), this.get("manual_cleanup_hook")];
         if (!present || !this.get("pref_challs")?.startsWith("dns")) return undefined;
         this.notes.push(
-          "Its DNS hooks get CERTBOT_DOMAIN and CERTBOT_VALIDATION, but not CERTBOT_AUTH_OUTPUT",
+          "Its DNS hooks get CERTBOT_DOMAIN and CERTBOT_VALIDATION, but no other of certbot's variables",
         );
         return {
           type: "dns-hook",
@@ -117,7 +135,8 @@ export class RenewalSettings {
       }
       case "dns-rfc2136": {
         const keyFile = this.get("dns_rfc2136_credentials") ?? "";
-        const credentials = isAbsolute(keyFile) ? readSections(keyFile).get("") : undefined;
+        const credentials =
+          isAbsolute(keyFile) && existsSync(keyFile) ? readSections(keyFile).get("") : undefined;
         const [host] = credentials?.get("dns_rfc2136_server") ?? [];
         const port = Number(credentials?.get("dns_rfc2136_port")?.[0] ?? 53);
         return host ? { type: "dns-rfc2136", server: formatAddress({ host, port }), keyFile } : undefined;
@@ -128,10 +147,19 @@ export class RenewalSettings {
   }
 }
 
+/** Nothing for a program too large to be a script. */
+function textOf(path: string): string {
+  try {
+    return readInput(path, 1024 * 1024).toString();
+  } catch {
+    return "";
+  }
+}
+
 function isScript(path: string): boolean {
   try {
     accessSync(path, constants.X_OK);
-    return statSync(path).isFile() && !path.endsWith("~");
+    return isAbsolute(path) && statSync(path).isFile() && !path.endsWith("~");
   } catch {
     return false;
   }
