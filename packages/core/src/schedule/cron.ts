@@ -29,7 +29,11 @@ export const cron: Scheduler = {
 
 function render({ id, command, environmentFile, minute }: ScheduledJob): string {
   // To cron a bare % is a line break, even in quotes. Closing them first keeps a backslash before it harmless.
-  const quote = (word: string) => shellQuote(word).replaceAll("%", "'\\%'");
+  // Some crons also read two backslashes as one, so no two are left side by side.
+  const quote = (word: string) =>
+    shellQuote(word)
+      .replace(/\\(?=\\)/g, "\\''")
+      .replaceAll("%", "'\\%'");
   const load = environmentFile ? `set -a && . ${quote(environmentFile)} && ` : "";
   return `${minute} * * * * ${load}${command.map(quote).join(" ")} # ${id}`;
 }

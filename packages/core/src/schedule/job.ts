@@ -4,7 +4,7 @@ export interface ScheduledJob {
   id: string;
   /** Absolute paths throughout: a scheduler's PATH and working folder are not the user's. */
   command: string[];
-  /** A file of `NAME='value'` lines. Some are secret, so they are not in the entry itself. */
+  /** A file of `NAME="value"` lines. Some are secret, so they are not in the entry itself. */
   environmentFile?: string;
   minute: number;
 }

@@ -2,18 +2,20 @@ import { createHash, randomInt } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { ScheduleInfo, ScheduleOptions } from "../api/operations.ts";
-import type { Context } from "../context.ts";
+import { type Context, isShared } from "../context.ts";
 import { ONLY } from "../records/settings.ts";
 import { PRIVATE, replaceFile } from "../store/durable.ts";
 import { invalidOption } from "../system/failure.ts";
-import { findProgram, shellQuote } from "../system/process.ts";
+import { findProgram } from "../system/process.ts";
 import { cron } from "./cron.ts";
 import type { ScheduledJob } from "./job.ts";
 import { systemd } from "./systemd.ts";
 
 const SCHEDULERS = { systemd: systemd(), cron };
 /** What a run needs from the shell that it was installed from, which a scheduler would not pass on. */
-const CARRIED = /^(CERTCTL_ACME_TIMEOUT|PG[A-Z_]+|NODE_EXTRA_CA_CERTS|(HTTPS|NO)_PROXY|(https|no)_proxy)$/;
+const CARRIED = /^(CERTCTL_ACME_TIMEOUT|NODE_EXTRA_CA_CERTS|(HTTPS|ALL|NO)_PROXY|(https|all|no)_proxy)$/;
+/** Only with a shared store: otherwise they are the secrets of some other database. */
+const POSTGRES = /^PG([A-Z]+|CONNECT_TIMEOUT)$/;
 const PATHS = /^(NODE_EXTRA_CA_CERTS|PGPASSFILE|PGSSL(CERT|KEY|ROOTCERT))$/;
 
 function idOf({ home }: Context): string {
@@ -40,7 +42,7 @@ export async function showSchedule(context: Context): Promise<ScheduleInfo> {
 
 /** Installing again keeps the method and the minute, and brings the paths and the environment up to date. */
 export async function installSchedule(context: Context, options: ScheduleOptions): Promise<ScheduleInfo> {
-  const environment = Object.entries({ ...carriedEnvironment(), ...context.storeEnvironment });
+  const environment = Object.entries({ ...carriedEnvironment(context), ...context.storeEnvironment });
   const command = [...context.command, "--home", context.home.location, "renew", "--quiet", "--rehearse"];
   if (command.some((word) => /\p{Cc}/u.test(word))) {
     throw invalidOption("A path with a control character cannot be scheduled", "Use a --home without one.");
@@ -62,7 +64,8 @@ export async function installSchedule(context: Context, options: ScheduleOptions
   if (options.dryRun) return { installed: before !== undefined, method, text };
 
   await context.home.withLock("schedule", async () => {
-    const lines = environment.map(([name, value]) => `${name}=${shellQuote(value)}\n`);
+    // Only double quotes mean the same to sh and to systemd, whatever is in them.
+    const lines = environment.map(([name, value]) => `${name}="${value.replace(/["$\\`]/g, "\\$&")}"\n`);
     if (job.environmentFile) await replaceFile(job.environmentFile, lines.join(""), PRIVATE);
     await SCHEDULERS[method].write(job);
     if (before && before.method !== method) await SCHEDULERS[before.method].remove(job.id);
@@ -80,9 +83,11 @@ export async function removeSchedule(context: Context): Promise<ScheduleInfo> {
   return { installed: false, method: found?.method, text: found?.text };
 }
 
-function carriedEnvironment(): Record<string, string> {
+function carriedEnvironment(context: Context): Record<string, string> {
   const carried = Object.entries(process.env).flatMap(([name, value]) =>
-    value && CARRIED.test(name) ? [[name, PATHS.test(name) ? resolve(value) : value]] : [],
+    value && (CARRIED.test(name) || (isShared(context) && POSTGRES.test(name)))
+      ? [[name, PATHS.test(name) ? resolve(value) : value]]
+      : [],
   );
   return Object.fromEntries(carried);
 }

@@ -1,4 +1,4 @@
-import { readFileSync, rmSync } from "node:fs";
+import { existsSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { PUBLIC, replaceFile } from "../store/durable.ts";
@@ -11,6 +11,9 @@ export function systemd(folder = "/etc/systemd/system"): Scheduler {
     timer: join(folder, `${id}.timer`),
     service: join(folder, `${id}.service`),
   });
+  const deleteUnits = (id: string) => {
+    for (const path of Object.values(paths(id))) rmSync(path, { force: true });
+  };
   return {
     async read(id) {
       const [timer, service] = Object.values(paths(id)).map((path) =>
@@ -23,14 +26,21 @@ export function systemd(folder = "/etc/systemd/system"): Scheduler {
     render: (job) => `${timerUnit(job)}\n${serviceUnit(job)}`,
     async write(job) {
       const { timer, service } = paths(job.id);
+      const isNew = !existsSync(timer);
       await replaceFile(service, serviceUnit(job), PUBLIC);
-      await replaceFile(timer, timerUnit(job), PUBLIC);
-      await systemctl("daemon-reload");
-      await systemctl("enable", "--now", `${job.id}.timer`);
+      try {
+        await replaceFile(timer, timerUnit(job), PUBLIC);
+        await systemctl("daemon-reload");
+        await systemctl("enable", "--now", `${job.id}.timer`);
+      } catch (error) {
+        // Units that were never enabled would be shown as a schedule, and never run.
+        if (isNew) deleteUnits(job.id);
+        throw error;
+      }
     },
     async remove(id) {
       await systemctl("disable", "--now", `${id}.timer`);
-      for (const path of Object.values(paths(id))) rmSync(path, { force: true });
+      deleteUnits(id);
       await systemctl("daemon-reload");
     },
   };
