@@ -106,8 +106,14 @@ importers:
         specifier: workspace:*
         version: link:../core
       pg:
-        specifier: ^8.16.0
+        specifier: ^8.23.1
         version: 8.23.1
+      pg-connection-string:
+        specifier: ^2.14.1
+        version: 2.14.1
+      pgpass:
+        specifier: ^1.0.5
+        version: 1.0.5
     devDependencies:
       '@types/pg':
         specifier: ^8.23.1

@@ -1,12 +1,28 @@
-import { userInfo } from "node:os";
 import { CertctlError } from "@certctl/core/api/errors";
-import { invalidOption, messageOf } from "@certctl/core/system/failure";
+import { messageOf } from "@certctl/core/system/failure";
 import { SECOND } from "@certctl/core/system/time";
 import pg from "pg";
+import { readSettings } from "./settings.ts";
 
-export type Client = pg.Client;
+/**
+ * `pg` leaves it to the server to hang up: after a login that failed on our side, which takes a minute, and
+ * at the end, which never comes from a server that is cut off. Either would keep the process alive.
+ */
+export class Client extends pg.Client {
+  constructor(config?: pg.ClientConfig) {
+    super(config);
+    this.connection.once("error", () => this.connection.stream.destroy());
+  }
 
-/** Connections to one database. What the URL leaves out, `pg` takes from the usual PG* variables. */
+  override end(): Promise<void>;
+  override end(callback: (error: Error) => void): void;
+  override end(callback?: (error: Error) => void): Promise<void> | void {
+    setTimeout(() => this.connection.stream.destroy(), SECOND).unref();
+    return callback ? super.end(callback) : super.end();
+  }
+}
+
+/** Connections to one database. */
 export class Database {
   /** Without the password or any parameter. */
   readonly location: string;
@@ -14,31 +30,19 @@ export class Database {
   readonly #pool: pg.Pool;
 
   constructor(url: string) {
-    const timeout = Number(process.env.PGCONNECT_TIMEOUT) || 5;
+    const { location, config } = readSettings(url);
+    this.location = location;
     this.#config = {
-      connectionString: url,
-      user: process.env.PGUSER || process.env.USER || currentUser(),
-      fallback_application_name: "certctl",
-      connectionTimeoutMillis: timeout * SECOND,
+      ...config,
       query_timeout: 30 * SECOND,
       keepAlive: true,
+      keepAliveInitialDelayMillis: 30 * SECOND,
     };
-    try {
-      const { user, host, port, database } = new pg.Client(this.#config);
-      this.location = `postgres://${user}@${host}:${port}/${database}`;
-    } catch (cause) {
-      // Only a file's name is safe to repeat: the parser's other errors quote the URL.
-      const detail =
-        cause instanceof Error && "path" in cause
-          ? `names ${cause.path}, which cannot be read`
-          : "is malformed";
-      throw invalidOption(
-        `The store's URL ${detail}`,
-        "Write postgres://USER@HOST:PORT/DATABASE, and give the password in PGPASSWORD.",
-      );
-    }
     // An idle connection that breaks is dropped, and the next query reports what is wrong.
-    this.#pool = new pg.Pool({ ...this.#config, max: 4, allowExitOnIdle: true }).on("error", () => {});
+    this.#pool = new pg.Pool({ ...this.#config, Client, max: 4, allowExitOnIdle: true }).on(
+      "error",
+      () => {},
+    );
   }
 
   query<Row extends object>(
@@ -54,7 +58,7 @@ export class Database {
 
   /** A session of its own, for what belongs to one: locks, LISTEN, a transaction. */
   async connect(onLost: () => void = () => {}): Promise<Client> {
-    const client = new pg.Client(this.#config).on("error", () => void client.end()).on("end", onLost);
+    const client = new Client(this.#config).on("error", () => void client.end()).on("end", onLost);
     try {
       await client.connect();
       return client;
@@ -77,13 +81,5 @@ export class Database {
         cause,
       },
     );
-  }
-}
-
-function currentUser(): string | undefined {
-  try {
-    return userInfo().username;
-  } catch {
-    return undefined;
   }
 }

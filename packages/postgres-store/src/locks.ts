@@ -5,6 +5,10 @@ import { throwIfAborted } from "@certctl/core/system/failure";
 import { waitFor } from "@certctl/core/system/time";
 import type { Client, Database } from "./database.ts";
 
+/** So that a host which loses power gives up its locks in about a minute, not in two hours. */
+const KEEPALIVES =
+  "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3";
+
 export function lockId(name: string): string {
   return createHash("sha256").update(`certctl ${name}`).digest().readBigInt64BE().toString();
 }
@@ -87,12 +91,10 @@ export class Locks {
       if (this.#session === session) this.#session = undefined;
     };
     const session = this.#database.connect(forget).then(async (client) => {
-      // So that a host which loses power gives up its locks in about a minute, not in two hours.
-      await this.#database.query(
-        "SET tcp_keepalives_idle = 30; SET tcp_keepalives_interval = 10; SET tcp_keepalives_count = 3",
-        undefined,
-        client,
-      );
+      await this.#database.query(KEEPALIVES, undefined, client).catch((error) => {
+        void client.end();
+        throw error;
+      });
       return client;
     });
     session.catch(forget);

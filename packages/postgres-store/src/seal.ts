@@ -1,5 +1,6 @@
 import { createCipheriv, createDecipheriv, createSecretKey, type KeyObject, randomBytes } from "node:crypto";
 import { CertctlError } from "@certctl/core/api/errors";
+import { messageOf } from "@certctl/core/system/failure";
 import { readInput } from "@certctl/core/system/input";
 import { decodeText } from "@certctl/core/x509/text";
 
@@ -16,9 +17,10 @@ export function readStoreKey(path: string | undefined): KeyObject {
   if (!path) throw keyError("A PostgreSQL store needs its key, and CERTCTL_STORE_KEY_FILE is not set");
   let text: string;
   try {
-    text = decodeText(readInput(path, 1024 * 1024)).trim();
+    // `xxd -p` breaks its lines, and `od` puts spaces between the bytes.
+    text = decodeText(readInput(path, 1024 * 1024)).replace(/\s/g, "");
   } catch (cause) {
-    throw keyError(`The store's key is missing. ${cause instanceof Error ? cause.message : ""}`, cause);
+    throw keyError(`The store's key is unusable. ${messageOf(cause)}`, cause);
   }
   const encoding = /^[0-9a-f]{64}$/i.test(text) ? "hex" : /^[\w+/-]{43}=?$/.test(text) ? "base64" : undefined;
   if (!encoding) throw keyError(`${path} does not hold 32 bytes in hex or base64`);

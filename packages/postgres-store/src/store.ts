@@ -96,7 +96,11 @@ export class PostgresStore implements Store {
 
   async #query<Row extends object>(text: string, values: unknown[]): Promise<Row[]> {
     await this.#prepare();
-    return this.#database.query<Row>(text, values);
+    return this.#database.query<Row>(text, values).catch((error) => {
+      // What answers after an outage may be another database: a new one, or one with another key or format.
+      this.#prepared = undefined;
+      throw error;
+    });
   }
 
   #prepare(): Promise<void> {

@@ -25,7 +25,7 @@ export function store(program: Command): void {
       run(self, async ({ certctl, output }) => {
         const result = await certctl.store.copy(flags);
         output.done(
-          `Copied ${result.copied} records from ${result.from} to ${result.to}; ${result.unchanged} were there already`,
+          `Copied ${result.copied} record${result.copied === 1 ? "" : "s"} from ${result.from} to ${result.to}${result.unchanged > 0 ? ` (${result.unchanged} there already)` : ""}`,
         );
         if (!flags.to) output.note("Run `certctl renew` to bring live/ and the servers up to date.");
         output.result(result);

@@ -4,6 +4,7 @@ import type { Solver } from "../api/solver.ts";
 import type { Context } from "../context.ts";
 import type { Address } from "../system/address.ts";
 import { HOUR, iso } from "../system/time.ts";
+import { ifDamaged } from "./damage.ts";
 
 // The CA's request lands on whichever host the network picks, so HTTP-01 answers go into the store.
 
@@ -20,7 +21,7 @@ export function publishing({ records: { challenges } }: Context, local?: Solver)
       await local?.open?.(signal);
       // What a host that was killed in mid-order has left.
       for (const id of await challenges.ids()) {
-        const entry = await challenges.get(id).catch(() => undefined);
+        const entry = await challenges.get(id).catch(ifDamaged(undefined));
         if (!entry || Date.parse(entry.data.expiresAt) < Date.now()) await challenges.delete(id);
       }
     },

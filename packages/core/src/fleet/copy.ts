@@ -6,8 +6,9 @@ import type { Context } from "../context.ts";
 import { openRecords } from "../records/records.ts";
 import type { Collection } from "../store/collection.ts";
 import { FileStore } from "../store/file-store.ts";
-import type { Store } from "../store/store.ts";
+import type { Store, StoredDocument } from "../store/store.ts";
 import { invalidOption } from "../system/failure.ts";
+import { ifDamaged } from "./damage.ts";
 
 /**
  * The ledger comes last, so that it covers every certificate that was copied while others kept issuing.
@@ -24,6 +25,9 @@ const COPIED = [
   "ledger",
 ] as const;
 
+/** Stands for a record in the destination that cannot be read, which is just what a restore is for. */
+const DAMAGED: Partial<StoredDocument> = {};
+
 /** A folder holds everything. Beside a database, this host's own records are in its home. */
 interface Side {
   shared: Store;
@@ -36,8 +40,11 @@ export async function copyStore(
 ): Promise<StoreCopyResult> {
   const opened: Store[] = [];
   const open = async (place: string | undefined): Promise<Side> => {
-    if (!place) return { shared: context.store, local: context.home };
-    const isUrl = /^[a-z]+:\/\//i.test(place);
+    if (place === undefined) return { shared: context.store, local: context.home };
+    // An unset variable in a script must not come to mean the store in use.
+    if (place === "") throw invalidOption("A store's name is empty", "Give a folder or a postgres:// URL.");
+    // A mistyped URL must not become a folder that is named after its password and holds every key.
+    const isUrl = /^\s*postgres(ql)?:|:\/\/|\b(host|dbname|password)=/i.test(place);
     const shared = isUrl ? await context.openShared(place) : new FileStore(resolve(place));
     opened.push(shared);
     return { shared, local: isUrl ? context.home : shared };
@@ -62,7 +69,7 @@ async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyRes
     destination[name],
   ]).filter(([one, other]) => one.store.location !== other.store.location);
 
-  // Everything is read and compared first, so that a damaged record or a clash leaves the destination alone.
+  // Everything is read and compared first, so that a damaged source or a clash leaves the destination alone.
   const clashes: string[] = [];
   let found = 0;
   for await (const { id, target, existing, same } of differences(pairs)) {
@@ -84,6 +91,7 @@ async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyRes
     );
   }
   for await (const { id, document, target, existing, same } of differences(pairs)) {
+    if (force && existing === DAMAGED) await target.delete(id);
     if (!same) await target.store.put(target.name, id, document, force ? existing?.revision : undefined);
     result[same ? "unchanged" : "copied"]++;
   }
@@ -94,7 +102,7 @@ async function* differences(pairs: [Collection<unknown>, Collection<unknown>][])
   for (const [origin, target] of pairs) {
     for await (const document of origin.all()) {
       const { id } = document;
-      const existing = await target.store.get(target.name, id);
+      const existing = await target.store.get(target.name, id).catch(ifDamaged(DAMAGED));
       const same = isDeepStrictEqual([existing?.data, existing?.secrets], [document.data, document.secrets]);
       yield { id, document, target, existing, same };
     }

@@ -4,6 +4,7 @@ import { CertctlError } from "../api/errors.ts";
 import type { HostInfo } from "../api/fleet.ts";
 import { type Context, isShared } from "../context.ts";
 import { HOUR, iso, SECOND, sleep } from "../system/time.ts";
+import { ifDamaged } from "./damage.ts";
 
 const HEARTBEAT = 10 * SECOND;
 /** Three missed heartbeats of a daemon, or three missed runs from cron. */
@@ -60,7 +61,9 @@ export function startHeartbeat(context: Context): () => Promise<void> {
 
 export async function listHosts(context: Context): Promise<HostInfo[]> {
   const { hosts } = context.records;
-  const entries = await Promise.all((await hosts.ids()).map((id) => hosts.get(id).catch(() => undefined)));
+  const entries = await Promise.all(
+    (await hosts.ids()).map((id) => hosts.get(id).catch(ifDamaged(undefined))),
+  );
   return entries
     .filter((entry) => entry !== undefined)
     .map(({ id, data: { expectedBy, ...data } }) => ({
