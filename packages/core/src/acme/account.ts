@@ -4,6 +4,7 @@ import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import type { AccountRecord } from "../records/acme.ts";
 import type { Entry } from "../store/collection.ts";
+import { amend } from "../system/failure.ts";
 import { iso } from "../system/time.ts";
 import { generateKey, keyToPem } from "../x509/keys.ts";
 import { readKey } from "../x509/reader.ts";
@@ -56,9 +57,19 @@ export function ensureAccount(
   client: AcmeClient,
   registration: Registration,
 ): Promise<Account> {
-  return withAccountLock(context, client, async (entry) =>
-    entry?.data.url ? openAccount(context, client, entry) : register(context, client, registration, entry),
-  );
+  return withAccountLock(context, client, async (entry) => {
+    if (!entry?.data.url) return register(context, client, registration, entry);
+    const { email } = registration;
+    if (email && email !== entry.data.email) {
+      const hint = `To change it, run: certctl account update --directory ${client.url} --email ${email}`;
+      context.emit({
+        type: "warning",
+        message: "The account exists already, so --email did not change its contact",
+        hint,
+      });
+    }
+    return openAccount(context, client, entry);
+  });
 }
 
 /** A registered account. If a rollover was cut off, the CA is asked which of the two keys it knows. */
@@ -169,7 +180,13 @@ async function register(
     contact: email ? [`mailto:${email}`] : undefined,
     externalAccountBinding: eab && (await signBinding(key, newAccount, eab.kid, eab.key)),
   };
-  const url = (await client.post({ key }, newAccount, payload, accountSchema)).reply.headers.location;
+  const { reply } = await client.post({ key }, newAccount, payload, accountSchema).catch((error) => {
+    const blameBinding = eab && ["unauthorized", "malformed"].includes(problemType(error) ?? "");
+    throw blameBinding
+      ? amend(error, [], "Check --eab-kid and the key in --eab-key-file. A binding may work only once.")
+      : error;
+  });
+  const url = reply.headers.location;
   if (!url) throw badReply(client.name, "gave the new account no URL");
   context.emit({ type: "done", message: `Registered an account at ${client.name}` });
   return { key, url, entry: await accounts.save({ ...entry, data: { ...entry.data, url } }) };

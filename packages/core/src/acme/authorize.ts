@@ -10,6 +10,7 @@ import type { Account } from "./account.ts";
 import { type AcmeClient, PARALLEL_REQUESTS } from "./client.ts";
 import type { Failure, Finding } from "./diagnosis/finding.ts";
 import { thumbprintOf } from "./jws.ts";
+import { cleanUp, notePresented } from "./leftovers.ts";
 import { badReply, toProblem } from "./problems.ts";
 import { type Authorization, authorizationSchema } from "./resources.ts";
 import { solverStep } from "./solvers/solver-step.ts";
@@ -61,6 +62,7 @@ export async function authorize(session: Session, given: Solver, authorizations:
       ? await (await import("./solvers/dns.ts")).withDns(session, given, challenges)
       : given;
 
+  await notePresented(context, order, challenges);
   const presented: Challenge[] = [];
   try {
     // One at a time: a DNS provider's API rarely survives concurrent edits of one zone.
@@ -89,14 +91,7 @@ export async function authorize(session: Session, given: Solver, authorizations:
     // Explained here, while the answers are still in place to be looked for.
     if (failures.length > 0) throw await validationFailure(session, solver, failures);
   } finally {
-    for (const challenge of presented) {
-      try {
-        await solver.cleanUp(challenge);
-      } catch (error) {
-        const message = `Could not clean up the challenge for ${challenge.identifier}: ${messageOf(error)}`;
-        context.emit({ type: "warning", name, message, hint: "It is harmless; remove it by hand." });
-      }
-    }
+    await cleanUp(context, name, solver, presented);
   }
   context.emit({
     type: "done",

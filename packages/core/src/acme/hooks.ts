@@ -18,6 +18,7 @@ export async function betweenHooks<T>(
   const { name, request, validation, signal } = order;
   const env = hookEnvironment(context, name, request.names);
   await runOwedHook(context, name);
+  await context.records.owedHooks.delete(name);
   if (validation?.postHook)
     await context.records.owedHooks.create(name, { command: validation.postHook, env });
   let result: T;
@@ -31,7 +32,10 @@ export async function betweenHooks<T>(
   return [result, await runOwedHook(context, name)];
 }
 
-/** Runs the post-hook that is owed for a certificate, if any, once. The caller holds that certificate's lock. */
+/**
+ * Runs the post-hook that is owed for a certificate, if any. One that fails may have left a server stopped,
+ * so the next pass tries it once more. The caller holds that certificate's lock.
+ */
 export async function runOwedHook(context: Context, name: string): Promise<CertctlError | undefined> {
   const owed = await context.records.owedHooks.get(name);
   if (!owed) return undefined;
@@ -39,6 +43,8 @@ export async function runOwedHook(context: Context, name: string): Promise<Certc
     () => undefined,
     toCertctlError,
   );
-  await context.records.owedHooks.delete(name);
+  if (failure && !owed.data.isRetry)
+    await context.records.owedHooks.save({ ...owed, data: { ...owed.data, isRetry: true } });
+  else await context.records.owedHooks.delete(name);
   return failure;
 }

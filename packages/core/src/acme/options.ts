@@ -113,7 +113,7 @@ function mapWebroots(
   );
 }
 
-/** Hooks and DNS settings that are not given again are kept, unless the solver is named anew. */
+/** Hooks and DNS settings that are not given again are kept. An empty hook clears one. */
 export function toValidation(options: AcmeOptions, solver: SolverSettings, kept?: Validation): Validation {
   const { dnsTimeout, dnsResolver = kept?.dnsResolver } = options;
   return {

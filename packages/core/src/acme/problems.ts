@@ -12,6 +12,7 @@ const LONGEST_HOLD = 8 * DAY;
 const SUBPROBLEMS_SHOWN = 10;
 
 const HINTS: Record<string, string> = {
+  accountDoesNotExist: "The next order registers a new account, as `certctl renew --dry-run` would now.",
   rejectedIdentifier: "This CA will not issue for that name. For an internal name, use the private CA.",
   unsupportedIdentifier: "This CA does not issue for that kind of name. The private CA does.",
   caa: "Add a CAA record that allows this CA, or remove the one that forbids it.",
@@ -112,7 +113,7 @@ export function retryLater(
 
 export function badReply(ca: string, fault: string, cause?: HttpStatus): CertctlError {
   return new CertctlError("ACME_BAD_REPLY", `${ca} ${fault}`, {
-    hint: "Check that --directory is the CA's ACME directory. If it is, try again later.",
+    hint: "Check that --directory is the https:// URL of the CA's ACME directory. If it is, try again later.",
     cause,
   });
 }
@@ -138,7 +139,7 @@ export function connectionFailure(ca: string, url: URL, cause: unknown): Certctl
     "ACME_UNTRUSTED",
     `The TLS certificate of ${url.host} is not trusted: ${messageOf(cause)}`,
     {
-      hint: "If this CA is a private one, give its root certificate with --directory-ca.",
+      hint: "If this CA is a private one, --directory-ca must be the root that this TLS certificate chains to.",
       cause,
     },
   );

@@ -1,3 +1,4 @@
+import * as v from "valibot";
 import { checkSolverFits, parseSolver, toValidation } from "../acme/options.ts";
 import type { AcmeOptions } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
@@ -5,7 +6,7 @@ import type { Context } from "../context.ts";
 import { placePlaceholder } from "../deploy/placeholder.ts";
 import type { Destination } from "../deploy/plan.ts";
 import { serverLabel } from "../deploy/survey.ts";
-import type { SolverSettings, Target, Validation } from "../records/binding.ts";
+import { type SolverSettings, type Target, type Validation, validationSchema } from "../records/binding.ts";
 import { trustFor, withDeployLock } from "./deliver.ts";
 
 /**
@@ -21,12 +22,21 @@ export async function chooseValidation(
 ): Promise<Validation> {
   const named = parseSolver(options, names);
   if (named?.type === "library" && options.solver) context.solvers.set(named.name, options.solver);
-  const kept = named ? undefined : (await context.records.bindings.get(name))?.data.validation;
+  const stored = (await context.records.bindings.get(name))?.data.validation;
   const solver =
     named ??
-    extend(kept?.solver, names) ??
+    extend(stored?.solver, names) ??
     (await discover(context, names, targets)) ??
-    withoutRoute(kept, names);
+    withoutRoute(stored, names);
+  // Hooks that stop a server for one solver would break another.
+  const kept = stored?.solver.type === solver.type ? stored : undefined;
+  if (!kept && (stored?.preHook || stored?.postHook) && !options.preHook && !options.postHook) {
+    context.emit({
+      type: "notice",
+      name,
+      message: `Dropping the hooks that went with ${stored.solver.type}`,
+    });
+  }
   const type =
     solver.type === "library"
       ? context.solvers.get(solver.name)?.type
@@ -34,6 +44,16 @@ export async function chooseValidation(
         ? "dns-01"
         : "http-01";
   if (type) checkSolverFits(type, names);
+  if (
+    stored &&
+    JSON.stringify(v.parse(validationSchema, { solver }).solver) !== JSON.stringify(stored.solver)
+  ) {
+    context.emit({
+      type: "notice",
+      name,
+      message: `Changing how its challenges are answered. Try that with: certctl renew --dry-run ${name}`,
+    });
+  }
   return toValidation(options, solver, kept);
 }
 

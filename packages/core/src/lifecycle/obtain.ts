@@ -64,7 +64,7 @@ export async function ensureVersion(run: Run, job: Job): Promise<Step> {
   // Most passes have nothing to do, and find that out without a lock or a write.
   const seen = await loadCertificate(context, name);
   const version = currentVersion(seen.data);
-  if (job.deployOnly || !(job.force || isDue(version) || wantsAdvice(version)))
+  if (job.deployOnly || !(job.force || job.urgent || isDue(version) || wantsAdvice(version)))
     return { action: "unchanged", entry: seen };
   return withCertificateLock(context, name, signal, async () =>
     renew(run, job, await loadCertificate(context, name)),
@@ -123,7 +123,9 @@ async function renew(run: Run, job: Job, stored: CertificateEntry): Promise<Step
   if (!job.force && !isDue(version)) return { action: "unchanged", entry };
 
   const { backoff, request } = entry.data;
-  if (backoff && Date.parse(backoff.until) > Date.now() && !job.force && !job.urgent) {
+  // Backing off spares the CA. Our own disk needs no sparing, and whoever has mended it expects results.
+  const isOurOwn = backoff?.error.code === "IO";
+  if (backoff && Date.parse(backoff.until) > Date.now() && !job.force && !job.urgent && !isOurOwn) {
     const next = `The next attempt is at ${describeTime(Date.parse(backoff.until))}${backoff.error.retryAt ? "" : `; for one now, run: certctl renew ${job.name}`}`;
     return { action: "waiting", entry, error: amend(fromInfo(backoff.error), [next]) };
   }

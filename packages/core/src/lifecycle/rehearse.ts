@@ -69,7 +69,11 @@ export function rehearse(run: Run, { name, intent }: Job, check: TargetCheck): P
         });
       }
     }
-    context.emit({ type: "done", name, message: "The dry run succeeded; nothing was changed" });
+    context.emit({
+      type: "done",
+      name,
+      message: "The dry run succeeded; no certificate or server was changed",
+    });
     return undefined;
   });
 }

@@ -80,16 +80,22 @@ export async function deployPass(context: Context, signal?: AbortSignal): Promis
   };
 }
 
-/** What a killed run left: files in mid-switch, a server that its pre-hook stopped. */
+/** What a killed run left: files in mid-switch, challenge answers, a server that its pre-hook stopped. */
 async function finishInterrupted(context: Context, signal?: AbortSignal): Promise<void> {
   sweepHome(context.home.location);
-  const { owedHooks, journal } = context.records;
+  const { owedHooks, journal, presented } = context.records;
   const complain = (error: unknown, name?: string) => {
     throwIfAborted(signal);
-    warn(context, "After an interrupted run", error, name);
+    warn(context, "Left from an earlier run", error, name);
   };
   if ((await journal.ids()).length > 0)
     await (await import("./deliver.ts")).deliver(context, [], signal).catch(complain);
+  for (const name of await presented.ids()) {
+    const { cleanUpLeftovers } = await import("../acme/leftovers.ts");
+    await withCertificateLock(context, name, signal, () => cleanUpLeftovers(context, name)).catch((error) =>
+      complain(error, name),
+    );
+  }
   for (const name of await owedHooks.ids()) {
     const { runOwedHook } = await import("../acme/hooks.ts");
     const failure = await withCertificateLock(context, name, signal, () => runOwedHook(context, name)).catch(

@@ -17,7 +17,7 @@ const solver = v.variant("type", [
   v.object({ type: v.literal("library"), name: v.string() }),
 ]);
 
-const validation = v.object({
+export const validationSchema = v.object({
   solver,
   dnsResolver: v.optional(v.string()),
   dnsTimeoutSeconds: v.optional(count),
@@ -63,7 +63,7 @@ const target = v.object({
 });
 
 export const bindingSchema = v.object({
-  validation: v.optional(validation),
+  validation: v.optional(validationSchema),
   /** `doneFor` is the serial that it last ran for. */
   deployHook: v.optional(v.object({ command: v.string(), doneFor: v.optional(serial) })),
   targets: v.array(target),
@@ -71,7 +71,7 @@ export const bindingSchema = v.object({
 });
 
 export type SolverSettings = v.InferOutput<typeof solver>;
-export type Validation = v.InferOutput<typeof validation>;
+export type Validation = v.InferOutput<typeof validationSchema>;
 export type Target = v.InferOutput<typeof target>;
 export type TargetState = v.InferOutput<typeof state>;
 export type Binding = v.InferOutput<typeof bindingSchema>;

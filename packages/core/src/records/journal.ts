@@ -1,4 +1,5 @@
 import * as v from "valibot";
+import { validationSchema } from "./binding.ts";
 import { path } from "./fields.ts";
 
 // What a killed process must not leave half done. Each is written before the work and deleted after it.
@@ -14,6 +15,24 @@ const swap = v.object({
 export const journalSchema = v.object({ swaps: v.array(swap) });
 
 /** A post-hook whose pre-hook has been started. */
-export const owedHookSchema = v.object({ command: v.string(), env: v.record(v.string(), v.string()) });
+export const owedHookSchema = v.object({
+  command: v.string(),
+  env: v.record(v.string(), v.string()),
+  /** It has failed once, and gets one more try. */
+  isRetry: v.optional(v.boolean()),
+});
+
+/** Challenge answers that may be in a webroot or in the DNS. */
+export const presentedSchema = v.object({
+  validation: validationSchema,
+  challenges: v.array(
+    v.object({
+      identifier: v.string(),
+      token: v.string(),
+      value: v.string(),
+      recordName: v.optional(v.string()),
+    }),
+  ),
+});
 
 export type SwapPlan = v.InferOutput<typeof swap>;

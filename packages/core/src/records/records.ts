@@ -5,7 +5,7 @@ import { authoritySchema, ledgerSchema } from "./authority.ts";
 import { bindingSchema } from "./binding.ts";
 import { certificateSchema } from "./certificate.ts";
 import { hostSchema } from "./host.ts";
-import { journalSchema, owedHookSchema } from "./journal.ts";
+import { journalSchema, owedHookSchema, presentedSchema } from "./journal.ts";
 import { alertsSchema, scheduleSchema } from "./settings.ts";
 
 /** Every kind of record, and where it lives. On a single host the two stores are one. */
@@ -24,6 +24,7 @@ export function openRecords(shared: Store, local: Store) {
     alerts: new Collection(local, "alerts", alertsSchema),
     schedule: new Collection(local, "schedule", scheduleSchema),
     journal: new Collection(local, "journal", journalSchema),
+    presented: new Collection(local, "presented", presentedSchema),
     owedHooks: new Collection(local, "owed-hooks", owedHookSchema),
   };
 }

@@ -39,8 +39,10 @@ const REFUSALS: Record<string, [fault: string, hint: string]> = {
 /** Adds and removes TXT records by dynamic update (RFC 2136), signed with a TSIG key that is read afresh. */
 export function rfc2136Solver(settings: Settings, dnsResolver?: string): Solver {
   const server = `The DNS server ${settings.server}`;
-  /** The zone of each value that may be in the DNS. */
-  const placed = new Map<string, string>();
+  /** The values that are known not to be in the DNS. Any other may be, if only from a run that was killed. */
+  const absent = new Set<string>();
+  /** Kept, since nothing can be looked up after an abort. */
+  const zones = new Map<string, string>();
   let link: { address: Address; key: TsigKey; lookup: Lookup } | undefined;
 
   function opened() {
@@ -94,7 +96,7 @@ export function rfc2136Solver(settings: Settings, dnsResolver?: string): Solver 
     });
     if (outcome.rcode === "NOERROR" && outcome.verdict === "verified") return;
     // What the server has refused needs no cleaning up.
-    if (outcome.rcode !== "NOERROR") placed.delete(value);
+    if (outcome.rcode !== "NOERROR") absent.add(value);
     throw refusal(`${action} a TXT record at ${name}, in the zone ${zone}`, outcome);
   }
 
@@ -115,13 +117,16 @@ export function rfc2136Solver(settings: Settings, dnsResolver?: string): Solver 
     },
     async present(challenge) {
       const { recordName = "", value } = challenge;
+      absent.add(value);
       const zone = await zoneFor(challenge, recordName);
-      placed.set(value, zone);
+      zones.set(value, zone);
+      absent.delete(value);
       await update("add", zone, recordName, value);
     },
-    async cleanUp({ recordName = "", value }) {
-      const zone = placed.get(value);
-      if (zone) await update("delete", zone, recordName, value);
+    async cleanUp(challenge) {
+      const { recordName = "", value } = challenge;
+      if (absent.has(value)) return;
+      await update("delete", zones.get(value) ?? (await zoneFor(challenge, recordName)), recordName, value);
     },
   };
 }
