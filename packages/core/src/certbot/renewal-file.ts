@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { CertctlError } from "../api/errors.ts";
 import { readInput } from "../system/input.ts";
 import { decodeText } from "../x509/text.ts";
@@ -12,7 +13,11 @@ const ITEM = /"([^"\n]*)"(?=[ \t]*(?:[,#\n]|$))|'([^'\n]*)'(?=[ \t]*(?:[,#\n]|$)
 
 /** The INI dialect of Python's ConfigObj, in which certbot keeps a certificate's settings. */
 export function readSections(path: string): Sections {
-  const text = decodeText(readInput(path, MAX_BYTES));
+  const bytes = readInput(path, MAX_BYTES);
+  // certbot writes UTF-8, and UTF-16 shows by its zeros. Guessing a code page would change paths and commands.
+  if (!isUtf8(bytes) && !bytes.includes(0))
+    throw new CertctlError("INVALID_FILE", `${path} is not in UTF-8`, { hint: "Save it as UTF-8." });
+  const text = decodeText(bytes);
   let section = new Map<string, string[]>();
   const sections: Sections = new Map([["", section]]);
   let at = 0;

@@ -43,9 +43,10 @@ test("a file saved on Windows reads as the clean one", () => {
   }
 });
 
-test("a damaged file is refused with its line", () => {
+test("a damaged file is refused with the cause", () => {
   expect(() => read(params("standalone", "just words"))).toThrow(/^Line 3 of .* neither a setting/);
   expect(() => read(params("standalone", "pre_hook = '''open"))).toThrow(/^Line 3 of .* never closed/);
+  expect(() => read(Buffer.from(params("standalone", "pre_hook = é"), "latin1"))).toThrow(/not in UTF-8/);
 });
 
 test("manual DNS hooks become one that tells adding from removing", () => {
