@@ -31,7 +31,7 @@ describe("schedule", () => {
     expect(crontab.read()).toBe(above);
 
     const { text } = await certctl.json(...INSTALL);
-    expect(text).toMatch(/^[1-5]?\d \* \* \* \* \/\S+ \/\S+\/certctl\.js --home \/\S+ renew /);
+    expect(text).toMatch(/^[1-5]?\d \* \* \* \* \/\S+ \/\S+\/certctl\.cjs --home \/\S+ renew /);
     expect(crontab.read()).toBe(`${above}${text}\n`);
     expect((await certctl.ok("schedule", "show")).stdout).toBe(`${text}\n`);
     expect((await certctl.ok("issue", "a.test", "--self-signed")).stderr).not.toContain("Nothing renews it");

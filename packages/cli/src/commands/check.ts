@@ -19,7 +19,7 @@ export function check(program: Command): void {
       throw Object.assign(error, { exitCode: error.exitCode && EXIT.unknown });
     })
     .action(async (_flags: object, self: Command) => {
-      let status: Severity = "unknown";
+      let status: Severity | undefined;
       await run(self, async ({ certctl, output }) => {
         const report = await certctl.check();
         status = report.status;
@@ -27,15 +27,15 @@ export function check(program: Command): void {
           if (status !== "ok" || !output.flags.quiet) output.write(printable(describe(report)));
         });
       });
-      process.exitCode = EXIT[status];
+      // Monitors show standard output only.
+      if (!status && !self.optsWithGlobals().json) process.stdout.write("UNKNOWN: certctl could not start\n");
+      process.exitCode = EXIT[status ?? "unknown"];
     });
 }
 
 /** The first line is all that some monitors show. To them a `|` starts performance data. */
 function describe({ status, certificates, problems }: CheckReport): string {
-  const lines = problems.map(
-    ({ name, message }) => `${name ? `${name}: ` : ""}${message.replaceAll("|", "/")}`,
-  );
+  const lines = problems.map(({ name, message }) => `${name ? `${name}: ` : ""}${message}`);
   const [first] = lines;
   const more = lines.length > 1 ? ` (and ${lines.length - 1} more)` : "";
   const summary =
@@ -45,5 +45,5 @@ function describe({ status, certificates, problems }: CheckReport): string {
   const details = problems.map(({ severity, hint }, index) =>
     `${severity}: ${[lines[index], hint].filter(Boolean).join("\n")}`.replaceAll("\n", "\n  "),
   );
-  return `${[`${status.toUpperCase()}: ${summary}`, ...details].join("\n")}\n`;
+  return `${[`${status.toUpperCase()}: ${summary}`, ...details].join("\n")}\n`.replaceAll("|", "/");
 }

@@ -105,19 +105,29 @@ async function problemsAfter(context: Context, pass: RenewReport | CertctlError)
 async function tell(send: Send, known: Told, problems: Problem[]): Promise<void> {
   const topicOf = ({ kind, name }: Problem) =>
     kind === "ca" || kind === "host" ? `${kind} ${name}` : (name ?? "");
-  for (const problem of problems) {
-    const { name, kind } = problem;
-    if (known.some((each) => each.topic === topicOf(problem) && each.kind === kind)) continue;
-    await send(alertOf(kind === "expiry" || kind === "ca" ? "expiring" : "failure", problem));
-    known.push({ name, topic: topicOf(problem), kind });
+  // A problem that grows graver is news; one whose wording changes is not.
+  const current = problems.map((problem) => ({
+    problem,
+    mark: { name: problem.name, topic: topicOf(problem), kind: `${problem.severity} ${problem.kind}` },
+  }));
+  const isSame = (one: Told[number], other: Told[number]) =>
+    one.topic === other.topic && one.kind === other.kind;
+  const forget = (isOver: (mark: Told[number]) => boolean) =>
+    known.splice(0, known.length, ...known.filter((each) => !isOver(each)));
+  for (const { problem, mark } of current) {
+    if (known.some((each) => isSame(each, mark))) continue;
+    await send(alertOf(problem.kind === "expiry" || problem.kind === "ca" ? "expiring" : "failure", problem));
+    known.push(mark);
   }
   // While the store cannot be read, nothing is known to have recovered.
   if (problems.some(({ severity }) => severity === "unknown")) return;
   const open = new Set(problems.map(topicOf));
+  // One of several problems has ended: that is no recovery yet, but its return will be news.
+  forget((each) => open.has(each.topic) && !current.some(({ mark }) => isSame(each, mark)));
   for (const { topic, name } of new Map(known.map((each) => [each.topic, each])).values()) {
     if (open.has(topic)) continue;
     await send(alertOf("recovery", { name, message: "All is well again" }));
-    known.splice(0, known.length, ...known.filter((each) => each.topic !== topic));
+    forget((each) => each.topic === topic);
   }
 }
 
