@@ -21,9 +21,9 @@ export async function renderMetrics(
   context: Context,
   { passes, failures, last }: PassStats,
 ): Promise<string> {
-  const listing = await listCertificates(context).catch(() => undefined);
+  const stored = await storeFamilies(context).catch(() => undefined);
   return [
-    family("store_up", "Whether the store could be read.", [[{}, Number(listing !== undefined)]]),
+    family("store_up", "Whether the store could be read.", [[{}, Number(stored !== undefined)]]),
     family("passes_total", "Passes made since the daemon started.", [[{}, passes]]),
     family("failures_total", "Failures in those passes.", [[{}, failures]]),
     family("last_pass_timestamp_seconds", "When the last pass ended.", last ? [[{}, seconds(last.at)]] : []),
@@ -32,8 +32,12 @@ export async function renderMetrics(
       "Whether all in the last pass succeeded.",
       last ? [[{}, Number(last.ok)]] : [],
     ),
-    ...(listing ? [...certificateFamilies(listing), await authorityFamily(context)] : []),
+    ...(stored ?? []),
   ].join("");
+}
+
+async function storeFamilies(context: Context): Promise<string[]> {
+  return [...certificateFamilies(await listCertificates(context)), await authorityFamily(context)];
 }
 
 function certificateFamilies({ certificates: all, damaged }: Listing): string[] {
