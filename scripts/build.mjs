@@ -39,7 +39,7 @@ const { metafile, outputFiles } = await build({
   format: "esm",
   platform: "node",
   target: "node20.19",
-  define: { "import.meta.dirname": "__dirname" },
+  define: { "import.meta.dirname": "__dirname", "import.meta.url": "__fileUrl" },
   external: ["pg-native"],
   plugins: [shareCommon],
   metafile: true,
@@ -57,7 +57,10 @@ for (const { path, text } of outputFiles) {
     minifyWhitespace: true,
     lineLimit: 120,
   };
-  writeFileSync(path, (await transform(text, options)).code);
+  const fileUrl = text.includes("__fileUrl")
+    ? 'const __fileUrl = require("node:url").pathToFileURL(__filename).href;'
+    : "";
+  writeFileSync(path, (await transform(text, { ...options, banner: `"use strict";${fileUrl}` })).code);
 }
 const { exports } = Object.entries(metafile.outputs).find(([path]) => path.endsWith("/library.cjs"))[1];
 writeFileSync(

@@ -25,8 +25,9 @@ export class Output {
   event({ type, message, name, hint }: CertctlEvent): void {
     const text = this.showNames && name ? `${name}: ${message}` : message;
     this.hasSpoken ||= type === "done" || type === "warning";
-    if (this.flags.quiet) return;
-    if (type === "done") this.#status("✓", "green", text);
+    if (type === "error") this.#status("✗", "red", text, hint);
+    else if (this.flags.quiet) return;
+    else if (type === "done") this.#status("✓", "green", text);
     else if (type === "warning") this.#status("!", "yellow", text, hint);
     else if (type === "notice" || this.flags.verbose) this.#status(" ", "dim", text);
     else if (type === "progress" && isInteractive(process.stderr)) {

@@ -4,7 +4,7 @@ import type { ErrorCode } from "./errors.ts";
 export interface CertctlEvent {
   /**
    * `progress`: under way. `notice`: worth keeping on the screen. `done`: a step succeeded.
-   * `error` comes only from the daemon, which has nobody to throw to.
+   * `error`: a failure that no call can throw or report, such as a daemon's or an alert's.
    */
   type: "debug" | "progress" | "notice" | "done" | "warning" | "error";
   message: string;

@@ -38,6 +38,8 @@ class Daemon {
   readonly #cleanUps: (() => Promise<void>)[] = [() => this.#wakeups.close()];
   /** When the last full pass began. Whatever was due before then has had its turn. */
   #lastFull = 0;
+  /** The names that it had. One that has come since may be due already. */
+  #passed = new Set<string>();
   #busySince: number | undefined;
   /** Why the last pass could not be made at all. */
   #fault: string | undefined;
@@ -85,6 +87,7 @@ class Daemon {
         ({ name, error }) => (error ? [[name, error]] : []),
       );
       this.#fault = undefined;
+      if (isFull) this.#passed = new Set(report.certificates.map(({ name }) => name));
       this.#wakeups.passAt(this.#nextDue(report));
       if (isFull)
         context.emit({
@@ -111,9 +114,9 @@ class Daemon {
 
   #nextDue({ certificates }: RenewReport): number {
     let next = Number.POSITIVE_INFINITY;
-    for (const { nextAttempt, renewAt } of certificates) {
+    for (const { name, nextAttempt, renewAt } of certificates) {
       const time = Date.parse(nextAttempt ?? renewAt ?? "");
-      if (time > this.#lastFull) next = Math.min(next, time);
+      if (time > (this.#passed.has(name) ? this.#lastFull : 0)) next = Math.min(next, time);
     }
     return next;
   }

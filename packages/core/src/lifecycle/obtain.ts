@@ -1,3 +1,4 @@
+import { hostname } from "node:os";
 import type { AcmeSetup } from "../acme/issuer.ts";
 import type { CertificateResult } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
@@ -145,9 +146,18 @@ async function renew(run: Run, job: Job, stored: CertificateEntry): Promise<Step
     if (error.code === "ABORTED") throw error;
     // A forced renewal that fails leaves a good certificate, which is no reason to raise alarms later.
     if (!isDue(version)) return { action: "failed", entry, error };
-    const data = { ...entry.data, backoff: nextBackoff(entry.data, version, error) };
+    const data = {
+      ...entry.data,
+      backoff: nextBackoff(entry.data, version, isShared(context) ? fitToShare(error) : error),
+    };
     return { action: "failed", error, entry: await certificates.save({ ...entry, data }).catch(() => entry) };
   }
+}
+
+/** A hook's output or a path belongs to this host, and must not reach a database in the clear. */
+function fitToShare(error: CertctlError): CertctlError {
+  if (/^(ACME|CA)_/.test(error.code) && !error.message.includes("post-hook")) return error;
+  return new CertctlError(error.code, `Renewal failed on ${hostname()}`, { hint: "Its log says why." });
 }
 
 function wantsAdvice({ request, advice, revokedAt, notAfter }: Version): boolean {

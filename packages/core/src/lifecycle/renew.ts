@@ -29,7 +29,7 @@ export async function renew(
       return;
     await (await import("../monitor/alerts.ts"))
       .raiseAlerts(context, outcome)
-      .catch((error) => warn(context, "Alerts failed", error));
+      .catch((error) => announce(context, "Alerts failed", error));
   };
   const report = await pass(context, named, options, which).catch(async (error) => {
     await alert(toCertctlError(error));
@@ -86,7 +86,7 @@ async function finishInterrupted(context: Context, signal?: AbortSignal): Promis
   const { owedHooks, journal, presented } = context.records;
   const complain = (error: unknown, name?: string) => {
     throwIfAborted(signal);
-    warn(context, "Left from an earlier run", error, name);
+    announce(context, "Left from an earlier run", error, name);
   };
   if ((await journal.ids()).length > 0)
     await (await import("./deliver.ts")).deliver(context, [], signal).catch(complain);
@@ -105,7 +105,7 @@ async function finishInterrupted(context: Context, signal?: AbortSignal): Promis
   }
 }
 
-function warn(context: Context, lead: string, error: unknown, name?: string): void {
+function announce(context: Context, lead: string, error: unknown, name?: string): void {
   const { message, hint } = toCertctlError(error);
-  context.emit({ type: "warning", name, message: `${lead}: ${message}`, hint });
+  context.emit({ type: "error", name, message: `${lead}: ${message}`, hint });
 }

@@ -79,7 +79,7 @@ export function raiseAlerts(context: Context, pass: RenewReport | CertctlError):
       await tell(send, known, problems).catch((error) => {
         const { message, hint } = toCertctlError(error);
         context.emit({
-          type: "warning",
+          type: "error",
           message: `An alert did not arrive, and will be sent again: ${message}`,
           hint,
         });
