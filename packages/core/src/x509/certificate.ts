@@ -17,6 +17,9 @@ import { pemBlocks, toPem } from "./pem.ts";
 import { openSigned } from "./signature.ts";
 import { attributeOf, decodeSubject, formatSubject, type Subject } from "./subject.ts";
 
+/** Each link may cost a signature check of every certificate in a file. Real chains have up to four. */
+const MAX_CHAIN = 10;
+
 export interface Certificate {
   der: Buffer;
   pem: string;
@@ -37,6 +40,8 @@ export interface Certificate {
   usages: Usage[];
   isCa: boolean;
   pathLength?: number;
+  /** Whether verifiers accept a CRL that it signed (RFC 5280 §4.2.1.3). */
+  signsCrls: boolean;
   constraints?: Constraints;
   /** The subject key identifier, or the one it would have. */
   keyId: Buffer;
@@ -57,6 +62,7 @@ export function parseCertificate(bytes: Uint8Array): Certificate {
     const extensions = decodeExtensions(wrapper && der.membersOf(wrapper)[0]);
     const purposes = extensionMembers(extensions, EXTENSION.extendedKeyUsage).map(der.oidOf);
     const keyId = extensionValue(extensions, EXTENSION.subjectKeyId);
+    const keyUsage = extensionValue(extensions, EXTENSION.keyUsage);
     return {
       der: Buffer.from(bytes),
       pem: toPem("CERTIFICATE", bytes),
@@ -74,6 +80,7 @@ export function parseCertificate(bytes: Uint8Array): Certificate {
         (usage) => purposes.length === 0 || purposes.includes(USAGE_OID[usage]),
       ),
       ...decodeBasicConstraints(extensions),
+      signsCrls: !keyUsage || ((der.bitsOf(keyUsage)[0] ?? 0) & 0b0000_0010) !== 0,
       constraints: decodeConstraints(extensions),
       keyId: keyId ? der.bytesOf(keyId) : keyIdOf(publicKey),
       authorityKeyId: decodeAuthorityKeyId(extensions),
@@ -115,9 +122,13 @@ export function matchesKey(certificate: Certificate, privateKey: KeyObject): boo
   return own.asymmetricKeyType === privateKey.asymmetricKeyType && own.equals(createPublicKey(privateKey));
 }
 
-export function isIssuedBy(certificate: Certificate, issuer: Certificate): boolean {
+export function namesAsIssuer(certificate: Certificate, issuer: Certificate): boolean {
   const fold = (subject: Subject) => formatSubject(subject).toLowerCase();
-  if (fold(certificate.issuer) !== fold(issuer.subject)) return false;
+  return fold(certificate.issuer) === fold(issuer.subject);
+}
+
+export function isIssuedBy(certificate: Certificate, issuer: Certificate): boolean {
+  if (!namesAsIssuer(certificate, issuer)) return false;
   return der.parsing("certificate", () => new X509Certificate(certificate.der).verify(publicKeyOf(issuer)));
 }
 
@@ -125,10 +136,15 @@ export function isSelfSigned(certificate: Certificate): boolean {
   return isIssuedBy(certificate, certificate);
 }
 
+/** A version 1 root has no extension with which to say that it is a CA. */
+export function actsAsCa(certificate: Certificate): boolean {
+  return certificate.isCa || (certificate.version < 3 && isSelfSigned(certificate));
+}
+
 /** The path from a certificate upwards, through whichever of `pool` issued it, in any order. */
 export function buildChain(leaf: Certificate, pool: readonly Certificate[]): Certificate[] {
   const chain = [leaf];
-  for (let last = leaf; !isSelfSigned(last); ) {
+  for (let last = leaf; chain.length < MAX_CHAIN && !isSelfSigned(last); ) {
     const child = last;
     const next = pool.find((each) => !chain.some((link) => link.pem === each.pem) && isIssuedBy(child, each));
     if (!next) break;

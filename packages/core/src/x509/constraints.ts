@@ -27,10 +27,10 @@ const EVERYTHING: Subtree[] = [
 export function permitOnly(list: readonly string[]): Constraints | undefined {
   if (list.length === 0) return undefined;
   const permitted = list.map(parseSubtree);
-  return {
-    permitted,
-    excluded: EVERYTHING.filter(({ kind }) => !permitted.some((each) => each.kind === kind)),
-  };
+  // GnuTLS takes IPv4 and IPv6 for two kinds.
+  const family = ({ kind, base }: Subtree) => (base.includes(":") ? "ipv6" : kind);
+  const listed = new Set(permitted.map(family));
+  return { permitted, excluded: EVERYTHING.filter((each) => !listed.has(family(each))) };
 }
 
 function parseSubtree(text: string): Subtree {
@@ -85,7 +85,9 @@ export function decodeConstraints(extensions: Extensions): Constraints | undefin
       .filter((list) => der.contextTag(list) === tag)
       .flatMap(der.membersOf)
       .flatMap((subtree) => decodeSubtree(der.membersOf(subtree)[0]) ?? []);
-  return lists.length > 0 ? { permitted: subtrees(0), excluded: subtrees(1) } : undefined;
+  const [permitted, excluded] = [subtrees(0), subtrees(1)];
+  // Constraints only on kinds of name that we never issue would be written again as an empty, invalid list.
+  return permitted.length + excluded.length > 0 ? { permitted, excluded } : undefined;
 }
 
 function decodeSubtree(name: der.Node | undefined): Subtree | undefined {

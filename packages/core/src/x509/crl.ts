@@ -79,8 +79,7 @@ export function signCrl(
 
 export function parseCrl(bytes: Uint8Array): Crl {
   return der.parsing("CRL", () => {
-    const signed = openSigned(bytes);
-    const members = der.membersOf(signed.body);
+    const members = der.membersOf(openSigned(bytes).body);
     const [, issuer, thisUpdate, ...optional] = members.slice(der.is(members[0], der.Tag.integer) ? 1 : 0);
     const nextUpdate = optional.find(der.isTime);
     const revoked = optional.find((member) => der.is(member, der.Tag.sequence));
@@ -90,9 +89,10 @@ export function parseCrl(bytes: Uint8Array): Crl {
       thisUpdate: der.timeOf(thisUpdate),
       nextUpdate: nextUpdate && der.timeOf(nextUpdate),
       entries: (revoked ? der.membersOf(revoked) : []).map(decodeEntry),
+      // Decoded again when asked, because the tree of a long CRL is too large to keep.
       isSignedBy: (certificate) =>
         isSignedBy(
-          signed,
+          openSigned(bytes),
           der.parsing("certificate's key", () => publicKeyOf(certificate)),
         ),
     };

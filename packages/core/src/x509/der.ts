@@ -6,6 +6,8 @@ import { CertctlError } from "../api/errors.ts";
 export type Node = forge.asn1.Asn1;
 
 export const MAX_DEPTH = 32;
+/** Each becomes an object. A CRL takes up to seven for an entry. */
+const MAX_ELEMENTS = 2_000_000;
 const UNIVERSAL = 0;
 const CONTEXT = 0x80;
 
@@ -80,8 +82,28 @@ export function encode(node: Node): Buffer {
   return Buffer.from(asn1.toDer(node).getBytes(), "latin1");
 }
 
-/** Refuses trailing bytes and nesting past `MAX_DEPTH`. */
+/** Counts by hopping from header to header, before any memory is spent. The decoder judges the rest. */
+function checkElementCount(bytes: Uint8Array): void {
+  for (let at = 0, count = 0; at < bytes.length; count++) {
+    if (count === MAX_ELEMENTS) {
+      throw new CertctlError("INVALID_FILE", `It is over the limit of ${MAX_ELEMENTS} ASN.1 elements`, {
+        hint: "Check that it is the right file.",
+      });
+    }
+    const isConstructed = (bytes[at++] ?? 0) & 0x20;
+    let length = bytes[at++] ?? 0;
+    if (length >= 0x80) {
+      const width = length - 0x80;
+      length = bytes.subarray(at, at + width).reduce((sum, byte) => sum * 256 + byte, 0);
+      at += width;
+    }
+    if (!isConstructed) at += length;
+  }
+}
+
+/** Refuses trailing bytes, nesting past `MAX_DEPTH` and more than `MAX_ELEMENTS`. */
 export function decode(bytes: Uint8Array): Node {
+  checkElementCount(bytes);
   return asn1.fromDer(binary(bytes), { decodeBitStrings: false, maxDepth: MAX_DEPTH });
 }
 

@@ -61,5 +61,15 @@ export function spkiOf(key: KeyObject): Buffer {
 }
 
 export function publicKeyOf({ spki }: { spki: Buffer }): KeyObject {
-  return createPublicKey({ key: spki, format: "der", type: "spki" });
+  return wellFormed(createPublicKey({ key: spki, format: "der", type: "spki" }));
+}
+
+/**
+ * For every key from outside. Node loads an EC key whose point is at infinity or whose scalar is too long,
+ * and aborts the process when asked for its details. Encoding such a key throws instead.
+ */
+export function wellFormed(key: KeyObject): KeyObject {
+  if (key.asymmetricKeyType === "ec")
+    key.export({ type: key.type === "public" ? "spki" : "pkcs8", format: "der" });
+  return key;
 }

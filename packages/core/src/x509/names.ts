@@ -8,6 +8,7 @@ import { CertctlError } from "../api/errors.ts";
  */
 export type NameKind = "dns" | "ip" | "email" | "uri";
 
+const MAX_LENGTH = 2048;
 const LABEL = /^[a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9_])?$/;
 const EXAMPLES = "Use a name such as api.example.com, *.example.com or 10.0.0.1.";
 
@@ -28,13 +29,14 @@ export function invalidName(name: string, reason: string, hint = EXAMPLES): Cert
 
 /** The one spelling of a name: lower case, punycode, no final dot, IPv6 compressed. */
 export function normalizeName(input: string): string {
+  if (input.length > MAX_LENGTH) throw invalidName(input, `is longer than ${MAX_LENGTH} characters`);
   const name = input.trim().replace(/^\[(.*:.*)\]$/, "$1");
   switch (kindOf(name)) {
     case "ip":
       if (name.includes("%")) throw invalidName(input, "has a zone, which a certificate cannot hold");
       return ipFromBytes(ipToBytes(name));
     case "uri":
-      if (/^[!-~]{1,2048}$/.test(name) && URL.canParse(name) && !name.endsWith("//")) return name;
+      if (/^[!-~]+$/.test(name) && URL.canParse(name) && !name.endsWith("//")) return name;
       throw invalidName(input, "is not a valid URI", "Use ASCII, as in spiffe://example.com/api.");
     case "email": {
       const at = name.lastIndexOf("@");

@@ -1,5 +1,7 @@
 import { CertctlError } from "../api/errors.ts";
 
+const MAX_HEADER_LENGTH = 4096;
+
 export interface PemBlock {
   label: string;
   der: Buffer;
@@ -31,13 +33,19 @@ export function pemBlocks(text: string): PemBlock[] {
 }
 
 function toBlock(label: string, body: string): PemBlock {
-  const lines = body.split("\n").map((line) => line.trim());
-  const base64 = lines
-    .filter((line) => !line.includes(":"))
-    .join("")
-    .replace(/\s/g, "");
+  // Headers come first, so they end with the last line that has a colon.
+  const colon = body.lastIndexOf(":");
+  const start = colon < 0 ? 0 : body.indexOf("\n", colon) + 1;
+  const headers =
+    start > MAX_HEADER_LENGTH
+      ? undefined
+      : body
+          .slice(0, start)
+          .match(/\S.*/g)
+          ?.map((line) => line.trim());
+  const base64 = body.slice(headers?.every((line) => line.includes(":")) ? start : 0).replace(/\s+/g, "");
   if (!base64 || /[^A-Za-z0-9+/=]/.test(base64)) throw damaged(label, "is not valid base64");
-  return { label, der: Buffer.from(base64, "base64"), headers: lines.filter((line) => line.includes(":")) };
+  return { label, der: Buffer.from(base64, "base64"), headers: headers ?? [] };
 }
 
 function damaged(label: string, fault: string): CertctlError {

@@ -2,6 +2,7 @@ import { createHash, createPrivateKey, type KeyObject } from "node:crypto";
 import { CertctlError } from "../api/errors.ts";
 import { type Certificate, parseCertificate } from "./certificate.ts";
 import * as der from "./der.ts";
+import { wellFormed } from "./keys.ts";
 import { decrypt, encrypt, macData, macMatches } from "./pkcs12-crypto.ts";
 
 // The structure of a PKCS#12 file (RFC 7292 §4).
@@ -121,11 +122,8 @@ export function openPkcs12(
     const keys = bags.flatMap(([type, value]) => {
       if (type !== OID.keyBag && type !== OID.shroudedKeyBag) return [];
       const [algorithm, data] = der.membersOf(value);
-      return createPrivateKey({
-        key: type === OID.keyBag ? der.encode(value) : open(algorithm, data),
-        format: "der",
-        type: "pkcs8",
-      });
+      const key = type === OID.keyBag ? der.encode(value) : open(algorithm, data);
+      return wellFormed(createPrivateKey({ key, format: "der", type: "pkcs8" }));
     });
     const certificates = bags
       .filter(([type]) => type === OID.certBag)

@@ -2,6 +2,7 @@ import { createPrivateKey, type KeyObject } from "node:crypto";
 import { CertctlError } from "../api/errors.ts";
 import { errnoOf } from "../system/failure.ts";
 import * as der from "./der.ts";
+import { wellFormed } from "./keys.ts";
 import { type PemBlock, toPem } from "./pem.ts";
 
 /** Ten times our own figure. A file could otherwise ask for hours of key derivation. */
@@ -17,7 +18,7 @@ export function parseKey({ label, der: bytes, headers }: PemBlock, source: strin
   const pem = toPem(label, bytes, headers);
   const pkcs8Encrypted = label === "ENCRYPTED PRIVATE KEY";
   if (!pkcs8Encrypted && !headers.some((header) => header.includes("ENCRYPTED"))) {
-    const key = der.parsing("private key", () => createPrivateKey(toPem(label, bytes)));
+    const key = der.parsing("private key", () => wellFormed(createPrivateKey(toPem(label, bytes))));
     return { encrypted: false, open: () => key };
   }
   if (pkcs8Encrypted) der.parsing("private key", () => checkRounds(der.membersOf(der.decode(bytes))[0]));
@@ -30,13 +31,13 @@ export function parseKey({ label, der: bytes, headers }: PemBlock, source: strin
         });
       }
       try {
-        return createPrivateKey({ key: pem, passphrase });
+        return wellFormed(createPrivateKey({ key: pem, passphrase }));
       } catch (cause) {
         const old = errnoOf(cause) === "ERR_OSSL_EVP_UNSUPPORTED";
         throw new CertctlError("PASSPHRASE_WRONG", `The passphrase does not open the key in ${source}`, {
           hint: old
             ? "Its cipher may be too old. Convert it with: openssl pkcs8 -topk8 -provider legacy -provider default"
-            : "Check the passphrase. Only the first line of a passphrase file is read.",
+            : "Check the passphrase. In a file it is the first line, with any spaces at its ends.",
           cause,
         });
       }

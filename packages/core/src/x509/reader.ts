@@ -71,7 +71,7 @@ function findBlocks(input: Input): PemBlock[] {
     return [derBlock(Buffer.from(input))];
   }
   if (hasMarker) return pemBlocks(text);
-  const bare = text.replace(/\s/g, "");
+  const bare = text.replace(/\s+/g, "");
   return /^M[A-I]/.test(bare) && !/[^A-Za-z0-9+/=]/.test(bare) ? [derBlock(Buffer.from(bare, "base64"))] : [];
 }
 

@@ -51,6 +51,15 @@ export function signBody(key: KeyObject, build: (algorithm: der.Node) => der.Nod
   return der.encode(der.sequence(body, algorithm, der.bits(sign(hash, der.encode(body), key))));
 }
 
+/** A key file holds its public half too, so one with a damaged private half still matches its certificate. */
+export function checkCanSign(key: KeyObject, source: string): void {
+  const trial = der.parsing("private key", () => openSigned(signBody(key, (algorithm) => algorithm)));
+  if (isSignedBy(trial, key)) return;
+  throw new CertctlError("INVALID_FILE", `The key in ${source} is damaged: its signatures do not verify`, {
+    hint: "Use another copy of it.",
+  });
+}
+
 export function openSigned(bytes: Uint8Array): Signed {
   const [body, identifier, signature, extra] = der.membersOf(der.decode(bytes));
   if (extra) throw new Error("Trailing member");

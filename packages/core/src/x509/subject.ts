@@ -56,15 +56,17 @@ export function parseSubject(input: string): Subject {
   if (input.length > 4096) throw invalidOption("The subject is longer than 4,096 characters", HINT);
   const separator = input.trimStart().startsWith("/") ? "/" : ",";
   const attribute = new RegExp(
-    String.raw`\s*(\w+)\s*=\s*(?:"((?:\\.|[^\\"])*)"|((?:\\.|[^\\])*?))\s*(?:${separator}(?=\s*\w+\s*=|$)|$)`,
+    String.raw`\s*(\w+)\s*=(?:\s*"((?:\\.|[^\\"])*)"\s*|((?:\\.|[^\\])*?))(?:${separator}(?:\s*$|(?=\s*\w+\s*=))|$)`,
     "suy",
   );
-  const text = input.trim().replace(/^\//, "");
+  const text = input.trimStart().replace(/^\//, "");
   const subject: Subject = [];
   do {
-    const [, type, quoted, plain] = attribute.exec(text) ?? [];
+    const [, type, quoted, plain = ""] = attribute.exec(text) ?? [];
     if (!type) throw invalidOption(`${JSON.stringify(input)} is not a subject`, HINT);
-    subject.push(checkAttribute(type, (quoted ?? plain ?? "").replace(/\\(.)/gsu, "$1")));
+    // Spaces around a value count only if they are quoted or escaped.
+    const value = quoted?.replace(/\\(.)/gsu, "$1") ?? plain.replace(/^\s+|\\(.)|\s+$/gsu, "$1");
+    subject.push(checkAttribute(type, value));
   } while (attribute.lastIndex < text.length);
   return subject;
 }
