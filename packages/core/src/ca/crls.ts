@@ -1,7 +1,7 @@
 import type { KeyObject } from "node:crypto";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import type { AuthorityRecord } from "../records/authority.ts";
+import type { AuthorityRecord, Revocation } from "../records/authority.ts";
 import { readInput } from "../system/input.ts";
 import { DAY, iso } from "../system/time.ts";
 import { type Certificate, labelOf } from "../x509/certificate.ts";
@@ -23,11 +23,25 @@ export function withCrl(record: AuthorityRecord, issuer: Certificate, key: KeyOb
   const nextUpdate = longLived ? issuer.notAfter : Date.now() + CRL_LIFETIME;
   // At least the time in seconds, so that it also outranks the numbers that an imported CA has used.
   const number = Math.max((record.crls[id]?.number ?? 0) + 1, Math.floor(Date.now() / 1000));
-  const entries = record.revoked
+  const revoked = [...record.revoked, ...foreignRevocations(record, id)];
+  const entries = revoked
     .filter((entry) => entry.issuer === id)
     .map((entry) => ({ ...entry, revokedAt: Date.parse(entry.revokedAt) }));
   const pem = signCrl({ entries, number, nextUpdate }, { certificate: issuer, key });
-  return { ...record, crls: { ...record.crls, [id]: { number, nextUpdate: iso(nextUpdate), pem } } };
+  return { ...record, revoked, crls: { ...record.crls, [id]: { number, nextUpdate: iso(nextUpdate), pem } } };
+}
+
+/** The stored CRL of this issuer, if someone else signed it. */
+function foreignCrl(record: AuthorityRecord, issuer: string): Crl[] {
+  const stored = record.crls[issuer];
+  return stored?.number === 0 ? readContents(stored.pem, "The stored CRL").crls : [];
+}
+
+/** When our CRL takes the place of someone else's, what that one revoked stays revoked. */
+function foreignRevocations(record: AuthorityRecord, issuer: string): Revocation[] {
+  return foreignCrl(record, issuer)
+    .flatMap(({ entries }) => entries)
+    .map((entry) => ({ ...entry, issuer, revokedAt: iso(entry.revokedAt) }));
 }
 
 /** The CA certificates whose CRL is missing or will run out before they do, and soon. */
@@ -38,8 +52,21 @@ export function staleIssuers(ca: Authority): Certificate[] {
   });
 }
 
+/** mkcert's root, for one, may not sign CRLs. A server that is given one from it refuses every client. */
+export function crlObstacle(ca: Authority): { message: string; hint: string } | undefined {
+  const issuer = ca.certificates.find(({ signsCrls }) => !signsCrls);
+  return (
+    issuer && {
+      message: `${labelOf(issuer.subject)} may not sign CRLs, so no server can be told what the CA ${ca.name} revokes`,
+      hint: "If you need revocation, make a new CA with `certctl ca init --name NEW`.",
+    }
+  );
+}
+
 /** One CRL from each CA certificate: nginx and HAProxy refuse every client if any in the chain is lacking. */
 export function crlBundle(ca: Authority): string {
+  const obstacle = crlObstacle(ca);
+  if (obstacle) throw new CertctlError("CA_REFUSED", obstacle.message, { hint: obstacle.hint });
   return ca.certificates
     .map((issuer) => {
       const crl = ca.entry.data.crls[idOf(issuer)];
@@ -67,7 +94,9 @@ export function withForeignCrls(
       .filter((crl) => crl.isSignedBy(issuer))
       .sort((one, other) => other.thisUpdate - one.thisUpdate);
     const nextUpdate = newest && (newest.nextUpdate ?? issuer.notAfter);
-    if (newest && nextUpdate && nextUpdate > Date.now())
+    // An older one would undo revocations.
+    const [stored] = foreignCrl(record, idOf(issuer));
+    if (newest && nextUpdate && nextUpdate > Date.now() && newest.thisUpdate >= (stored?.thisUpdate ?? 0))
       crls[idOf(issuer)] = { number: 0, nextUpdate: iso(nextUpdate), pem: newest.pem };
   }
   return { ...record, crls };

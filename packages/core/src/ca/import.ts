@@ -5,11 +5,19 @@ import type { Context } from "../context.ts";
 import { checkRecordName } from "../records/record-name.ts";
 import { readInput } from "../system/input.ts";
 import { describeTime } from "../system/time.ts";
-import { buildChain, type Certificate, isSelfSigned, labelOf, matchesKey } from "../x509/certificate.ts";
+import {
+  actsAsCa,
+  buildChain,
+  type Certificate,
+  isSelfSigned,
+  labelOf,
+  matchesKey,
+} from "../x509/certificate.ts";
 import { describeKey, isStrong, keyToPem } from "../x509/keys.ts";
 import { readCertificates, readContents, readKeyFile } from "../x509/reader.ts";
+import { checkCanSign } from "../x509/signature.ts";
 import { DEFAULT_CA, idOf } from "./authority.ts";
-import { withCrl, withForeignCrls } from "./crls.ts";
+import { crlObstacle, withCrl, withForeignCrls } from "./crls.ts";
 import { parseIndex } from "./index-file.ts";
 import { createAuthority, type Draft, draftOf, withNewIntermediate } from "./init.ts";
 
@@ -26,6 +34,7 @@ export async function importAuthority(context: Context, options: CaImportOptions
   const keyFile = readKeyFile(readInput(options.key), options.key);
   const key = keyFile.open(options.passphrase);
   const { certificate, chain, root } = findPath(key, own, above?.certificates ?? [], options);
+  checkCanSign(key, options.key);
   const { entries = [], revoked = [] } =
     options.index === undefined ? {} : parseIndex(readInput(options.index), options.index, idOf(certificate));
 
@@ -46,6 +55,12 @@ export async function importAuthority(context: Context, options: CaImportOptions
   }
   const ca = await createAuthority(context, name, draft, entries);
 
+  if (options.index !== undefined) {
+    context.emit({
+      type: "done",
+      message: `Read ${options.index}: ${entries.length} issued, ${revoked.length} of them revoked`,
+    });
+  }
   const label = labelOf(root.subject);
   const successor =
     "It works, but strict clients may refuse it. Plan a successor with `certctl ca init --name NEW`.";
@@ -54,9 +69,12 @@ export async function importAuthority(context: Context, options: CaImportOptions
     warn(`${label} is signed with ${root.hash === "md5" ? "MD5" : "SHA-1"}`, successor);
   if (keyFile.encrypted && !delegates)
     warn("Its key is stored without the passphrase, as it signs unattended", "Keep the store private.");
-  if (ca.certificates.some((each) => !draft.data.crls[idOf(each)])) {
+  const obstacle = crlObstacle(ca);
+  const lacking = ca.certificates.find((each) => !draft.data.crls[idOf(each)]);
+  if (obstacle) warn(obstacle.message, obstacle.hint);
+  else if (lacking) {
     warn(
-      `There is no CRL from ${label}, without which --crl-file cannot work`,
+      `There is no CRL from ${labelOf(lacking.subject)}, without which --crl-file cannot work`,
       `Add one with: certctl ca crl --name ${name} --add FILE`,
     );
   }
@@ -76,7 +94,7 @@ function findPath(key: KeyObject, own: Certificate[], above: Certificate[], opti
     );
   }
   const label = labelOf(certificate.subject);
-  if (!certificate.isCa && !(certificate.version < 3 && isSelfSigned(certificate))) {
+  if (!actsAsCa(certificate)) {
     throw refuse(`${label} is not a CA certificate`, "Give the certificate that signs the others.");
   }
   if (!isStrong(key))

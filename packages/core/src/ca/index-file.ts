@@ -7,6 +7,8 @@ import { parseTime, toHex } from "../x509/der.ts";
 import { formatSubject, type Subject } from "../x509/subject.ts";
 import { decodeText } from "../x509/text.ts";
 
+const MAX_LINE_LENGTH = 16_384;
+
 /** Spellings that only `openssl ca` has. */
 const OPENSSL_REASONS: Record<string, RevocationReason> = {
   keyTime: "keyCompromise",
@@ -28,8 +30,9 @@ export function parseIndex(
   for (const [index, line] of decodeText(bytes).split("\n").entries()) {
     if (/^\s*(#|$)/.test(line)) continue;
     try {
+      if (line.length > MAX_LINE_LENGTH) throw new Error("Overlong line");
       const [, status, expiry = "", revocation, hex, subject = ""] =
-        /^\s*([VRES])\s+(\d+Z)\s+(?:(\d+Z\S*)\s+)?([0-9A-Fa-f]{1,80})\s+\S+\s+(.*)$/.exec(line) ?? [];
+        /^\s*([VRES])\s+(\d+Z)\s+(?:(\d+Z\S*)\s+)?([0-9A-Fa-f]{1,80})\s+\S+\s*(.*)$/s.exec(line) ?? [];
       if (!hex || (status === "R") !== (revocation !== undefined)) throw new Error("Malformed fields");
       const serial = toHex(BigInt(`0x${hex}`));
       entries.push({
@@ -58,16 +61,19 @@ export function parseIndex(
   return { entries, revoked };
 }
 
-/** `/CN=a/O=b`, with each byte outside ASCII written as `\xC3`. */
+/** `/CN=a/O=b`, with each byte outside ASCII written as `\xC3`, be the string UTF-8, Latin-1 or UTF-16. */
 function readSubject(text: string): Subject {
   return text
     .split(/(?<!\\)\/(?=[\w.]+=)/)
     .filter(Boolean)
     .map((attribute) => {
       const [type = "", ...value] = attribute.split("=");
-      const unescaped = value
-        .join("=")
-        .replace(/(\\x[0-9A-F]{2})+/g, (run) => decodeText(Buffer.from(run.replaceAll("\\x", ""), "hex")));
-      return [type, unescaped.replace(/\\([/+])/g, "$1")];
+      const bytes = Buffer.from(value.join("="))
+        .toString("latin1")
+        .replace(
+          /\\x([0-9A-F]{2})|\\([/+])/g,
+          (_, hex, plain) => plain ?? String.fromCharCode(Number.parseInt(hex, 16)),
+        );
+      return [type, decodeText(Buffer.from(bytes, "latin1"))];
     });
 }

@@ -4,7 +4,7 @@ import type { Context } from "../context.ts";
 import type { LedgerEntry } from "../records/authority.ts";
 import { iso } from "../system/time.ts";
 import { changeAuthority, idOf } from "./authority.ts";
-import { withCrl } from "./crls.ts";
+import { crlObstacle, withCrl } from "./crls.ts";
 import { unlockRoot } from "./root-key.ts";
 
 /** One write records the revocations and the CRLs that publish them. What is revoked already stays as it is. */
@@ -20,6 +20,8 @@ export function revokeInCa(
     const added = entries
       .filter(({ issuer, serial }) => !known.has(`${issuer} ${serial}`))
       .map(({ serial, issuer, name }) => ({ serial, issuer, name, revokedAt: iso(Date.now()), reason }));
+    const obstacle = crlObstacle(ca);
+    if (obstacle) context.emit({ type: "warning", ...obstacle });
     if (added.length === 0) return;
     let data = { ...ca.entry.data, revoked: [...ca.entry.data.revoked, ...added] };
     for (const issuer of ca.certificates.filter((each) =>

@@ -9,6 +9,7 @@ import { readInput } from "../system/input.ts";
 import { matchesKey } from "../x509/certificate.ts";
 import { encryptKey } from "../x509/key-encryption.ts";
 import { readKey } from "../x509/reader.ts";
+import { checkCanSign } from "../x509/signature.ts";
 import { Authority, changeAuthority, idOf, loadAuthority } from "./authority.ts";
 
 /** The root's key, from the store or from the file that holds it while it is offline. */
@@ -25,7 +26,9 @@ export function unlockRoot(ca: Authority, { rootKey, passphrase }: RootKeyAccess
       },
     );
   }
-  const key = readKey(input, rootKey ?? `the CA ${ca.name}`, passphrase);
+  const source = rootKey ?? `the CA ${ca.name}`;
+  const key = readKey(input, source, passphrase);
+  checkCanSign(key, source);
   if (matchesKey(ca.root, key)) return key;
   throw new CertctlError(
     "KEY_MISMATCH",
@@ -55,6 +58,8 @@ export async function takeRootOffline(context: Context, options: CaOfflineOption
         },
       );
     }
+    // An encrypted key keeps its passphrase. Whoever believed in another would find out years too late.
+    if (options.passphrase !== undefined) unlockRoot(ca, { passphrase: options.passphrase });
     const pem =
       options.passphrase && ca.hasKey(ca.root) ? encryptKey(ca.keyOf(ca.root), options.passphrase) : stored;
     await replaceFile(out, pem, PRIVATE, () => {

@@ -25,6 +25,12 @@ export async function changeTrust(
 ): Promise<TrustResult> {
   const { nssDb = [], dryRun } = options;
   const everywhere = !options.system && !options.nss && nssDb.length === 0;
+  const unknown = change === "untrust" && nssDb.find((folder) => !isNssDatabase(folder));
+  if (unknown) {
+    throw new CertctlError("NOT_FOUND", `${unknown} is not an NSS database`, {
+      hint: "Give the folder that holds cert9.db.",
+    });
+  }
   const certificate = (await loadAuthority(context, options.name)).root;
   const label = `certctl-${fingerprintOf(certificate).slice(0, 16).toLowerCase()}`;
   const root: Root = { certificate, label, file: join(context.home.location, "roots", `${label}.crt`) };

@@ -2,12 +2,14 @@ import type { KeyObject } from "node:crypto";
 import type { Finding } from "../api/inspection.ts";
 import { describeTime } from "../system/time.ts";
 import {
+  actsAsCa,
   buildChain,
   type Certificate,
   isIssuedBy,
   isSelfSigned,
   labelOf,
   matchesKey,
+  namesAsIssuer,
 } from "../x509/certificate.ts";
 import type { Crl } from "../x509/crl.ts";
 import type { Csr } from "../x509/csr.ts";
@@ -22,10 +24,12 @@ function when(applies: unknown, code: Finding["code"], message: string, hint: st
 
 const nameOf = ({ subject, names }: Certificate) => labelOf(subject) || names[0] || "The certificate";
 
-export function checkCertificate(certificate: Certificate): Finding[] {
-  const { notBefore, notAfter, hash, isCa, names, usages, version } = certificate;
+/** `alone`: with nothing below it, a self-signed version 1 certificate may as well be an old server's. */
+export function checkCertificate(certificate: Certificate, alone: boolean): Finding[] {
+  const { notBefore, notAfter, hash, names, usages } = certificate;
   const name = nameOf(certificate);
-  const isRoot = isSelfSigned(certificate) && (isCa || version < 3);
+  const isCa = alone ? certificate.isCa : actsAsCa(certificate);
+  const isRoot = actsAsCa(certificate) && isSelfSigned(certificate);
   // A client's certificate may well have only a CN.
   const needsSan = !isCa && usages.includes("server");
   return [
@@ -72,15 +76,15 @@ export function checkChain(
   ordered: boolean,
   findRoots: () => Certificate[],
 ): Finding[] {
-  const [leaf, anotherLeaf] = certificates.filter(
-    ({ isCa, version }) => !isCa && (version >= 3 || certificates.length === 1),
-  );
+  const [leaf, anotherLeaf] = certificates.filter((each) => !actsAsCa(each));
   if (!leaf || anotherLeaf) return [];
   const chain = buildChain(leaf, certificates);
   const top = chain.at(-1) ?? leaf;
   const misplaced = ordered && chain.some((each, index) => certificates[index] !== each);
   // Above an intermediate, an unknown issuer is likely a private root. Above the leaf, or beside a stray CA, it is a gap.
   const suspect = !isSelfSigned(top) && (top === leaf || chain.length < certificates.length);
+  const unknown = suspect && !findRoots().some((root) => isIssuedBy(top, root));
+  const namesake = certificates.some((each) => !chain.includes(each) && namesAsIssuer(top, each));
   return [
     ...when(
       misplaced,
@@ -89,7 +93,13 @@ export function checkChain(
       `Put them in this order: ${chain.map(nameOf).join(", ")}.`,
     ),
     ...when(
-      suspect && !findRoots().some((root) => isIssuedBy(top, root)),
+      unknown && namesake,
+      "bad-signature",
+      `${nameOf(top)} was not signed by the ${labelOf(top.issuer)} that is included`,
+      "That may be another CA of the same name. Use the chain that came with the certificate.",
+    ),
+    ...when(
+      unknown && !namesake,
       "missing-intermediate",
       `An intermediate is missing: ${nameOf(top)} was issued by ${labelOf(top.issuer)}, which is neither included nor a known root`,
       "Use the full chain, such as fullchain.pem. If that issuer is a root that clients trust, all is well.",
@@ -98,9 +108,9 @@ export function checkChain(
 }
 
 export function checkKey(key: KeyObject, certificates: readonly Certificate[]): Finding[] {
-  const leaf = certificates.find(({ isCa }) => !isCa) ?? certificates[0];
+  const leaf = certificates.find((each) => !actsAsCa(each)) ?? certificates[0];
   if (!leaf) return checkStrength(key, "The file");
-  const fits = leaf.isCa ? certificates.some((each) => matchesKey(each, key)) : matchesKey(leaf, key);
+  const fits = actsAsCa(leaf) ? certificates.some((each) => matchesKey(each, key)) : matchesKey(leaf, key);
   return when(
     !fits,
     "key-mismatch",

@@ -10,6 +10,7 @@ import { parseAddress } from "../system/address.ts";
 import { readInput } from "../system/input.ts";
 import { iso, SECOND } from "../system/time.ts";
 import {
+  actsAsCa,
   type Certificate,
   certificateFromPem,
   fingerprintOf,
@@ -19,7 +20,7 @@ import {
 import { parsing } from "../x509/der.ts";
 import { describeKey, publicKeyOf } from "../x509/keys.ts";
 import { normalizeName, serverNameFor } from "../x509/names.ts";
-import { type Contents, readContents, readKey } from "../x509/reader.ts";
+import { type Contents, readContents, readKeyFile } from "../x509/reader.ts";
 import { formatSubject } from "../x509/subject.ts";
 import { checkCertificate, checkChain, checkCrl, checkHost, checkKey, checkRequest } from "./findings.ts";
 
@@ -41,15 +42,15 @@ export async function inspect(
         ? undefined
         : file.open(options.password),
   }));
-  if (options.key !== undefined)
-    keys.push({ encrypted: false, key: readKey(readInput(options.key), options.key, options.password) });
+  if (options.key !== undefined) keys.push(keyToCompare(options.key, options.password));
+  const alone = certificates.length === 1;
   const ownRoots = await rootsOf(context);
 
   // Parsing has not yet looked inside the public keys.
   return parsing("certificate's key", () => ({
     source,
     items: [
-      ...certificates.map(describe),
+      ...certificates.map((each) => describe(each, alone)),
       ...requests.map(
         ({ subject, names, publicKey }): InspectedItem => ({
           type: "request",
@@ -72,7 +73,7 @@ export async function inspect(
       ),
     ],
     findings: [
-      ...certificates.flatMap(checkCertificate),
+      ...certificates.flatMap((each) => checkCertificate(each, alone)),
       ...checkChain(certificates, !contents.pkcs12, () => [
         ...ownRoots,
         ...rootCertificates.map(certificateFromPem),
@@ -83,6 +84,14 @@ export async function inspect(
       ...crls.flatMap(checkCrl),
     ],
   }));
+}
+
+function keyToCompare(path: string, password: string | undefined): { encrypted: boolean; key: KeyObject } {
+  const { encrypted, open } = readKeyFile(readInput(path), path);
+  if (!encrypted || password !== undefined) return { encrypted, key: open(password) };
+  throw new CertctlError("PASSPHRASE_REQUIRED", `The key in ${path} is encrypted`, {
+    hint: "Give its passphrase with --password-file.",
+  });
 }
 
 async function fromServer(address: string, host: string): Promise<Contents> {
@@ -128,8 +137,9 @@ async function rootsOf(context: Context): Promise<Certificate[]> {
   return found.flatMap((ca) => ca?.root ?? []);
 }
 
-function describe(certificate: Certificate): InspectedItem {
-  const { names, isCa, serial } = certificate;
+function describe(certificate: Certificate, alone: boolean): InspectedItem {
+  const { names, serial } = certificate;
+  const isCa = alone ? certificate.isCa : actsAsCa(certificate);
   return {
     type: "certificate",
     subject: formatSubject(certificate.subject),

@@ -26,6 +26,7 @@ export async function exportCertificate(
     .flat()
     .map(certificateFromPem);
   return pkcs12(
+    context,
     { certificates, key: readKey(material.key, `The stored key of ${entry.id}`), alias: entry.id },
     password,
     legacy,
@@ -37,7 +38,7 @@ export async function exportRoot(context: Context, options: CaExportOptions): Pr
   checkFormat({ ...options, format }, ["pem", "der", "p12"]);
   const { root } = await loadAuthority(context, options.name);
   if (format === "p12")
-    return pkcs12({ certificates: [root], alias: labelOf(root.subject) }, password, legacy);
+    return pkcs12(context, { certificates: [root], alias: labelOf(root.subject) }, password, legacy);
   return format === "der" ? root.der : Buffer.from(root.pem);
 }
 
@@ -49,6 +50,13 @@ function checkFormat({ format, password, legacy }: ExportOptions, known: string[
   }
 }
 
-async function pkcs12(archive: Archive, password: string, legacy = false): Promise<Buffer> {
+async function pkcs12(context: Context, archive: Archive, password: string, legacy = false): Promise<Buffer> {
+  if (/[^ -~]/.test(password)) {
+    context.emit({
+      type: "warning",
+      message: "Java may call this password incorrect, because it is not ASCII",
+      hint: "If Java must read the file, choose another.",
+    });
+  }
   return (await import("../x509/pkcs12.ts")).createPkcs12(archive, password, legacy);
 }
