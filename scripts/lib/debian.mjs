@@ -15,6 +15,7 @@ const IS_INSTALLED = {
   "bind9-dnsutils": program("dig"),
   certbot: program("certbot"),
   chromium: program("chromium"),
+  curl: program("curl"),
   "default-jre-headless": program("keytool"),
   "easy-rsa": () => existsSync("/usr/share/easy-rsa/easyrsa"),
   "gnutls-bin": program("certtool"),

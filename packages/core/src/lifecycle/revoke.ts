@@ -8,6 +8,7 @@ import type { LedgerEntry } from "../records/authority.ts";
 import { currentVersion, type Version } from "../records/certificate.ts";
 import { toRecordName } from "../records/record-name.ts";
 import { invalidOption } from "../system/failure.ts";
+import { closest } from "../system/spelling.ts";
 import { certificateFromPem } from "../x509/certificate.ts";
 import { checkReason } from "../x509/crl.ts";
 import { toHex } from "../x509/der.ts";
@@ -31,7 +32,8 @@ export async function revoke(context: Context, options: RevokeOptions): Promise<
     const signed = await searchLedgers(context, options.ca, isMeant);
     const ordered =
       entry?.data.versions.filter((each) => each.request.issuer.type === "acme" && isMeant(each, name)) ?? [];
-    if (signed.size + ordered.length === 0) throw nothingToRevoke(options, entry);
+    if (signed.size + ordered.length === 0)
+      throw nothingToRevoke(options, entry, await context.records.certificates.ids());
     const serials: string[] = [];
     const record = async (done: string[]) => {
       serials.push(...done);
@@ -55,6 +57,14 @@ export async function revoke(context: Context, options: RevokeOptions): Promise<
     name,
     message: `Revoked ${serials.length === 1 ? "serial" : "serials"} ${serials.join(", ")}`,
   });
+  const after = name === undefined ? undefined : await context.records.certificates.get(name);
+  if (after && currentVersion(after.data).revokedAt) {
+    context.emit({
+      type: "notice",
+      name,
+      message: "It is no longer renewed. `certctl issue` would make a new one.",
+    });
+  }
   return { serials, deployed: await pushTrust(context, authorities, "The revocation is recorded", signal) };
 }
 
@@ -136,19 +146,24 @@ async function revokeOrdered(
   });
 }
 
-function nothingToRevoke({ name, serial }: RevokeOptions, entry: CertificateEntry | undefined): CertctlError {
+function nothingToRevoke(
+  { name, serial }: RevokeOptions,
+  entry: CertificateEntry | undefined,
+  known: string[],
+): CertctlError {
   if (entry && currentVersion(entry.data).request.issuer.type === "self-signed") {
     return new CertctlError("CA_REFUSED", `${entry.id} is self-signed, so there is no CA to revoke it`, {
       hint: "Take it out of the trust of those who rely on it, then run `certctl remove`.",
     });
   }
+  const guess = name !== undefined && !entry && closest(name, known);
   return new CertctlError(
     "NOT_FOUND",
     name === undefined
       ? `No certificate has the serial ${serial}`
       : `No unexpired certificate is named ${name}`,
     {
-      hint: "`certctl list` and `certctl ca issued` show what there is.",
+      hint: guess ? `Did you mean ${guess}?` : "`certctl list` and `certctl ca issued` show what there is.",
     },
   );
 }

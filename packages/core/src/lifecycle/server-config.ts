@@ -84,7 +84,8 @@ async function commandsFor(
   const flag = (word: string, value: string | undefined) => (value ? [word, value] : []);
   const config = flag("--config", site.runDir && "FILE");
   const trust = [...flag("--ca-file", clientCa), ...flag("--crl-file", clientCrl)];
-  const commands: string[][] = [];
+  const hasCa = (await context.records.authorities.ids()).length > 0;
+  const commands: string[][] = !hasCa && (clientCa || upstreamTls) ? [["ca", "init"]] : [];
   if (upstreamTls && upstreamTls.ca !== clientCa && !existsSync(upstreamTls.ca))
     commands.push(["ca", "export", "--out", upstreamTls.ca]);
   if (client && upstreamTls?.client) {
@@ -100,8 +101,7 @@ async function commandsFor(
   if (exists) return [...commands, ["install", name, type, ...config, ...trust]];
 
   const isWildcard = names.some((each) => each.startsWith("*."));
-  const isPrivate =
-    !options.webroot && !options.challengePort && (await context.records.authorities.ids()).length > 0;
+  const isPrivate = !options.webroot && !options.challengePort && hasCa;
   const issuer = isPrivate
     ? []
     : [
