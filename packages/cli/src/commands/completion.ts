@@ -1,3 +1,4 @@
+import { homedir } from "node:os";
 import { Argument, type Command } from "commander";
 import { command } from "../define.ts";
 import { openCertctl } from "../index.ts";
@@ -6,8 +7,13 @@ import { openCertctl } from "../index.ts";
 // No answer means "complete a file name".
 const SCRIPTS = {
   bash: `_certctl() {
-  local IFS=$'\\n'
-  COMPREPLY=($(certctl __complete -- "\${COMP_WORDS[@]:1:COMP_CWORD}" 2>/dev/null))
+  # COMP_WORDS is also split at = and @, and only the last piece, $2, is replaced.
+  local line=\${COMP_LINE:0:COMP_POINT} words
+  local typed=\${line##*[[:space:]]}
+  read -ra words <<< "$line"
+  [[ $typed ]] || words+=("")
+  COMPREPLY=($(certctl __complete -- "\${words[@]:1}" 2>/dev/null))
+  COMPREPLY=("\${COMPREPLY[@]#"\${typed%"$2"}"}")
 }
 complete -o default -F _certctl certctl
 `,
@@ -21,6 +27,8 @@ if [[ $funcstack[1] == _certctl ]]; then _certctl; else compdef _certctl certctl
 `,
 };
 
+const FLAG_WITH_VALUE = /^(--[\w-]+)=(.*)$/;
+
 export function completion(program: Command): void {
   command(
     program,
@@ -33,9 +41,12 @@ export function completion(program: Command): void {
     .action((shell: keyof typeof SCRIPTS) => void process.stdout.write(SCRIPTS[shell]));
 
   program.command("__complete [words...]", { hidden: true }).action(async (words: string[]) => {
-    const typed = words.at(-1) ?? "";
-    const found = await candidates(program, words.slice(0, -1), typed).catch(() => []);
-    for (const each of found) if (each.startsWith(typed)) process.stdout.write(`${each}\n`);
+    const last = words.at(-1) ?? "";
+    const flag = FLAG_WITH_VALUE.exec(last)?.[1];
+    const [prefix, typed] = flag ? [`${flag}=`, last.slice(flag.length + 1)] : ["", last];
+    const before = words.flatMap((word) => FLAG_WITH_VALUE.exec(word)?.slice(1) ?? word).slice(0, -1);
+    const found = await candidates(program, before, typed).catch(() => []);
+    for (const each of found) if (each.startsWith(typed)) process.stdout.write(`${prefix}${each}\n`);
   });
 }
 
@@ -50,7 +61,8 @@ async function candidates(program: Command, before: string[], typed: string): Pr
     const subcommand = current.commands.find((each) => each.name() === word);
     if (option?.required) {
       if (++index === before.length) return option.argChoices ?? [];
-      if (word === "--home") home = before[index];
+      // The shell has not expanded it yet.
+      if (word === "--home") home = before[index]?.replace(/^~(?=\/|$)/, homedir);
     } else if (subcommand) current = subcommand;
     else if (!word.startsWith("-")) position++;
   }
