@@ -1,6 +1,7 @@
 import { randomBytes } from "node:crypto";
 import {
   closeSync,
+  existsSync,
   fchmodSync,
   fchownSync,
   fstatSync,
@@ -19,6 +20,8 @@ import { newOwner } from "./owner.ts";
 
 // Calls that only touch the page cache are synchronous, which is several times cheaper. The wait for the
 // disk is not, so that the event loop runs and the kernel can merge the flushes of concurrent writes.
+
+const LONGEST_PAUSE = 5000;
 
 export interface Access {
   mode: number;
@@ -98,7 +101,7 @@ export async function replaceFile(
     renameSync(temporary, path);
     await syncFolder(dirname(path));
   } catch (error) {
-    discard(temporary);
+    if (existsSync(temporary)) insist(() => removeFile(temporary));
     throw errnoOf(error) ? fileError(`write ${path}`, error) : error;
   }
 }
@@ -106,6 +109,15 @@ export async function replaceFile(
 /** A file or a link, if it is there. `rmSync` passes over a dangling link in some versions of Node. */
 export function removeFile(path: string): void {
   unlessMissing(() => unlinkSync(path));
+}
+
+/** Tidies up now, or in the background once the disk allows it. Nobody sweeps up after a process that lives. */
+export function insist(tidy: () => void, pause = 10): void {
+  try {
+    tidy();
+  } catch {
+    setTimeout(() => insist(tidy, Math.min(pause * 2, LONGEST_PAUSE)), pause).unref();
+  }
 }
 
 /** Removes what a failed write left. The first failure is the one worth reporting. */

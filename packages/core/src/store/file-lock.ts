@@ -1,10 +1,10 @@
 import { createHash } from "node:crypto";
-import { lutimesSync, readlinkSync, symlinkSync } from "node:fs";
+import { accessSync, constants, lutimesSync, readlinkSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { errnoOf, fileError, throwIfAborted, unlessMissing } from "../system/failure.ts";
 import { SECOND, waitFor } from "../system/time.ts";
-import { removeFile, TEMPORARY } from "./durable.ts";
+import { insist, removeFile, TEMPORARY } from "./durable.ts";
 import { isAbandoned, newOwner, pidOf } from "./owner.ts";
 import { LOCK_TIMEOUT, type LockOptions } from "./store.ts";
 
@@ -55,6 +55,8 @@ function tryLock(path: string, self: string): boolean {
   } catch (error) {
     if (errnoOf(error) !== "EEXIST") throw error;
   }
+  // On a disk that has turned read-only the holder cannot let go, so there is nothing to wait for.
+  accessSync(dirname(path), constants.W_OK);
   return breakIfAbandoned(path) && tryLock(path, self);
 }
 
@@ -78,13 +80,10 @@ export function breakIfAbandoned(path: string): boolean {
   return true;
 }
 
-/** Keeps trying: a lock that a daemon left on a disk gone read-only would hold everyone up while it lives. */
-function release(path: string, holder: string, pause = 10): void {
-  try {
+function release(path: string, holder: string): void {
+  insist(() => {
     if (holderOf(path) === holder) removeFile(path);
-  } catch {
-    setTimeout(() => release(path, holder, Math.min(pause * 2, HEARTBEAT)), pause).unref();
-  }
+  });
 }
 
 function holderOf(path: string): string | undefined {
