@@ -9,7 +9,7 @@ import type { Server } from "./adapter.ts";
 import { digestOf } from "./installed-file.ts";
 import { failed, installed, type Outcome } from "./outcome.ts";
 import { type Delivery, makePlan, type Plan } from "./plan.ts";
-import { recoverFiles } from "./staging.ts";
+import { obstacleTo, recoverFiles, type Stuck } from "./staging.ts";
 import { isStopped, openServer, serverKey, serverLabel } from "./survey.ts";
 import { PARALLEL_PROBES, Transaction } from "./transaction.ts";
 import { verify } from "./verify.ts";
@@ -38,9 +38,9 @@ export async function deployBatch(context: Context, batch: Batch, signal?: Abort
   let outcomes: Outcome[] = [];
   try {
     await withServerLock(batch[0], signal, async () => {
-      await recoverFiles(context);
+      const stuck = await recoverFiles(context);
       const { server } = await openServer(context, batch[0].target);
-      const { settled, needs } = await compare(server, batch);
+      const { settled, needs } = await compare(server, batch, stuck);
       outcomes = settled;
       for (const { plan, drift } of needs.filter(({ plan }) => hasDrifted(plan))) {
         context.emit({ type: "warning", name: plan.outline.name, message: `Repairing: ${drift}` });
@@ -73,8 +73,14 @@ export async function observeBatch(context: Context, batch: Batch): Promise<Outc
   }
 }
 
-async function compare(server: Server, batch: Batch): Promise<{ settled: Outcome[]; needs: Need[] }> {
+async function compare(
+  server: Server,
+  batch: Batch,
+  stuck: readonly Stuck[] = [],
+): Promise<{ settled: Outcome[]; needs: Need[] }> {
   const findings = await mapLimited(batch, PARALLEL_PROBES, async (delivery): Promise<Outcome | Need> => {
+    const obstacle = obstacleTo(delivery.target, stuck);
+    if (obstacle) return failed(delivery, obstacle);
     try {
       return await findNeed(server, makePlan(delivery, server));
     } catch (error) {

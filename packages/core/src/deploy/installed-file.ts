@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import {
   closeSync,
+  constants,
   existsSync,
   lstatSync,
   openSync,
@@ -17,6 +18,9 @@ import { fileError, unlessMissing } from "../system/failure.ts";
 import { readInput } from "../system/input.ts";
 import type { TargetFile } from "./adapter.ts";
 import { holdsKey } from "./material.ts";
+
+/** Linux's, which Node does not name. */
+const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
 
 /** One of a target's paths: what is there now, and the access that the next file there gets. */
 export interface InstalledFile extends TargetFile {
@@ -75,13 +79,12 @@ export function holds({ old, link, access }: InstalledFile, content: string): bo
   return old.access.mode === access.mode && old.access.uid === access.uid && old.access.gid === access.gid;
 }
 
-/** Proves that the file could be written with its owner, by writing a hidden one nearby and removing it. */
+/** Proves that the file could be written with its owner, by writing a nameless one nearby. */
 export function checkWritable({ path, access }: InstalledFile): void {
   let folder = dirname(path);
   while (!existsSync(folder)) folder = dirname(folder);
-  const trial = join(folder, temporaryName());
   try {
-    const fd = openSync(trial, "wx", PRIVATE.mode);
+    const fd = openNameless(folder);
     try {
       writeSync(fd, "\n");
       setAccess(fd, access);
@@ -90,7 +93,18 @@ export function checkWritable({ path, access }: InstalledFile): void {
     }
   } catch (error) {
     throw fileError(`write ${path}`, error);
-  } finally {
-    discard(trial);
   }
+}
+
+/** No record knows of this folder yet, so nobody would sweep up a file that a crash left in it. */
+function openNameless(folder: string): number {
+  try {
+    if (process.platform === "linux") return openSync(folder, O_TMPFILE | constants.O_WRONLY, PRIVATE.mode);
+  } catch {
+    // Not every file system has them. Any other fault shows again below.
+  }
+  const trial = join(folder, temporaryName());
+  const fd = openSync(trial, "wx", PRIVATE.mode);
+  discard(trial);
+  return fd;
 }

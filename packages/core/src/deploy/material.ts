@@ -1,3 +1,6 @@
+import { CertctlError } from "../api/errors.ts";
+import { certificateFromPem, matchesKey } from "../x509/certificate.ts";
+import { readKey } from "../x509/reader.ts";
 import type { FileRole } from "./adapter.ts";
 
 /** The PEM from which every file is made. */
@@ -33,4 +36,15 @@ export function holdsKey(role: FileRole): boolean {
 /** A CA's bundle and CRLs stand alone, and several certificates may name the same one. */
 export function isTrustFile(role: FileRole): boolean {
   return role === "ca-bundle" || role === "crl";
+}
+
+/** A server's own check may pass a certificate beside a key of another type, and then fail every handshake. */
+export function checkPair(name: string, material: Material): void {
+  if (
+    matchesKey(certificateFromPem(material.certificate), readKey(material.key, `The stored key of ${name}`))
+  )
+    return;
+  throw new CertctlError("KEY_MISMATCH", `The stored key of ${name} does not match its certificate`, {
+    hint: `Nothing was installed. Get a new pair with: certctl renew --force ${name}`,
+  });
 }

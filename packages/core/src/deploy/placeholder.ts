@@ -5,7 +5,7 @@ import { DAY } from "../system/time.ts";
 import { generateKey, keyToPem } from "../x509/keys.ts";
 import { isTrustFile, type Material } from "./material.ts";
 import { type Destination, makePlan } from "./plan.ts";
-import { recoverFiles, Staging } from "./staging.ts";
+import { obstacleTo, recoverFiles, Staging } from "./staging.ts";
 import { openServer } from "./survey.ts";
 
 /** Writes a self-signed stand-in, but only where nothing is. The caller holds the deploy lock. */
@@ -15,7 +15,8 @@ export async function placePlaceholder(
   trust: Partial<Material>,
 ): Promise<boolean> {
   const { outline, target } = destination;
-  await recoverFiles(context);
+  const obstacle = obstacleTo(target, await recoverFiles(context));
+  if (obstacle) throw obstacle;
   if (target.files.some(({ path, role }) => !isTrustFile(role) && existsSync(path))) return false;
   const key = await generateKey(outline.keyType);
   const certificate = signSelf(

@@ -1,13 +1,13 @@
 import { CertctlError } from "../api/errors.ts";
 import type { Target } from "../records/binding.ts";
 import { parseAddress } from "../system/address.ts";
-import { type Certificate, certificateFromPem, identitiesOf, matchesKey } from "../x509/certificate.ts";
+import { type Certificate, identitiesOf } from "../x509/certificate.ts";
 import { covers, serverNameFor } from "../x509/names.ts";
 import { pemBlocks } from "../x509/pem.ts";
-import { readContents, readKey } from "../x509/reader.ts";
+import { readContents } from "../x509/reader.ts";
 import type { CertificateOutline, Server, Usage } from "./adapter.ts";
 import { digestOf, examine, holds, type InstalledFile } from "./installed-file.ts";
-import { contentFor, type Material } from "./material.ts";
+import { checkPair, contentFor, type Material } from "./material.ts";
 import type { Expectation } from "./verify.ts";
 
 /** A certificate, which need not exist yet, and one place where it goes. */
@@ -56,7 +56,7 @@ export function makePlan(delivery: Delivery, server: Server): Plan {
   const changes = files.some(({ changed }) => changed);
   const old = changes ? certificateIn(files[0]) : undefined;
   if (changes) {
-    checkPair(delivery);
+    checkPair(outline.name, material);
     checkSites(delivery, usage, old, false);
   }
   const chain = pemBlocks(material.certificate + material.chain.join("")).map(({ der }) => der);
@@ -107,20 +107,6 @@ export function checkSites(
       hint: "Add those names to this certificate, give their site files of its own, or take them out of the configuration.",
     },
   );
-}
-
-/** A server's own check may pass a certificate beside a key of another type, and then fail every handshake. */
-function checkPair({ material, outline }: Delivery): void {
-  if (
-    matchesKey(
-      certificateFromPem(material.certificate),
-      readKey(material.key, `The stored key of ${outline.name}`),
-    )
-  )
-    return;
-  throw new CertctlError("KEY_MISMATCH", `The stored key of ${outline.name} does not match its certificate`, {
-    hint: `Nothing was installed. Get a new pair with: certctl renew --force ${outline.name}`,
-  });
 }
 
 export function certificateIn(file: InstalledFile | undefined): Certificate | undefined {

@@ -1,15 +1,18 @@
+import { randomUUID } from "node:crypto";
 import { existsSync, lstatSync, symlinkSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
+import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import { PRIVATE, replaceFile, temporaryName } from "../store/durable.ts";
+import type { Target } from "../records/binding.ts";
+import type { SwapPlan } from "../records/journal.ts";
+import { PRIVATE, replaceFile, settle, temporaryName } from "../store/durable.ts";
+import { toCertctlError } from "../system/failure.ts";
 import { decodeText } from "../x509/text.ts";
 import type { FileChange } from "./adapter.ts";
 import { digestOf } from "./installed-file.ts";
 import { isTrustFile } from "./material.ts";
 import type { Plan, PlannedFile } from "./plan.ts";
 import { type Side, Swap } from "./swap.ts";
-
-const JOURNAL = "deploy";
 
 interface Group {
   swap: Swap;
@@ -18,12 +21,16 @@ interface Group {
   plans: Set<Plan>;
   /** Undefined while a switch is under way or after one failed. */
   side: Side | undefined;
+  /** Tried once, so that every plan that wants it meets the same failure. */
+  staged?: Promise<void>;
 }
 
 /** The files of one batch, each either old or new, under a journal. The caller holds the deploy lock. */
 export class Staging {
   readonly #context: Context;
   readonly #groups: Group[];
+  /** Each batch has its own, so that one which cannot be undone yet holds up no other. */
+  readonly #journal = randomUUID();
 
   constructor(context: Context, plans: readonly Plan[]) {
     this.#context = context;
@@ -49,16 +56,16 @@ export class Staging {
 
   async begin(): Promise<void> {
     if (this.#groups.length === 0) return;
-    await this.#context.records.journal.create(JOURNAL, { swaps: this.#groups.map(({ swap }) => swap.plan) });
+    await this.#context.records.journal.create(this.#journal, {
+      swaps: this.#groups.map(({ swap }) => swap.plan),
+    });
   }
 
   /** Puts one plan's new files in place. */
   async apply(plan: Plan): Promise<void> {
     for (const group of this.#groups.filter(({ plans }) => plans.has(plan))) {
-      if (!group.swap.isArmed) {
-        await this.#backUp(group.files, plan);
-        await group.swap.stage(group.files);
-      }
+      group.staged ??= this.#backUp(group.files, plan).then(() => group.swap.stage(group.files));
+      await group.staged;
       await this.#turn(group, "new");
     }
   }
@@ -91,7 +98,7 @@ export class Staging {
   async commit(): Promise<void> {
     if (this.#groups.length === 0) return;
     for (const { swap } of this.#groups) await swap.finish();
-    await this.#context.records.journal.delete(JOURNAL);
+    await this.#context.records.journal.delete(this.#journal);
   }
 
   async #turn(group: Group, side: Side): Promise<void> {
@@ -129,13 +136,32 @@ export class Staging {
   }
 }
 
-/** Undoes a deploy that was cut off. Its targets are still pending, so they are then deployed afresh. */
-export async function recoverFiles(context: Context): Promise<void> {
-  const journal = await context.records.journal.get(JOURNAL);
-  if (!journal) return;
-  for (const swap of journal.data.swaps.map((plan) => new Swap(plan))) {
-    if (swap.isArmed) await swap.switchTo("old");
-    await swap.finish();
+/** A deploy that was cut off and cannot be undone yet. Nothing else may touch its paths until it is. */
+export interface Stuck {
+  paths: string[];
+  error: CertctlError;
+}
+
+/** Undoes the deploys that were cut off. Their targets are still pending, so they are then deployed afresh. */
+export async function recoverFiles({ records: { journal } }: Context): Promise<Stuck[]> {
+  const stuck: Stuck[] = [];
+  for (const id of await journal.ids()) {
+    let swaps: SwapPlan[] = [];
+    try {
+      swaps = (await journal.get(id))?.data.swaps ?? [];
+      await settle(swaps.map((plan) => new Swap(plan).undo()));
+      await journal.delete(id);
+    } catch (error) {
+      stuck.push({
+        paths: swaps.flatMap(({ files }) => files.map(({ path }) => path)),
+        error: toCertctlError(error),
+      });
+    }
   }
-  await context.records.journal.delete(JOURNAL);
+  return stuck;
+}
+
+/** Why this target must be left alone for now, if it must. */
+export function obstacleTo({ files }: Target, stuck: readonly Stuck[]): CertctlError | undefined {
+  return stuck.find(({ paths }) => files.some(({ path }) => paths.includes(path)))?.error;
 }

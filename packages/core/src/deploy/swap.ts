@@ -7,6 +7,7 @@ import {
   lstatSync,
   mkdirSync,
   readFileSync,
+  readlinkSync,
   realpathSync,
   renameSync,
   rmSync,
@@ -16,7 +17,7 @@ import {
 } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import type { SwapPlan } from "../records/journal.ts";
-import { createFile, setAccess, settle, syncFolder, withFile } from "../store/durable.ts";
+import { createFile, removeFile, setAccess, settle, syncFolder, withFile } from "../store/durable.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
 import type { InstalledFile } from "./installed-file.ts";
 
@@ -86,13 +87,7 @@ export class Swap {
         this.#put(this.#current, (spare) => symlinkSync(side, spare), this.#pivot);
         await syncFolder(this.#pivot);
       }
-      for (const [index, { path, link }] of files.entries()) {
-        const slot = this.#slot(side, index);
-        if (side === "old" && link !== undefined) this.#put(path, (spare) => symlinkSync(link, spare));
-        else if (!existsSync(slot)) rmSync(path, { force: true });
-        else if (inPlace && unlessMissing(() => lstatSync(path))?.isFile()) await overwrite(path, slot);
-        else this.#put(path, (spare) => linkSync(slot, spare));
-      }
+      for (const index of files.keys()) await this.#makeReal(side, index);
       await settle(this.#folders.map(syncFolder));
     });
   }
@@ -101,13 +96,31 @@ export class Swap {
   async finish(): Promise<void> {
     await this.#step(async () => {
       if (this.isArmed) {
-        rmSync(this.#current);
+        removeFile(this.#current);
         await syncFolder(this.#pivot);
       }
       for (const { path } of this.plan.files) {
         if (existsSync(this.#work(path))) rmSync(this.#work(path), { recursive: true });
       }
     });
+  }
+
+  /** For one that was cut off, at whatever point. */
+  async undo(): Promise<void> {
+    const { files } = this.plan;
+    if (files.every(({ path }) => existsSync(this.#work(path)))) {
+      if (this.isArmed) await this.switchTo("old");
+    } else {
+      // It was not begun, or is over, or someone has deleted a work folder. Then no link of ours may stay.
+      await this.#step(async () => {
+        for (const [index, { path }] of files.entries()) {
+          if (!this.#leadsThroughPivot(path)) continue;
+          await this.#makeReal("old", index);
+          await syncFolder(dirname(path));
+        }
+      });
+    }
+    await this.finish();
   }
 
   /** A second name for the same inode where possible, so that a container's mount of it survives a rollback. */
@@ -121,9 +134,26 @@ export class Swap {
     await createFile(slot, old.content, old.access);
   }
 
+  async #makeReal(side: Side, index: number): Promise<void> {
+    const { path = "", link } = this.plan.files[index] ?? {};
+    const slot = this.#slot(side, index);
+    if (side === "old" && link !== undefined && existsSync(this.#work(path)))
+      this.#put(path, (spare) => symlinkSync(link, spare));
+    else if (!existsSync(slot)) removeFile(path);
+    else if (this.plan.inPlace && unlessMissing(() => lstatSync(path))?.isFile()) await overwrite(path, slot);
+    else this.#put(path, (spare) => linkSync(slot, spare));
+  }
+
+  #leadsThroughPivot(path: string): boolean {
+    return (
+      unlessMissing(() => lstatSync(path))?.isSymbolicLink() === true &&
+      readlinkSync(path).includes(this.plan.id)
+    );
+  }
+
   #put(path: string, make: (spare: string) => void, work = this.#work(path)): void {
     const spare = join(work, "spare");
-    rmSync(spare, { force: true });
+    removeFile(spare);
     make(spare);
     renameSync(spare, path);
   }

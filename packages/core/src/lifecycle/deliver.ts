@@ -39,7 +39,12 @@ export function deliver(
     const attempt = (name: string, work: () => Promise<void>) =>
       work().catch((error) => void failures.set(name, toCertctlError(error)));
     const save = (outcome: Outcome) => attempt(outcome.outline.name, () => saveState(context, outcome));
-    await recoverFiles(context);
+    const stuck = await recoverFiles(context);
+    // With names, a target that is held up by one fails with its error.
+    for (const { error } of names.length === 0 ? stuck : []) {
+      const message = `An interrupted deploy cannot be undone yet: ${error.message}`;
+      context.emit({ type: "warning", message, hint: error.hint });
+    }
 
     // Read under the lock, so that a slower run never deploys an older version over a newer one.
     const deliveries: Delivery[] = [];

@@ -1,10 +1,11 @@
-import { mkdirSync, readFileSync, readlinkSync, renameSync, rmSync, symlinkSync } from "node:fs";
+import { lstatSync, mkdirSync, readFileSync, readlinkSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import type { CertificateInfo } from "../api/certificates.ts";
+import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import { STANDARD_FILES } from "../deploy/files-adapter.ts";
-import { contentFor, holdsKey } from "../deploy/material.ts";
-import { createFile, PRIVATE, PUBLIC, settle, syncFolder } from "../store/durable.ts";
+import { checkPair, contentFor, holdsKey } from "../deploy/material.ts";
+import { createFile, PRIVATE, PUBLIC, removeFile, settle, syncFolder } from "../store/durable.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
 import { type CertificateEntry, materialOf } from "./certificates.ts";
 
@@ -52,9 +53,19 @@ export async function syncLive(context: Context, known: CertificateEntry): Promi
 }
 
 async function publish(context: Context, entry: CertificateEntry): Promise<void> {
+  checkPair(entry.id, materialOf(context, entry));
   const [live, archive] = [await context.home.folder("live"), await context.home.folder("archive")];
   const link = join(live, entry.id);
   try {
+    if (unlessMissing(() => lstatSync(link))?.isSymbolicLink() === false) {
+      throw new CertctlError(
+        "PATH_CONFLICT",
+        `${link} should be a link, so that its files can change as one`,
+        {
+          hint: "A backup that follows links leaves it so. Move it away and run `certctl renew`, which makes it anew.",
+        },
+      );
+    }
     const inUse = unlessMissing(() => readlinkSync(link));
     const slot = `${entry.id}=${SLOTS.find((each) => !inUse?.endsWith(`=${each}`))}`;
     const folder = join(archive, slot);
@@ -75,7 +86,7 @@ async function publish(context: Context, entry: CertificateEntry): Promise<void>
 
 export function removeLive(context: Context, name: string): Promise<void> {
   return context.home.withLock(`live=${name}`, async () => {
-    rmSync(liveFolder(context, name), { force: true });
+    removeFile(liveFolder(context, name));
     for (const slot of SLOTS)
       rmSync(join(context.home.location, "archive", `${name}=${slot}`), { recursive: true, force: true });
   });
