@@ -37,8 +37,7 @@ function summarise(output: Output, { certificates, authorities, rehearsals, dryR
 
   for (const { name, action, targets } of certificates) {
     // A target that was just deployed has had its warning, and one that nobody can probe needs no reminder.
-    const stopped =
-      action === "unchanged" && targets.find(({ reason }) => reason?.endsWith("is not running"));
+    const stopped = action === "unchanged" && targets.find((target) => target.stopped);
     if (stopped) output.event({ type: "warning", name, message: `Not verified: ${stopped.reason}` });
   }
 

@@ -54,5 +54,7 @@ export interface TargetInfo {
   /** When the certificate last seen in a handshake expires. */
   servedNotAfter?: string;
   reason?: string;
+  /** The reason is that the server is not running. */
+  stopped?: boolean;
   error?: ErrorInfo;
 }

@@ -7,7 +7,7 @@ import { mapLimited } from "../system/concurrency.ts";
 import { throwIfAborted, toCertctlError } from "../system/failure.ts";
 import type { Server } from "./adapter.ts";
 import { digestOf } from "./installed-file.ts";
-import { failed, installed, type Outcome } from "./outcome.ts";
+import { failed, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Delivery, makePlan, type Plan } from "./plan.ts";
 import { obstacleTo, recoverFiles, type Stuck } from "./staging.ts";
 import { isStopped, openServer, serverKey, serverLabel } from "./survey.ts";
@@ -102,8 +102,7 @@ async function findNeed(server: Server, plan: Plan): Promise<Outcome | Need> {
 
   const { fault, servedNotAfter } = await verify(usage.listeners, plan.expected, { deadline: 0, times: 1 });
   if (!fault) return installed(plan, { reason: usage.unverifiable, servedNotAfter });
-  if (await isStopped(server, target, usage.listeners))
-    return installed(plan, { reason: `${serverLabel(target)} is not running` });
+  if (await isStopped(server, target, usage.listeners)) return installed(plan, notRunning(target));
   return { plan, drift: `${serverLabel(target)} ${fault}`, servedNotAfter };
 }
 

@@ -1,18 +1,29 @@
 import type { CertctlError } from "../api/errors.ts";
-import type { TargetState } from "../records/binding.ts";
+import type { Target, TargetState } from "../records/binding.ts";
 import { iso } from "../system/time.ts";
 import { digestOf } from "./installed-file.ts";
 import type { Destination, Plan } from "./plan.ts";
+import { serverLabel } from "./survey.ts";
 
 /** How a delivery ended: the target's next state. */
 export interface Outcome extends Destination {
   state: TargetState;
 }
 
+/** Why a target is not verified. */
+export interface Doubt {
+  reason?: string;
+  stopped?: boolean;
+}
+
+export function notRunning(target: Target): Doubt {
+  return { reason: `${serverLabel(target)} is not running`, stopped: true };
+}
+
 /** The files are in place. Without a reason to doubt it, the server was also seen serving them. */
 export function installed(
   plan: Plan,
-  { reason, servedNotAfter }: { reason?: string; servedNotAfter?: number },
+  { reason, stopped, servedNotAfter }: Doubt & { servedNotAfter?: number },
 ): Outcome {
   const state: TargetState = {
     status: reason === undefined ? "verified" : "unverified",
@@ -20,6 +31,7 @@ export function installed(
     digests: Object.fromEntries(plan.files.map(({ path, content }) => [path, digestOf(content)])),
     servedNotAfter: servedNotAfter === undefined ? undefined : iso(servedNotAfter),
     reason,
+    stopped,
   };
   return { outline: plan.outline, target: plan.target, state };
 }

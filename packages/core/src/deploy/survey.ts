@@ -65,6 +65,8 @@ export function serverKey({ type, server, reloadCmd }: Target): string {
 
 export interface Survey {
   stopped: boolean;
+  /** The configuration names certificate files that do not exist, so it cannot be loaded. */
+  lacksFiles: boolean;
   usage: Usage;
 }
 
@@ -107,7 +109,7 @@ export async function rehearseTarget(
     const message = `${serverLabel(target)}'s configuration does not name ${target.files[0]?.path}`;
     context.emit({ type: "warning", name: outline.name, message, hint: usage.hint });
   }
-  return { stopped, usage };
+  return { stopped, usage, lacksFiles: found?.missingFile === true };
 }
 
 const SHELL_WORDS =

@@ -7,7 +7,7 @@ import { runHook } from "../system/process.ts";
 import { describeDuration, SECOND } from "../system/time.ts";
 import type { Activation, ConfigProblem, FileChange, Server } from "./adapter.ts";
 import { isTrustFile } from "./material.ts";
-import { failed, installed, type Outcome } from "./outcome.ts";
+import { type Doubt, failed, installed, notRunning, type Outcome } from "./outcome.ts";
 import type { Plan } from "./plan.ts";
 import { describeListener } from "./probe.ts";
 import { Staging } from "./staging.ts";
@@ -69,7 +69,7 @@ export class Transaction {
   }
 
   /** Drops the plans that the server's own check refuses. Resolves to why it cannot be reloaded yet, if so. */
-  async #check(before: ConfigProblem | undefined): Promise<string | undefined> {
+  async #check(before: ConfigProblem | undefined): Promise<Doubt | undefined> {
     const problem = this.#standing.length > 0 ? await this.#server.check() : undefined;
     if (!problem) return undefined;
     if (!before) return void (await this.#sift([], this.#standing, problem));
@@ -78,7 +78,7 @@ export class Transaction {
       files.every((file) => !file.changed || !file.old),
     );
     if (problem.missingFile && nothingToLose)
-      return `its configuration still lacks another file: ${problem.message}`;
+      return { reason: `its configuration still lacks another file: ${problem.message}` };
     throw brokenConfig(this.#target, problem);
   }
 
@@ -101,11 +101,9 @@ export class Transaction {
     return good;
   }
 
-  async #stopped(): Promise<string | undefined> {
+  async #stopped(): Promise<Doubt | undefined> {
     const listeners = this.#standing.flatMap(({ usage }) => usage.listeners);
-    return (await isStopped(this.#server, this.#target, listeners))
-      ? `${serverLabel(this.#target)} is not running`
-      : undefined;
+    return (await isStopped(this.#server, this.#target, listeners)) ? notRunning(this.#target) : undefined;
   }
 
   async #goLive(): Promise<void> {
@@ -122,7 +120,7 @@ export class Transaction {
       const faults = verdicts.filter(([, { fault }]) => fault !== undefined);
       if (faults.length === 0) {
         for (const [plan, verdict] of verdicts)
-          this.#succeed(plan, verdict, activation, plan.usage.unverifiable);
+          this.#succeed(plan, verdict, activation, { reason: plan.usage.unverifiable });
         return;
       }
       await this.#rollBack(new Map(faults.map(([plan, { fault }]) => [plan, this.#notServed(plan, fault)])));
@@ -185,11 +183,11 @@ export class Transaction {
     this.#outcomes.push(failed(plan, error));
   }
 
-  #succeed(plan: Plan, { servedNotAfter }: Verdict, activation: Activation, doubt?: string): void {
+  #succeed(plan: Plan, { servedNotAfter }: Verdict, activation: Activation, doubt: Doubt): void {
     const { outline, target, usage, files } = plan;
     const { name } = outline;
-    const reason = doubt ?? (usage.listeners.length === 0 ? "no listener presents it" : undefined);
-    this.#outcomes.push(installed(plan, { reason, servedNotAfter }));
+    const reason = doubt.reason ?? (usage.listeners.length === 0 ? "no listener presents it" : undefined);
+    this.#outcomes.push(installed(plan, { ...doubt, reason, servedNotAfter }));
     const written = files.filter(({ stale }) => stale);
     const paths = (written.length > 0 ? written : files).map(({ path }) => path).join(", ");
     if (written.some(({ role }) => isTrustFile(role)) || (reason && target.type === "files")) {

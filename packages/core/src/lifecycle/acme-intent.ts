@@ -5,7 +5,7 @@ import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import { placePlaceholder } from "../deploy/placeholder.ts";
 import type { Destination } from "../deploy/plan.ts";
-import { serverLabel } from "../deploy/survey.ts";
+import { type Survey, serverLabel } from "../deploy/survey.ts";
 import { type SolverSettings, type Target, type Validation, validationSchema } from "../records/binding.ts";
 import { trustFor, withDeployLock } from "./deliver.ts";
 
@@ -93,34 +93,35 @@ function withoutRoute(kept: Validation | undefined, names: string[]): SolverSett
 }
 
 /**
- * The server cannot start without a certificate, and the challenge needs the server. A placeholder at the
- * missing paths breaks that circle. Throws if the server is needed; a pre-hook may be what starts it.
+ * The server cannot load the site without a certificate, and the challenge needs the site. A placeholder
+ * at the missing paths breaks that circle. Throws if the server is stopped, unless a pre-hook may start it.
  */
 export async function requireServer(
   context: Context,
-  stopped: Destination,
-  validation: Validation,
+  destination: Destination,
+  { stopped, lacksFiles }: Survey,
+  { solver, preHook }: Validation,
   dryRun?: boolean,
 ): Promise<void> {
-  const { solver, preHook } = validation;
   const behindServer =
     solver.type === "webroot" ||
     solver.type === "fleet" ||
     (solver.type === "standalone" && /^(127\.|::1$)/.test(solver.address ?? "") && solver.port !== 80);
   if (!behindServer) return;
-  const label = serverLabel(stopped.target);
-  const trust = await trustFor(context, stopped.target);
-  const placed =
-    !dryRun && (await withDeployLock(context, undefined, () => placePlaceholder(context, stopped, trust)));
-  if (preHook) return;
-  const placeholder = placed
-    ? `\nA placeholder certificate, good for one day, is now at ${stopped.target.files[0]?.path}.`
-    : "";
+  if (lacksFiles && !dryRun) {
+    const trust = await trustFor(context, destination.target);
+    await withDeployLock(context, undefined, () => placePlaceholder(context, destination, trust));
+  }
+  if (!stopped || preHook) return;
+  const label = serverLabel(destination.target);
   throw new CertctlError(
     "SERVER_STOPPED",
-    `${label} is not running, and the challenge has to go through it${placeholder}`,
+    `${label} is not running, and the challenge has to go through it`,
     {
-      hint: `Start ${label}, then run this command again.`,
+      hint:
+        lacksFiles && dryRun
+          ? `Without --dry-run, this puts a placeholder certificate in place, so that ${label} can start.`
+          : `Start ${label}, then run this command again.`,
     },
   );
 }

@@ -4,7 +4,8 @@ import type { InstallOptions, TargetInfo, TargetType } from "../api/targets.ts";
 import { loadAuthority } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
 import { isTrustFile } from "../deploy/material.ts";
-import { recoverFiles } from "../deploy/staging.ts";
+import { obstacleTo, recoverFiles } from "../deploy/staging.ts";
+import type { Survey } from "../deploy/survey.ts";
 import { checkPaths, checkTargetType, locateTarget } from "../deploy/target.ts";
 import { isSameTarget, type Target, type TargetChanges, withTargets } from "../records/binding.ts";
 import { currentVersion, type Request, type Version } from "../records/certificate.ts";
@@ -47,8 +48,8 @@ export function checkUsable(what: string, { serial, revokedAt, notAfter }: Versi
 }
 
 export interface Prepared extends TargetChanges {
-  /** The added targets whose server is not running. */
-  stopped: Target[];
+  /** What was found at each added target. */
+  surveys: Map<Target, Survey>;
 }
 
 /** Finds each target's files and checks that a deploy there could succeed. */
@@ -63,19 +64,21 @@ export async function prepareTargets(
   const check = new TargetCheck(context);
   // Under the lock, so that another deploy's files are not caught in mid-switch.
   return withDeployLock(context, signal, async () => {
-    await recoverFiles(context);
+    const stuck = await recoverFiles(context);
     const existing = (await context.records.bindings.get(name))?.data.targets ?? [];
-    const [added, dropped, stopped]: [Target[], Target[], Target[]] = [[], [], []];
+    const surveys = new Map<Target, Survey>();
+    const dropped: Target[] = [];
     for (const options of list) {
       const target = await withAuthority(
         context,
         await locateTarget(context, outline, options, existing),
         request,
       );
+      const obstacle = obstacleTo(target, stuck);
+      if (obstacle) throw obstacle;
       await checkPaths(context, name, target);
       const survey = await check.run({ outline, target }, true);
-      added.push(target);
-      if (survey.stopped) stopped.push(target);
+      surveys.set(target, survey);
       for (const old of survey.usage.hint ? [] : existing) {
         const sameServer = old.type === target.type && old.server.config[0] === target.server.config[0];
         if (!sameServer || isSameTarget(old, target) || !(await check.isAbandoned({ outline, target: old })))
@@ -88,7 +91,7 @@ export async function prepareTargets(
         dropped.push(old);
       }
     }
-    return { added, dropped, stopped };
+    return { added: [...surveys.keys()], dropped, surveys };
   });
 }
 

@@ -58,15 +58,15 @@ async function prepareHost(
   }
   const targets =
     install.length === 0
-      ? { added: [], dropped: [], stopped: [] }
+      ? { added: [], dropped: [], surveys: [] }
       : await (await import("./install.ts")).prepareTargets(context, name, request, install, signal);
   if (!acme) return { targets };
 
   const { chooseValidation, requireServer } = await import("./acme-intent.ts");
   const validation = await chooseValidation(context, name, request.names, acme, targets.added);
-  // With a certificate of its own in hand, a stopped server needs no stand-in and may need no challenge.
-  for (const target of existing?.request.issuer.type === "acme" ? [] : targets.stopped) {
-    await requireServer(context, { outline: outlineOf(name, request), target }, validation, dryRun);
+  // With a certificate of its own in hand, a server needs no stand-in and may need no challenge.
+  for (const [target, survey] of existing?.request.issuer.type === "acme" ? [] : targets.surveys) {
+    await requireServer(context, { outline: outlineOf(name, request), target }, survey, validation, dryRun);
   }
   return { targets, validation };
 }

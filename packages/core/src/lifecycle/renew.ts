@@ -83,13 +83,15 @@ export async function deployPass(context: Context, signal?: AbortSignal): Promis
 /** What a killed run left: files in mid-switch, challenge answers, a server that its pre-hook stopped. */
 async function finishInterrupted(context: Context, signal?: AbortSignal): Promise<void> {
   sweepHome(context.home.location);
-  const { owedHooks, journal, presented } = context.records;
+  const { owedHooks, journal, presented, orders } = context.records;
   const complain = (error: unknown, name?: string) => {
     throwIfAborted(signal);
     announce(context, "Left from an earlier run", error, name);
   };
   if ((await journal.ids()).length > 0)
     await (await import("./deliver.ts")).deliver(context, [], signal).catch(complain);
+  for (const name of await orders.ids())
+    await dropSpentOrder(context, name, signal).catch((error) => complain(error, name));
   for (const name of await presented.ids()) {
     const { cleanUpLeftovers } = await import("../acme/leftovers.ts");
     await withCertificateLock(context, name, signal, () => cleanUpLeftovers(context, name)).catch((error) =>
@@ -103,6 +105,15 @@ async function finishInterrupted(context: Context, signal?: AbortSignal): Promis
     );
     if (failure) complain(failure, name);
   }
+}
+
+/** An order whose certificate was stored after all holds a copy of its key. */
+async function dropSpentOrder(context: Context, name: string, signal?: AbortSignal): Promise<void> {
+  const { orders, certificates } = context.records;
+  const isSpent = async () =>
+    (await orders.get(name))?.data.succeeds !== (await certificates.get(name))?.data.current;
+  if (await isSpent())
+    await withCertificateLock(context, name, signal, async () => (await isSpent()) && orders.delete(name));
 }
 
 function announce(context: Context, lead: string, error: unknown, name?: string): void {

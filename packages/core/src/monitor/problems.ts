@@ -55,9 +55,9 @@ export function certificateProblems(
       `Its rehearsal failed: ${rehearsal.error.message}`,
       `${rehearsal.error.hint} Then run: certctl renew --rehearse ${name}`,
     );
-  for (const { error, reason } of targets) {
+  for (const { error, reason, stopped } of targets) {
     if (error) problems.push(problemFrom("critical", "deploy", name, error));
-    else if (reason?.endsWith("is not running")) add("warning", "deploy", reason, "Start it.");
+    else if (stopped && reason) add("warning", "deploy", reason, "Start it.");
   }
   return problems;
 }

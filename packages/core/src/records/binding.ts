@@ -33,6 +33,7 @@ const state = v.object({
   digests: v.record(v.string(), v.string()),
   servedNotAfter: v.optional(time),
   reason: v.optional(v.string()),
+  stopped: v.optional(v.boolean()),
   error: v.optional(failure),
 });
 
