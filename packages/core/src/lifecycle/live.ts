@@ -1,4 +1,13 @@
-import { lstatSync, mkdirSync, readFileSync, readlinkSync, renameSync, rmSync, symlinkSync } from "node:fs";
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readFileSync,
+  readlinkSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+} from "node:fs";
 import { join } from "node:path";
 import type { CertificateInfo } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
@@ -39,25 +48,31 @@ function filesOf(context: Context, entry: CertificateEntry) {
 
 function isCurrent(context: Context, entry: CertificateEntry): boolean {
   const folder = liveFolder(context, entry.id);
-  return filesOf(context, entry).every(
-    ({ name, content }) => unlessMissing(() => readFileSync(`${folder}/${name}`, "utf8")) === content,
+  return (
+    existsSync(folder) &&
+    filesOf(context, entry).every(
+      ({ name, content }) => unlessMissing(() => readFileSync(`${folder}/${name}`, "utf8")) === content,
+    )
   );
 }
 
-export async function syncLive(context: Context, known: CertificateEntry): Promise<void> {
+/** `isFresh`: we have just made this version from its key. Any other is checked to be a pair. */
+export async function syncLive(context: Context, known: CertificateEntry, isFresh = false): Promise<void> {
   if (isCurrent(context, known)) return;
   await context.home.withLock(`live=${known.id}`, async () => {
     const entry = await context.records.certificates.get(known.id, known);
-    if (entry && !isCurrent(context, entry)) await publish(context, entry);
+    if (!entry || isCurrent(context, entry)) return;
+    if (!isFresh || entry !== known) checkPair(entry.id, materialOf(context, entry));
+    await publish(context, entry);
   });
 }
 
 async function publish(context: Context, entry: CertificateEntry): Promise<void> {
-  checkPair(entry.id, materialOf(context, entry));
   const [live, archive] = [await context.home.folder("live"), await context.home.folder("archive")];
   const link = join(live, entry.id);
   try {
-    if (unlessMissing(() => lstatSync(link))?.isSymbolicLink() === false) {
+    const before = lstatSync(link, { throwIfNoEntry: false });
+    if (before && !before.isSymbolicLink()) {
       throw new CertctlError(
         "PATH_CONFLICT",
         `${link} should be a link, so that its files can change as one`,
@@ -66,10 +81,10 @@ async function publish(context: Context, entry: CertificateEntry): Promise<void>
         },
       );
     }
-    const inUse = unlessMissing(() => readlinkSync(link));
+    const inUse = before && readlinkSync(link);
     const slot = `${entry.id}=${SLOTS.find((each) => !inUse?.endsWith(`=${each}`))}`;
     const folder = join(archive, slot);
-    rmSync(folder, { recursive: true, force: true });
+    if (existsSync(folder)) rmSync(folder, { recursive: true });
     mkdirSync(folder, 0o700);
     const next = join(folder, ".link");
     const writes = filesOf(context, entry).map(({ name, content, access }) =>

@@ -57,7 +57,11 @@ export async function reconcile(
 async function obtainStep(run: Run, job: Job): Promise<Reconciled> {
   const { entry, ...step } = await ensureVersion(run, job);
   const version = currentVersion(entry.data);
-  const failure = await syncLive(run.context, entry).then(() => undefined, toCertctlError);
+  const failure = await syncLive(
+    run.context,
+    entry,
+    step.action === "issued" || step.action === "renewed",
+  ).then(() => undefined, toCertctlError);
   return {
     name: job.name,
     ...step,

@@ -14,7 +14,6 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
-import { promisify } from "node:util";
 import { errnoOf, fileError, unlessMissing } from "../system/failure.ts";
 import { newOwner } from "./owner.ts";
 
@@ -49,7 +48,7 @@ export async function withFile(
   const fd = openSync(path, flags, PRIVATE.mode);
   try {
     change(fd);
-    await promisify(fsync)(fd);
+    await new Promise<void>((resolve, reject) => fsync(fd, (error) => (error ? reject(error) : resolve())));
   } finally {
     closeSync(fd);
   }

@@ -22,6 +22,11 @@ export class FileStore implements Store {
   constructor(home: string) {
     this.location = home;
     const path = join(home, MARKER);
+    if (existsSync(home) && !statSync(home).isDirectory()) {
+      throw new CertctlError("IO", `The home ${home} is a file, not a folder`, {
+        hint: "Name a folder with --home or CERTCTL_HOME.",
+      });
+    }
     const marker = this.#read(path);
     if (!marker) return;
     const { format } = parseObject(marker, path);
@@ -143,6 +148,8 @@ export class FileStore implements Store {
 
   #read(path: string): Buffer | undefined {
     try {
+      // Many records are absent, and finding that out by an exception costs more than reading one.
+      if (!statSync(path, { throwIfNoEntry: false })) return undefined;
       return unlessMissing(() => readFileSync(path));
     } catch (error) {
       throw fileError(`read ${path}`, error);

@@ -1,4 +1,4 @@
-import { createHash, randomBytes } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import { lstatSync } from "node:fs";
 import { hostname } from "node:os";
 import { findProcess, isAlive, readProc } from "../system/process-table.ts";
@@ -19,7 +19,7 @@ const SPACE = pidSpace();
 const SELF = `${SPACE}-${process.pid}-${findProcess(process.pid)?.started ?? ""}`;
 
 export function newOwner(): string {
-  return `${SELF}-${randomBytes(6).toString("hex")}`;
+  return `${SELF}-${randomUUID().slice(-12)}`;
 }
 
 export function pidOf(owner: string): number {

@@ -2,6 +2,8 @@ import { createPublicKey, generateKeyPair, type KeyObject } from "node:crypto";
 import { promisify } from "node:util";
 import type { KeyType } from "../api/key-type.ts";
 import { invalidOption } from "../system/failure.ts";
+import * as der from "./der.ts";
+import { toPem } from "./pem.ts";
 
 export const KEY_TYPES = [
   "p256",
@@ -11,6 +13,7 @@ export const KEY_TYPES = [
   "rsa4096",
   "ed25519",
 ] as const satisfies KeyType[];
+const generate = promisify(generateKeyPair);
 const CURVES: Record<string, string> = { prime256v1: "p256", secp384r1: "p384", secp521r1: "p521" };
 
 export function checkKeyType(keyType: string = "p256"): KeyType {
@@ -20,7 +23,6 @@ export function checkKeyType(keyType: string = "p256"): KeyType {
 }
 
 export async function generateKey(type: KeyType): Promise<KeyObject> {
-  const generate = promisify(generateKeyPair);
   const pair =
     type === "ed25519"
       ? generate("ed25519")
@@ -52,12 +54,36 @@ export function isStrong(key: KeyObject): boolean {
 
 /** Unencrypted PKCS#8. */
 export function keyToPem(key: KeyObject): string {
-  return key.export({ type: "pkcs8", format: "pem" }).toString();
+  const parts = partsOfP256(key);
+  if (!parts) return key.export({ type: "pkcs8", format: "pem" }).toString();
+  const inner = der.sequence(der.integer(1), der.octets(parts.scalar), der.explicit(1, parts.point));
+  return toPem(
+    "PRIVATE KEY",
+    der.encode(der.sequence(der.integer(0), parts.algorithm, der.octets(der.encode(inner)))),
+  );
 }
 
 /** The SubjectPublicKeyInfo of a private key. */
 export function spkiOf(key: KeyObject): Buffer {
-  return createPublicKey(key).export({ type: "spki", format: "der" });
+  const parts = partsOfP256(key);
+  return parts
+    ? der.encode(der.sequence(parts.algorithm, parts.point))
+    : createPublicKey(key).export({ type: "spki", format: "der" });
+}
+
+/**
+ * The default kind of key, in the pieces that RFC 5480 and RFC 5915 lay out. OpenSSL 3 gives the same bytes,
+ * but takes longer to encode a key than to make it and sign for it.
+ */
+function partsOfP256(key: KeyObject) {
+  if (describeKey(key) !== "p256") return undefined;
+  const { x = "", y = "", d = "" } = key.export({ format: "jwk" });
+  const bytes = (base64url: string) => Buffer.from(base64url, "base64url");
+  return {
+    algorithm: der.sequence(der.oid("1.2.840.10045.2.1"), der.oid("1.2.840.10045.3.1.7")),
+    point: der.bits(Buffer.concat([Buffer.of(4), bytes(x), bytes(y)])),
+    scalar: bytes(d),
+  };
 }
 
 export function publicKeyOf({ spki }: { spki: Buffer }): KeyObject {
