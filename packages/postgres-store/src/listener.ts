@@ -30,6 +30,8 @@ export function listenForChanges(
     } finally {
       stopped.signal.removeEventListener("abort", end);
       await session.end();
+      // The pass that this sets off is what finds an outage and raises the alert.
+      if (!stopped.signal.aborted) onChange();
     }
   }
 

@@ -18,6 +18,8 @@ export function daemon(program: Command): void {
       "answer the store's HTTP-01 challenges (default with PostgreSQL: 127.0.0.1:8402)",
     )
     .action(async (flags: DaemonOptions, self: Command) => {
+      // V8 would let its young generation grow to 48 MB for speed that an hourly pass has no use for.
+      (await import("node:v8")).setFlagsFromString("--semi-space-growth-factor=1");
       const logger = (await import("../terminal/json-log.ts")).jsonLog(self.optsWithGlobals());
       await run(self, ({ certctl, signal }) => certctl.daemon({ ...flags, signal }), logger);
     });

@@ -22,10 +22,10 @@ export function issuerOf({ issuer }: CertificateInfo): string {
   return issuer.type === "ca" ? `CA ${issuer.ca}` : issuer.type === "acme" ? issuer.name : "self-signed";
 }
 
-export function timeLeft({ status, notBefore, notAfter }: CertificateInfo): Cell {
+export function timeLeft({ status, issuedAt, notAfter }: CertificateInfo): Cell {
   if (status === "revoked" || status === "expired") return [`${"░".repeat(BAR)} ${status}`, "red"];
   const left = Date.parse(notAfter) - Date.now();
-  const filled = Math.min(Math.ceil((BAR * left) / (Date.parse(notAfter) - Date.parse(notBefore))), BAR);
+  const filled = Math.min(Math.ceil((BAR * left) / (Date.parse(notAfter) - Date.parse(issuedAt))), BAR);
   return [
     `${"█".repeat(filled).padEnd(BAR, "░")} ${describeDuration(left)}`,
     status === "due" ? "yellow" : "green",

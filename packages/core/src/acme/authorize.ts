@@ -175,6 +175,11 @@ async function validationFailure(
     ...new Set(subproblems.slice(0, 5).map(({ identifier, detail }) => `${identifier}: ${detail}`)),
     ...findings.map(({ cause }) => `Likely cause: ${cause}`),
   ];
+  if (session.order.validation?.solver.type === "fleet") {
+    lines.push(
+      "Every host that the CA can reach must have its daemon running; `certctl list` shows those that are quiet.",
+    );
+  }
   return new CertctlError("ACME_VALIDATION", lines.join("\n"), {
     hint:
       [...new Set(findings.map(({ hint }) => hint))].join("\n") ||

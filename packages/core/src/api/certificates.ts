@@ -96,6 +96,7 @@ export interface CertificateInfo {
   solver?: "standalone" | "webroot" | "dns-hook" | "dns-rfc2136" | "fleet" | "library";
   status: "valid" | "due" | "expired" | "revoked";
   serial: string;
+  issuedAt: string;
   notBefore: string;
   notAfter: string;
   /** Absent once it is revoked. */

@@ -4,11 +4,13 @@ import { CertctlError } from "../api/errors.ts";
 import type { StoreCopyOptions, StoreCopyResult } from "../api/fleet.ts";
 import type { Context } from "../context.ts";
 import { openRecords } from "../records/records.ts";
+import { ONLY } from "../records/settings.ts";
 import type { Collection } from "../store/collection.ts";
 import { FileStore } from "../store/file-store.ts";
 import type { Store, StoredDocument } from "../store/store.ts";
 import { invalidOption } from "../system/failure.ts";
 import { ifDamaged } from "./damage.ts";
+import { checkMembership } from "./membership.ts";
 
 /**
  * The ledger comes last, so that it covers every certificate that was copied while others kept issuing.
@@ -38,6 +40,7 @@ export async function copyStore(
   context: Context,
   { from, to, force }: StoreCopyOptions,
 ): Promise<StoreCopyResult> {
+  if (from === undefined) await checkMembership(context);
   const opened: Store[] = [];
   const open = async (place: string | undefined): Promise<Side> => {
     if (place === undefined) return { shared: context.store, local: context.home };
@@ -64,10 +67,15 @@ async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyRes
       "Name the other store with --to or --from.",
     );
   const [source, destination] = [openRecords(from.shared, from.local), openRecords(to.shared, to.local)];
-  const pairs = COPIED.map((name): [Collection<unknown>, Collection<unknown>] => [
-    source[name],
-    destination[name],
-  ]).filter(([one, other]) => one.store.location !== other.store.location);
+  // A backup holds the targets of the host that made it. One of a fleet that has its own keeps them.
+  const keepsTargets = to.shared !== to.local && (await destination.bindings.ids()).length > 0;
+  // This record changes with every alert, and an old copy would lose track of what is still open.
+  const keepsAlerts = (await destination.alerts.ids()).length > 0;
+  const pairs = COPIED.filter(
+    (name) => !(name === "bindings" && keepsTargets) && !(name === "alerts" && keepsAlerts),
+  )
+    .map((name): [Collection<unknown>, Collection<unknown>] => [source[name], destination[name]])
+    .filter(([one, other]) => one.store.location !== other.store.location);
 
   // Everything is read and compared first, so that a damaged source or a clash leaves the destination alone.
   const clashes: string[] = [];
@@ -95,6 +103,8 @@ async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyRes
     if (!same) await target.store.put(target.name, id, document, force ? existing?.revision : undefined);
     result[same ? "unchanged" : "copied"]++;
   }
+  // The home holds everything again, so it no longer depends on a database.
+  if (to.shared === to.local) await destination.membership.delete(ONLY);
   return result;
 }
 

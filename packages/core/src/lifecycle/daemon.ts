@@ -28,6 +28,7 @@ export async function runDaemon(context: Context, options: DaemonOptions): Promi
   } finally {
     await daemon.close();
   }
+  context.emit({ type: "notice", message: "Stopped" });
 }
 
 class Daemon {

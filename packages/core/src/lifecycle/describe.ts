@@ -37,6 +37,7 @@ export async function describeCertificate(
           ? "due"
           : "valid",
     serial,
+    issuedAt: version.issuedAt,
     notBefore,
     notAfter,
     ...(!revokedAt && { renewAt: iso(renewalTime(version)) }),

@@ -3,6 +3,7 @@ import type { CertificateResult } from "../api/certificates.ts";
 import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import { reportHost } from "../fleet/hosts.ts";
+import { noteMembership } from "../fleet/membership.ts";
 import { currentVersion } from "../records/certificate.ts";
 import { fromInfo, throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { iso } from "../system/time.ts";
@@ -49,6 +50,7 @@ export async function reconcile(
     run.issuers.close();
   }
   if (dryRun) return results;
+  if (results.some(({ serial }) => serial)) await noteMembership(context).catch(() => {});
   await deployStep(context, results, signal);
   if (jobs.length > 1 || results[0]?.targets.length) await reportHost(context);
   return results;

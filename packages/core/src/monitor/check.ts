@@ -1,7 +1,7 @@
 import type { CertificateInfo } from "../api/certificates.ts";
 import type { CheckReport, Problem } from "../api/operations.ts";
 import { loadAuthority } from "../ca/authority.ts";
-import type { Context } from "../context.ts";
+import { type Context, isShared } from "../context.ts";
 import { batchesOf, observeBatch } from "../deploy/deploy.ts";
 import type { Outcome } from "../deploy/outcome.ts";
 import type { Delivery } from "../deploy/plan.ts";
@@ -9,6 +9,7 @@ import { listHosts } from "../fleet/hosts.ts";
 import { loadCertificate } from "../lifecycle/certificates.ts";
 import { deliveriesOf } from "../lifecycle/deliver.ts";
 import { allNames, describeCertificate, describeTarget } from "../lifecycle/describe.ts";
+import { cannotValidate } from "../lifecycle/obtain.ts";
 import { currentVersion, type Version } from "../records/certificate.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { describeTime } from "../system/time.ts";
@@ -49,7 +50,7 @@ export async function assess(context: Context, look: boolean): Promise<CheckRepo
         severity: "unknown",
         kind: "store",
         message: `There is nothing in ${context.store.location}`,
-        hint: "Check --home.",
+        hint: isShared(context) ? "Check CERTCTL_STORE." : "Check --home.",
       });
     }
   } catch (error) {
@@ -67,6 +68,9 @@ async function assessCertificates(context: Context, names: string[], look: boole
     try {
       const entry = await loadCertificate(context, name);
       const [info, version] = [await describeCertificate(context, entry), currentVersion(entry.data)];
+      if (info.issuer.type === "acme" && !info.solver && info.renewAt && !isShared(context)) {
+        problems.push(problemFrom("warning", "renewal", name, cannotValidate(name)));
+      }
       if (look && info.targets.length > 0) {
         found.push(...(await deliveriesOf(context, entry)));
         installed.push([info, version]);

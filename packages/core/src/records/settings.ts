@@ -13,6 +13,9 @@ export const alertsSchema = v.object({
 /** Only a note that `schedule install` was run. The timer or the crontab is the truth. */
 export const scheduleSchema = v.object({ method: v.picklist(["systemd", "cron"]) });
 
+/** Marks a home that has worked from a shared store, and so holds only its own part. */
+export const membershipSchema = v.object({ store: v.string() });
+
 /** The id of a collection's only record. */
 export const ONLY = "settings";
 

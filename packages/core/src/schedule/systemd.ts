@@ -46,8 +46,9 @@ export function systemd(folder = "/etc/systemd/system"): Scheduler {
   };
 }
 
-function timerUnit({ minute }: ScheduledJob): string {
-  return `[Unit]
+function timerUnit({ id, minute }: ScheduledJob): string {
+  return `# ${id}.timer
+[Unit]
 Description=Hourly certctl renewal
 
 [Timer]
@@ -59,10 +60,11 @@ WantedBy=timers.target
 `;
 }
 
-function serviceUnit({ command, environmentFile }: ScheduledJob): string {
+function serviceUnit({ id, command, environmentFile }: ScheduledJob): string {
   // systemd expands % everywhere and $ in a command line, in quotes too.
   const quote = (word: string) => `"${word.replace(/[\\"]/g, "\\$&").replace(/[%$]/g, "$&$&")}"`;
-  return `[Unit]
+  return `# ${id}.service
+[Unit]
 Description=Renew and deploy certctl's certificates
 Wants=network-online.target
 After=network-online.target

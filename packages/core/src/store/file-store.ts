@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { existsSync, lstatSync, readdirSync, readFileSync, statSync, unlinkSync } from "node:fs";
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
@@ -166,7 +166,7 @@ function fileName(id: string): string {
 }
 
 function revisionOf(bytes: Buffer): string {
-  return createHash("sha256").update(bytes).digest("base64");
+  return hash("sha256", bytes, "base64");
 }
 
 function parseObject(bytes: Buffer, path: string): Record<string, unknown> {
