@@ -27,7 +27,8 @@ export function createCertctl(context: Context): Certctl {
     home: context.home.location,
     ca: {
       init: (options = {}) => withStore(import("./ca/init.ts"), (m) => m.initAuthority(context, options)),
-      import: (options) => withStore(import("./ca/import.ts"), (m) => m.importAuthority(context, options)),
+      import: (options) =>
+        withStore(import("./lifecycle/authorities.ts"), (m) => m.importCa(context, options)),
       list: () => withStore(import("./lifecycle/authorities.ts"), (m) => m.listAuthorities(context)),
       export: (options = {}) =>
         withStore(import("./lifecycle/export.ts"), (m) => m.exportRoot(context, options)),

@@ -2,7 +2,7 @@ import type { ExportOptions } from "@certctl/core/api/exports";
 import { type Command, Option } from "commander";
 import { command } from "../define.ts";
 import { run } from "../session.ts";
-import { deliverFile } from "../terminal/deliver-file.ts";
+import { deliverFile, formatOf } from "../terminal/deliver-file.ts";
 import { newPassphrase } from "../terminal/passphrase.ts";
 
 export function exportCertificate(program: Command): void {
@@ -13,22 +13,23 @@ export function exportCertificate(program: Command): void {
     "certctl export alice --format p12 --password-file password.txt --out alice.p12",
   )
     .addOption(
-      new Option("--format <format>", "pem: with its chain; der: alone; combined and p12: with chain and key")
-        .choices(["pem", "der", "combined", "p12"])
-        .default("pem"),
+      new Option(
+        "--format <format>",
+        "pem: with its chain; der: alone; combined and p12: with chain and key (default: by the file's ending, else pem)",
+      ).choices(["pem", "der", "combined", "p12"]),
     )
     .option("--password-file <file>", "for p12 (default: ask)")
     .option("--legacy", "p12 for older macOS and Windows")
     .requiredOption("--out <file>", "where to save it; - for standard output")
     .action((name: string, flags: ExportOptions & { passwordFile?: string; out: string }, self: Command) =>
       run(self, async ({ certctl, output, signal }) => {
-        const { format, passwordFile, out } = flags;
+        const { passwordFile, out, format = formatOf(out) } = flags;
         await certctl.show(name);
         const password =
           format === "p12" || passwordFile
             ? await newPassphrase(passwordFile, "--password-file", signal)
             : undefined;
-        const bytes = await certctl.export(name, { ...flags, password });
+        const bytes = await certctl.export(name, { ...flags, format, password });
         await deliverFile(output, bytes, { out, secret: format === "combined" || format === "p12" });
       }),
     );

@@ -1,9 +1,11 @@
 import { isUtf8 } from "node:buffer";
-import { accessSync, constants, lstatSync, writeFileSync } from "node:fs";
+import { accessSync, constants, lstatSync, statSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { CertctlError } from "@certctl/core/api/errors";
 import { PRIVATE, PUBLIC, replaceFile } from "@certctl/core/store/durable";
 import { fileError, invalidOption } from "@certctl/core/system/failure";
+import { readInput } from "@certctl/core/system/input";
+import { type Contents, readContents } from "@certctl/core/x509/reader";
 import type { Output } from "./output.ts";
 
 /** Hands bytes to the user: in the file that `--out` names, else on standard output. `extra` joins the JSON. */
@@ -30,6 +32,7 @@ export async function deliverFile(
 
 /** For work that should not be done if its result cannot be saved. */
 export function checkOut(out: string | undefined): void {
+  if (out !== undefined && statSync(out, { throwIfNoEntry: false })?.isFile()) checkNoKeyIsLost(out, false);
   try {
     if (out !== undefined && out !== "-" && !out.startsWith("/dev/"))
       accessSync(dirname(resolve(out)), constants.W_OK);
@@ -51,5 +54,25 @@ async function writeOut(path: string, bytes: Uint8Array, secret: boolean): Promi
   } catch (error) {
     throw fileError(`write ${path}`, error);
   }
+  checkNoKeyIsLost(path, secret);
   await replaceFile(path, bytes, secret ? PRIVATE : PUBLIC);
+}
+
+/** A file with a key may be its only copy. Only an export like the one that made it may replace it. */
+function checkNoKeyIsLost(path: string, secret: boolean): void {
+  let found: Contents;
+  try {
+    found = readContents(readInput(path), path);
+  } catch {
+    return;
+  }
+  if (found.keys.length === 0 || (secret && found.certificates.length > 0)) return;
+  throw new CertctlError("ALREADY_EXISTS", `${path} holds a private key, which this would overwrite`, {
+    hint: "Give --out another path.",
+  });
+}
+
+/** The format that a file's name promises, for when none is given. */
+export function formatOf(out = ""): "pem" | "der" | "p12" {
+  return /\.(p12|pfx)$/i.test(out) ? "p12" : /\.der$/i.test(out) ? "der" : "pem";
 }

@@ -12,7 +12,7 @@ import { attributeOf, parseSubject, type Subject, withCommonName } from "../x509
 
 // A CA's certificates and the rules for signing with them. Nothing here is stored.
 
-const INTERMEDIATE_LIFETIME = 5 * YEAR;
+export const INTERMEDIATE_LIFETIME = 5 * YEAR;
 
 export interface KeyedCertificate {
   certificate: Certificate;
@@ -105,7 +105,7 @@ export function signLeaf(
   );
 }
 
-function checkConstraints({ names, subject }: Identity, path: readonly Certificate[]): void {
+function checkConstraints({ names, subject, usages }: Identity, path: readonly Certificate[]): void {
   // Verifiers hold a common name that looks like a host name to the constraints too.
   const commonName = attributeOf(subject, "CN")?.toLowerCase() ?? "";
   const claimed = /^[\w*-]+(\.[\w-]+)+$/.test(commonName) ? [...names, commonName] : names;
@@ -113,8 +113,11 @@ function checkConstraints({ names, subject }: Identity, path: readonly Certifica
     const refused = constraints && claimed.find((name) => !allows(constraints, name));
     if (!refused) continue;
     const permitted = constraints.permitted.map(({ base }) => base).join(", ");
+    const asPerson = usages.includes("server")
+      ? ""
+      : "A name with a dot is read as a host's; for a person, give an e-mail address. ";
     throw new CertctlError("CA_REFUSED", `This CA's name constraints do not allow ${refused}`, {
-      hint: permitted ? `Use a name within ${permitted}, or another CA.` : "Use another name, or another CA.",
+      hint: `${asPerson}Use ${permitted ? `a name within ${permitted}` : "another name"}, or another CA.`,
     });
   }
 }

@@ -20,6 +20,7 @@ import { DEFAULT_CA, idOf } from "./authority.ts";
 import { crlObstacle, withCrl, withForeignCrls } from "./crls.ts";
 import { parseIndex } from "./index-file.ts";
 import { createAuthority, type Draft, draftOf, withNewIntermediate } from "./init.ts";
+import { findImported, mergeIndex } from "./reimport.ts";
 
 /**
  * Adopts an existing CA. Below a root that allows it we make an intermediate, so that the root's key can
@@ -38,6 +39,28 @@ export async function importAuthority(context: Context, options: CaImportOptions
   const { entries = [], revoked = [] } =
     options.index === undefined ? {} : parseIndex(readInput(options.index), options.index, idOf(certificate));
 
+  const reportIndex = () =>
+    context.emit({
+      type: "done",
+      message: `Read ${options.index}: ${entries.length} issued, ${revoked.length} of them revoked`,
+    });
+
+  const known = await findImported(context, certificate);
+  if (known && (options.index === undefined || (options.name ?? known.name) !== known.name)) {
+    throw new CertctlError(
+      "ALREADY_EXISTS",
+      `${labelOf(certificate.subject)} is already here, as the CA ${known.name}`,
+      {
+        hint: `To add its index.txt, import it again with --name ${known.name} and --index.`,
+      },
+    );
+  }
+  if (known) {
+    const merged = await mergeIndex(context, known.name, { entries, revoked }, certificate, key);
+    reportIndex();
+    return merged.describe();
+  }
+
   const delegates = certificate === root && root.pathLength !== 0;
   let draft: Draft;
   if (delegates) {
@@ -55,12 +78,7 @@ export async function importAuthority(context: Context, options: CaImportOptions
   }
   const ca = await createAuthority(context, name, draft, entries);
 
-  if (options.index !== undefined) {
-    context.emit({
-      type: "done",
-      message: `Read ${options.index}: ${entries.length} issued, ${revoked.length} of them revoked`,
-    });
-  }
+  if (options.index !== undefined) reportIndex();
   const label = labelOf(root.subject);
   const successor =
     "It works, but strict clients may refuse it. Plan a successor with `certctl ca init --name NEW`.";

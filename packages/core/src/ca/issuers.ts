@@ -1,12 +1,12 @@
 import type { Context } from "../context.ts";
 import type { Issuer, Obtained, Order } from "../lifecycle/issuer.ts";
-import { DAY, describeTime, SECOND } from "../system/time.ts";
+import { DAY, describeTime, SECOND, YEAR } from "../system/time.ts";
 import { type Certificate, labelOf } from "../x509/certificate.ts";
 import type { Identity } from "../x509/identity.ts";
 import { spkiOf } from "../x509/keys.ts";
 import { BACKDATE } from "../x509/sign-certificate.ts";
 import { type Authority, loadAuthority } from "./authority.ts";
-import { endOf, signLeaf, signSelf } from "./hierarchy.ts";
+import { endOf, INTERMEDIATE_LIFETIME, signLeaf, signSelf } from "./hierarchy.ts";
 import { recordIssued } from "./ledger.ts";
 
 export const LEAF_LIFETIME = 90 * DAY;
@@ -65,7 +65,7 @@ export function signWith(
       message: `Its lifetime is cut short to ${describeTime(certificate.notAfter)}, when its issuer ends`,
       hint:
         certificate.notAfter < ca.root.notAfter
-          ? `For a later issuer, run: certctl ca rotate --name ${ca.name}`
+          ? `An intermediate lasts ${INTERMEDIATE_LIFETIME / YEAR} years. \`certctl ca rotate --name ${ca.name}\` starts a new one.`
           : "The root ends then. Make its successor with: certctl ca init --name NEW",
     });
   }

@@ -89,7 +89,7 @@ export function warningFor(ca: Authority): string | undefined {
     return `The root of the CA ${ca.name} ${ends(ca.root)}. Make its successor with \`certctl ca init --name NEW\`, and have clients trust both.`;
   }
   if (wantsRotation(ca) && !canRotateNow(ca) && isNear(ca.issuing[0])) {
-    const flag = ca.rootKeyState === "offline" ? " --root-key FILE" : "";
+    const flag = ca.rootKeyState === "offline" ? " --root-key FILE" : " --passphrase-file FILE";
     return `The intermediate of the CA ${ca.name} ${ends(ca.issuing[0])}, and its root key is ${ca.rootKeyState}. Run: certctl ca rotate --name ${ca.name}${flag}`;
   }
   const foreign = staleIssuers(ca).find((issuer) => !ca.hasKey(issuer) && ca.entry.data.crls[idOf(issuer)]);

@@ -22,7 +22,17 @@ export function revokeInCa(
       .map(({ serial, issuer, name }) => ({ serial, issuer, name, revokedAt: iso(Date.now()), reason }));
     const obstacle = crlObstacle(ca);
     if (obstacle) context.emit({ type: "warning", ...obstacle });
-    if (added.length === 0) return;
+    if (added.length === 0)
+      return context.emit({
+        type: "notice",
+        message: "It was revoked already, and keeps that time and reason",
+      });
+    if (!ca.hasKey(ca.root) && added.some(({ issuer }) => issuer === idOf(ca.root))) {
+      context.emit({
+        type: "notice",
+        message: "The root itself signed one of them, so nothing is revoked without its key",
+      });
+    }
     let data = { ...ca.entry.data, revoked: [...ca.entry.data.revoked, ...added] };
     for (const issuer of ca.certificates.filter((each) =>
       added.some(({ issuer }) => issuer === idOf(each)),

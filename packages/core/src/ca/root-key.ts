@@ -26,7 +26,7 @@ export function unlockRoot(ca: Authority, { rootKey, passphrase }: RootKeyAccess
       },
     );
   }
-  const source = rootKey ?? `the CA ${ca.name}`;
+  const source = rootKey ?? `the root of the CA ${ca.name}`;
   const key = readKey(input, source, passphrase);
   checkCanSign(key, source);
   if (matchesKey(ca.root, key)) return key;

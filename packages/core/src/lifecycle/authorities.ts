@@ -1,6 +1,6 @@
-import type { CaInfo, CaSelection, RootKeyAccess } from "../api/authorities.ts";
+import type { CaImportOptions, CaInfo, CaSelection, RootKeyAccess } from "../api/authorities.ts";
 import type { AuthorityResult } from "../api/certificates.ts";
-import { loadAuthority } from "../ca/authority.ts";
+import { checkNotLost, DEFAULT_CA, loadAuthority } from "../ca/authority.ts";
 import { addForeignCrls, crlBundle } from "../ca/crls.ts";
 import { maintainAuthority, rotateAuthority, warningFor } from "../ca/maintain.ts";
 import type { Context } from "../context.ts";
@@ -39,6 +39,13 @@ export async function rotate(context: Context, options: CaSelection & RootKeyAcc
   return info;
 }
 
+/** Importing a CA again may add revocations, which its servers must hear of. */
+export async function importCa(context: Context, options: CaImportOptions): Promise<CaInfo> {
+  const info = await (await import("../ca/import.ts")).importAuthority(context, options);
+  await pushTrust(context, [info.name], "The import is stored");
+  return info;
+}
+
 export async function crls(
   context: Context,
   { name: given, add }: CaSelection & { add?: string },
@@ -52,5 +59,6 @@ export async function crls(
 
 export async function listAuthorities(context: Context): Promise<CaInfo[]> {
   const names = await context.records.authorities.ids();
+  if (names.length === 0) await checkNotLost(context, DEFAULT_CA);
   return Promise.all(names.map(async (name) => (await loadAuthority(context, name)).describe()));
 }

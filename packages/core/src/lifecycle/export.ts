@@ -2,6 +2,7 @@ import type { CaExportOptions, ExportOptions } from "../api/exports.ts";
 import { loadAuthority } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
 import { contentFor } from "../deploy/material.ts";
+import { currentVersion } from "../records/certificate.ts";
 import { invalidOption } from "../system/failure.ts";
 import { certificateFromPem, labelOf } from "../x509/certificate.ts";
 import type { Archive } from "../x509/pkcs12.ts";
@@ -17,6 +18,8 @@ export async function exportCertificate(
   checkFormat(options, ["pem", "der", "combined", "p12"]);
   const entry = await findCertificate(context, name);
   const material = materialOf(context, entry);
+  if (currentVersion(entry.data).revokedAt)
+    context.emit({ type: "warning", name: entry.id, message: "This certificate is revoked" });
   if (format === "der") return certificateFromPem(material.certificate).der;
   if (format !== "p12")
     return Buffer.from(contentFor(format === "pem" ? "fullchain" : "combined", material) ?? "");

@@ -20,7 +20,9 @@ import { markRevoked, pushTrust } from "./trust.ts";
 type Test = (certificate: { serial: string; notAfter: string }, name: string | undefined) => boolean;
 
 /** Revokes at whichever CAs issued it, marks it so that it is not renewed, and deploys the new CRLs at once. */
-export async function revoke(context: Context, options: RevokeOptions): Promise<RevokeResult> {
+export async function revoke(context: Context, given: RevokeOptions): Promise<RevokeResult> {
+  // As `ca issued` shows a client that has only a common name.
+  const options = { ...given, name: given.name?.replace(/^CN=/, "") };
   const { signal } = options;
   const reason = checkReason(options.reason);
   const isMeant = parseSelection(options);
@@ -64,6 +66,13 @@ export async function revoke(context: Context, options: RevokeOptions): Promise<
       name,
       message: "It is no longer renewed. `certctl issue` would make a new one.",
     });
+    if ((await context.records.bindings.get(after.id))?.data.targets.length) {
+      context.emit({
+        type: "warning",
+        name,
+        message: "Its servers go on showing the revoked certificate until then",
+      });
+    }
   }
   return { serials, deployed: await pushTrust(context, authorities, "The revocation is recorded", signal) };
 }

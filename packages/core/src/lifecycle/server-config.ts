@@ -101,7 +101,7 @@ async function commandsFor(
   if (exists) return [...commands, ["install", name, type, ...config, ...trust]];
 
   const isWildcard = names.some((each) => each.startsWith("*."));
-  const isPrivate = !options.webroot && !options.challengePort && hasCa;
+  const isPrivate = !options.webroot && !options.challengePort && (hasCa || clientCa !== undefined);
   const issuer = isPrivate
     ? []
     : [

@@ -28,10 +28,11 @@ export async function assess(context: Context, look: boolean): Promise<CheckRepo
   let problems: Problem[] = [];
   try {
     const names = await allNames(context);
-    const authorities = await context.records.authorities.ids();
+    // Certificates add the CAs that they name, so that one which is gone is missed.
+    const authorities = new Set(await context.records.authorities.ids());
     certificates = names.length;
     problems = [
-      ...(await assessCertificates(context, names, look)),
+      ...(await assessCertificates(context, names, look, authorities)),
       ...(await assessAuthorities(context, authorities)),
     ];
     for (const { id, seenAt } of (await listHosts(context)).filter(({ quiet }) => quiet)) {
@@ -44,7 +45,7 @@ export async function assess(context: Context, look: boolean): Promise<CheckRepo
         hint: `Start its daemon, or run: certctl store forget-host ${id}`,
       });
     }
-    if (look && names.length + authorities.length === 0) {
+    if (look && names.length + authorities.size === 0) {
       // Most likely the monitor runs as another user, and so looks at another home.
       problems.push({
         severity: "unknown",
@@ -60,7 +61,12 @@ export async function assess(context: Context, look: boolean): Promise<CheckRepo
   return { status: problems[0]?.severity ?? "ok", certificates, problems };
 }
 
-async function assessCertificates(context: Context, names: string[], look: boolean): Promise<Problem[]> {
+async function assessCertificates(
+  context: Context,
+  names: string[],
+  look: boolean,
+  authorities: Set<string>,
+): Promise<Problem[]> {
   const problems: Problem[] = [];
   const installed: [CertificateInfo, Version][] = [];
   const found: (Delivery | Outcome)[] = [];
@@ -68,6 +74,7 @@ async function assessCertificates(context: Context, names: string[], look: boole
     try {
       const entry = await loadCertificate(context, name);
       const [info, version] = [await describeCertificate(context, entry), currentVersion(entry.data)];
+      if (info.issuer.type === "ca") authorities.add(info.issuer.ca);
       if (info.issuer.type === "acme" && !info.solver && info.renewAt && !isShared(context)) {
         problems.push(problemFrom("warning", "renewal", name, cannotValidate(name)));
       }
@@ -97,7 +104,7 @@ async function assessCertificates(context: Context, names: string[], look: boole
   return problems;
 }
 
-async function assessAuthorities(context: Context, names: string[]): Promise<Problem[]> {
+async function assessAuthorities(context: Context, names: Set<string>): Promise<Problem[]> {
   const problems: Problem[] = [];
   for (const name of names)
     problems.push(

@@ -33,7 +33,7 @@ const ledgerEntry = v.object({
   notAfter: time,
 });
 
-/** Written once and never changed: one entry for a certificate that we sign, all of an imported index. */
+/** One entry for a certificate that we sign, or all of an imported index. No entry is ever changed. */
 export const ledgerSchema = v.object({ ca: v.string(), entries: v.array(ledgerEntry) });
 
 export type AuthorityRecord = v.InferOutput<typeof authoritySchema>;

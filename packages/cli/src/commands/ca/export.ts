@@ -3,7 +3,7 @@ import { readSecretFile } from "@certctl/core/system/input";
 import { type Command, Option } from "commander";
 import { command } from "../../define.ts";
 import { run } from "../../session.ts";
-import { deliverFile } from "../../terminal/deliver-file.ts";
+import { deliverFile, formatOf } from "../../terminal/deliver-file.ts";
 
 export function exportRoot(group: Command): void {
   command(
@@ -15,19 +15,23 @@ export function exportRoot(group: Command): void {
   )
     .option("--name <name>", "which CA")
     .addOption(
-      new Option("--format <format>", "default: pem; p12 is a trust store").choices(["pem", "der", "p12"]),
+      new Option(
+        "--format <format>",
+        "p12 is a trust store (default: by the file's ending, else pem)",
+      ).choices(["pem", "der", "p12"]),
     )
     .option("--password-file <file>", "for p12 (default password: changeit)")
     .option("--legacy", "p12 for older macOS and Windows")
     .option("--out <file>", "default: standard output")
     .action((flags: CaExportOptions & { passwordFile?: string; out?: string }, self: Command) =>
       run(self, async ({ certctl, output }) => {
+        const { format = formatOf(flags.out) } = flags;
         const password = flags.passwordFile === undefined ? undefined : readSecretFile(flags.passwordFile);
-        await deliverFile(output, await certctl.ca.export({ ...flags, password }), {
+        await deliverFile(output, await certctl.ca.export({ ...flags, format, password }), {
           out: flags.out,
           secret: false,
         });
-        if (flags.format === "p12" && !password) output.note("Its password is changeit. It holds no secret.");
+        if (format === "p12" && !password) output.note("Its password is changeit. It holds no secret.");
       }),
     );
 }

@@ -27,7 +27,12 @@ export function importCa(group: Command): void {
           `Imported the CA ${info.name}: ${info.root.subject}, valid until ${when(info.root.notAfter)}`,
         );
         if (!flags.index)
-          output.note("Without --index, what it issued before is unknown here and cannot be revoked.");
+          output.event({
+            type: "warning",
+            message:
+              "Without --index, what it has issued cannot be revoked here, and what it has revoked is valid again",
+            hint: "If it has an index.txt, run this again with --index.",
+          });
         output.result(info);
       }),
     );

@@ -26,8 +26,9 @@ export function init(group: Command): void {
         output.done(
           `Made the CA ${info.name}: ${info.root.subject}, valid until ${when(info.root.notAfter)}`,
         );
+        const which = flags.name ? ` --ca ${info.name}` : "";
         output.note(
-          "Next: `certctl issue NAME` for a certificate, `certctl ca export` for the root that clients must trust.",
+          `Next: \`certctl issue NAME${which}\` for a certificate, \`certctl ca export${which}\` for the root that clients must trust.`,
         );
         output.result(info);
       }),
