@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { CertctlError } from "../api/errors.ts";
 import type { Challenge, Solver } from "../api/solver.ts";
 import type { Context } from "../context.ts";
-import type { Order } from "../lifecycle/issuer.ts";
+import type { Order } from "../issuer.ts";
 import { mapLimited } from "../system/concurrency.ts";
 import { messageOf, throwIfAborted } from "../system/failure.ts";
 import { normalizeName } from "../x509/names.ts";

@@ -1,7 +1,6 @@
 import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import type { Order } from "../lifecycle/issuer.ts";
-import { hookEnvironment } from "../lifecycle/live.ts";
+import type { Order } from "../issuer.ts";
 import { amend, toCertctlError } from "../system/failure.ts";
 import { runHook } from "../system/process.ts";
 
@@ -15,8 +14,7 @@ export async function betweenHooks<T>(
   order: Order,
   work: () => Promise<T>,
 ): Promise<[T, CertctlError?]> {
-  const { name, request, validation, signal } = order;
-  const env = hookEnvironment(context, name, request.names);
+  const { name, validation, hookEnv: env, signal } = order;
   await runOwedHook(context, name);
   await context.records.owedHooks.delete(name);
   if (validation?.postHook)

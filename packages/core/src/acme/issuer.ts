@@ -2,7 +2,7 @@ import type { KeyObject } from "node:crypto";
 import { CertctlError } from "../api/errors.ts";
 import type { Solver } from "../api/solver.ts";
 import type { Context } from "../context.ts";
-import type { Issuer, Obtained, Order } from "../lifecycle/issuer.ts";
+import type { Issuer, Obtained, Order } from "../issuer.ts";
 import { lifetimeRule } from "../lifecycle/policy.ts";
 import { type Advice, requestKey, type Version } from "../records/certificate.ts";
 import { amend, errnoOf, throwIfAborted, toCertctlError } from "../system/failure.ts";

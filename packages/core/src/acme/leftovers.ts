@@ -1,6 +1,6 @@
 import type { Challenge, Solver } from "../api/solver.ts";
 import type { Context } from "../context.ts";
-import type { Order } from "../lifecycle/issuer.ts";
+import type { Order } from "../issuer.ts";
 import { messageOf } from "../system/failure.ts";
 import { selectSolver } from "./solvers/select.ts";
 

@@ -1,6 +1,6 @@
 import type { KeyObject } from "node:crypto";
 import type { CertctlError } from "../api/errors.ts";
-import type { Order } from "../lifecycle/issuer.ts";
+import type { Order } from "../issuer.ts";
 import { isOverdue } from "../lifecycle/policy.ts";
 import { requestKey } from "../records/certificate.ts";
 import { DAY } from "../system/time.ts";

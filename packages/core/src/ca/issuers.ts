@@ -1,5 +1,5 @@
 import type { Context } from "../context.ts";
-import type { Issuer, Obtained, Order } from "../lifecycle/issuer.ts";
+import type { Issuer, Obtained, Order } from "../issuer.ts";
 import { DAY, describeTime, SECOND, YEAR } from "../system/time.ts";
 import { type Certificate, labelOf } from "../x509/certificate.ts";
 import type { Identity } from "../x509/identity.ts";

@@ -61,7 +61,7 @@ export function checkCertificate(certificate: Certificate, alone: boolean): Find
   ];
 }
 
-export function checkStrength(key: KeyObject, owner: string): Finding[] {
+function checkStrength(key: KeyObject, owner: string): Finding[] {
   return when(
     !isStrong(key),
     "weak",

@@ -4,7 +4,7 @@ import { type Binding, type TargetChanges, type Validation, withTargets } from "
 import type { Request } from "../records/certificate.ts";
 import { loadCertificate, outlineOf } from "./certificates.ts";
 import { describeCertificate } from "./describe.ts";
-import type { Intent } from "./obtain.ts";
+import type { Intent } from "./job.ts";
 import { reconcileOne } from "./reconcile.ts";
 import { checkReplacement, parseRequest } from "./request.ts";
 

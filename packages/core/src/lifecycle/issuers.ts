@@ -1,8 +1,8 @@
 import type { AcmeSetup } from "../acme/issuer.ts";
 import { privateCaIssuer, selfSignedIssuer } from "../ca/issuers.ts";
 import type { Context } from "../context.ts";
+import type { Issuer } from "../issuer.ts";
 import type { Request } from "../records/certificate.ts";
-import type { Issuer } from "./issuer.ts";
 
 /** The issuers of one run. The ACME client is loaded only if a certificate needs it. */
 export class Issuers {

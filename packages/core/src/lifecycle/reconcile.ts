@@ -10,8 +10,9 @@ import { iso } from "../system/time.ts";
 import { loadCertificate } from "./certificates.ts";
 import { describeTarget } from "./describe.ts";
 import { Issuers } from "./issuers.ts";
+import type { Job, Run } from "./job.ts";
 import { syncLive } from "./live.ts";
-import { ensureVersion, type Job, type Run } from "./obtain.ts";
+import { ensureVersion } from "./obtain.ts";
 import { renewalTime } from "./policy.ts";
 
 /** A result, with the error itself for the callers that throw it. */

@@ -1,4 +1,4 @@
-import { type Context, isShared } from "../context.ts";
+import type { Context } from "../context.ts";
 import { type Destination, usageOf } from "../deploy/plan.ts";
 import {
   type OpenServer,
@@ -11,7 +11,8 @@ import {
 import { currentVersion } from "../records/certificate.ts";
 import { loadCertificate, outlineOf, withCertificateLock } from "./certificates.ts";
 import { trustFor } from "./deliver.ts";
-import { cannotValidate, type Job, orderFor, type Run, validationFor } from "./obtain.ts";
+import type { Job, Run } from "./job.ts";
+import { orderFor, validationFor, whyNotHere } from "./order.ts";
 
 /** Checks targets without changing them, reading and testing each server's configuration once. */
 export class TargetCheck {
@@ -53,10 +54,8 @@ export function rehearse(run: Run, { name, intent }: Job, check: TargetCheck): P
     const stored = (await context.records.bindings.get(name))?.data;
     const binding = intent?.bind(stored) ?? stored;
     const validation = binding?.validation ?? (entry && (await validationFor(context, entry)));
-    if (wanted.request.issuer.type === "acme" && !validation) {
-      if (!isShared(context)) throw cannotValidate(name);
-      return "it is renewed by the host that issued it";
-    }
+    const elsewhere = whyNotHere(context, name, wanted.request, validation);
+    if (elsewhere) return elsewhere;
     await (await issuers.of(wanted.request, intent?.acme)).rehearse(
       orderFor(run, name, wanted, entry, validation),
     );

@@ -6,7 +6,7 @@ import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure
 import { tendAuthorities } from "./authorities.ts";
 import { resolveName, withCertificateLock } from "./certificates.ts";
 import { allNames } from "./describe.ts";
-import type { Job } from "./obtain.ts";
+import type { Job } from "./job.ts";
 import { reconcile, toResult } from "./reconcile.ts";
 import { runRehearsals } from "./rehearsals.ts";
 import { dependentsOf } from "./trust.ts";

@@ -9,7 +9,7 @@ import { listHosts } from "../fleet/hosts.ts";
 import { loadCertificate } from "../lifecycle/certificates.ts";
 import { deliveriesOf } from "../lifecycle/deliver.ts";
 import { allNames, describeCertificate, describeTarget } from "../lifecycle/describe.ts";
-import { cannotValidate } from "../lifecycle/obtain.ts";
+import { cannotValidate } from "../lifecycle/order.ts";
 import { currentVersion, type Version } from "../records/certificate.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { describeTime } from "../system/time.ts";

@@ -8,7 +8,7 @@ import { VERSION } from "../version.ts";
 import { throwIfAborted } from "./failure.ts";
 
 /** A chain of ten large certificates takes 30 kB. */
-export const MAX_REPLY_BYTES = 1024 * 1024;
+const MAX_REPLY_BYTES = 1024 * 1024;
 /** Node fires a longer timer at once. */
 const LONGEST_TIMER = 2 ** 31 - 1;
 

@@ -1,8 +1,8 @@
 import type { KeyObject } from "node:crypto";
-import type { CertctlError } from "../api/errors.ts";
-import type { Validation } from "../records/binding.ts";
-import type { Advice, Request, Version } from "../records/certificate.ts";
-import type { Certificate } from "../x509/certificate.ts";
+import type { CertctlError } from "./api/errors.ts";
+import type { Validation } from "./records/binding.ts";
+import type { Advice, Request, Version } from "./records/certificate.ts";
+import type { Certificate } from "./x509/certificate.ts";
 
 /** A source of certificates. One lasts for one run, during which it may keep connections open. */
 export interface Issuer {
@@ -21,6 +21,8 @@ export interface Order {
   request: Request;
   /** How this host answers challenges. */
   validation?: Validation;
+  /** What its hooks are told. */
+  hookEnv: Record<string, string>;
   /** The version that is current now. */
   previous?: Version;
   key(): Promise<KeyObject>;

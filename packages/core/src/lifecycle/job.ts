@@ -1,0 +1,40 @@
+import type { AcmeSetup } from "../acme/issuer.ts";
+import type { CertificateResult } from "../api/certificates.ts";
+import type { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import type { Binding } from "../records/binding.ts";
+import type { CertificateRecord } from "../records/certificate.ts";
+import type { CertificateEntry } from "./certificates.ts";
+import type { Issuers } from "./issuers.ts";
+
+/** What `issue` wants a certificate to be. It is recorded only together with a certificate that meets it. */
+export interface Intent extends Pick<CertificateRecord, "request" | "reuseKey" | "fleet"> {
+  acme?: AcmeSetup;
+  /** Throws if this must not take the place of what is stored. */
+  mayReplace(record: CertificateRecord): void;
+  /** This host's side of the intent, merged into what it has. Undefined when there is nothing to record. */
+  bind(binding: Binding | undefined): Binding | undefined;
+}
+
+export interface Job {
+  name: string;
+  intent?: Intent;
+  force?: boolean;
+  /** A person asked for this one, so our own back-off does not apply. */
+  urgent?: boolean;
+  /** Deploy what is stored, and ask no issuer. */
+  deployOnly?: boolean;
+}
+
+export interface Run {
+  context: Context;
+  issuers: Issuers;
+  signal?: AbortSignal;
+}
+
+export interface Step {
+  action: CertificateResult["action"];
+  entry: CertificateEntry;
+  reason?: string;
+  error?: CertctlError;
+}
