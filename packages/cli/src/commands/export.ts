@@ -20,7 +20,7 @@ export function exportCertificate(program: Command): void {
     )
     .option("--password-file <file>", "for p12 (default: ask)")
     .option("--legacy", "p12 for older macOS and Windows")
-    .requiredOption("--out <file>", "where to save it; - for standard output")
+    .requiredOption("--out <file>", "required: where to save it; - for standard output")
     .action((name: string, flags: ExportOptions & { passwordFile?: string; out: string }, self: Command) =>
       run(self, async ({ certctl, output, signal }) => {
         const { passwordFile, out, format = formatOf(out) } = flags;

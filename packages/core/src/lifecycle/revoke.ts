@@ -84,7 +84,10 @@ function parseSelection({ name, serial }: RevokeOptions): Test {
       owner !== undefined && names.includes(owner) && Date.parse(notAfter) > Date.now();
   }
   if (serial === undefined || name !== undefined)
-    throw invalidOption("Say what to revoke", "Give either a name or --serial.");
+    throw invalidOption(
+      "Say what to revoke",
+      "Give either a name or --serial; in the library, { name } or { serial }.",
+    );
   const digits = serial.replace(/^(serial=|0x)|[:\s]/gi, "");
   if (!/^[0-9a-f]{1,80}$/i.test(digits))
     throw invalidOption(`"${serial}" is not a serial`, "Give it in hex, as `certctl ca issued` shows it.");
