@@ -1,8 +1,18 @@
+import { tmpdir } from "node:os";
 import { defineConfig } from "vitest/config";
+import { LongestFirst } from "./test/harness/longest-first.ts";
+import { memoryFolder } from "./test/harness/memory-folder.ts";
+
+process.env.TMPDIR = memoryFolder() ?? tmpdir();
+// Each worker would parse these as it starts. Only npm, in package.test.ts, has a use for them.
+if (process.env.NODE_EXTRA_CA_CERTS) process.env.TEST_NPM_CA_CERTS = process.env.NODE_EXTRA_CA_CERTS;
+delete process.env.NODE_EXTRA_CA_CERTS;
 
 export default defineConfig({
   test: {
-    maxWorkers: 3,
+    // More than two cores have, as tests often wait for a server.
+    maxWorkers: 4,
+    sequence: { sequencer: LongestFirst },
     // These only catch a hang: no test asserts on speed, and a busy machine must not fail one.
     testTimeout: 120_000,
     hookTimeout: 120_000,

@@ -18,6 +18,7 @@ import {
   startPebble,
   writeFile,
 } from "./harness/index.ts";
+import { prepareCa } from "./harness/library.ts";
 
 let pebble: Pebble;
 /** Has a CA, an ACME account, and a certificate from each. */
@@ -25,8 +26,7 @@ let shared: Command;
 
 async function withCertificate() {
   const certctl = command();
-  await certctl.ok("ca", "init");
-  await certctl.ok("issue", "api.internal");
+  await prepareCa(certctl, "api.internal");
   return certctl;
 }
 

@@ -12,6 +12,7 @@ import {
   serialOf,
   writeFile,
 } from "./harness/index.ts";
+import { prepare } from "./harness/library.ts";
 
 /** A client that offers its last TLS session, as a browser does, in TLS 1.2 and 1.3. */
 function returningClient(port: number, cert: string, key: string) {
@@ -65,14 +66,14 @@ test.each([
   await certctl.ok(...firstStep.replace("FILE", server.config).split(" "));
   await server.start();
 
-  const enrol = async (name, ...args) => {
-    await certctl.ok("issue", name, "--client", ...args);
+  const enrol = async (name, force = false) => {
+    await prepare(certctl, (library) => library.issue({ names: [name], client: true, force }));
     const { fullchain, key } = certctl.live(name);
     return returningClient(port, readText(fullchain), readText(key));
   };
   const doors = (...clients) => Promise.all(clients.map((client) => client()));
   const [ann, bob, cid] = await Promise.all([enrol("ann"), enrol("bob"), enrol("cid")]);
-  const annAgain = await enrol("ann", "--force");
+  const annAgain = await enrol("ann", true);
   expect(await doors(ann, annAgain, bob)).toEqual(["in", "in", "in"]);
   await certctl.ok("revoke", "ann");
   expect(await doors(ann, annAgain, bob)).toEqual(["out", "out", "in"]);

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { expect } from "vitest";
 import { command, openssl, opensslVerify, readText, runOk, scratch, writeFile } from "./harness/index.ts";
+import { prepare, prepareCa } from "./harness/library.ts";
 
 export const DAY = 86_400_000;
 export const P256 = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"];
@@ -13,8 +14,9 @@ export const ended = (code: number, output: RegExp) => ({ code, output: expect.s
 
 export async function withCa(...args: string[]) {
   const certctl = command();
-  await certctl.ok("ca", "init", ...args);
-  return { ...certctl, root: (await certctl.ok("ca", "export")).stdout };
+  await (args.length > 0 ? certctl.ok("ca", "init", ...args) : prepareCa(certctl));
+  const root = await prepare(certctl, (library) => library.ca.export());
+  return { ...certctl, root: Buffer.from(root).toString() };
 }
 
 /** What OpenSSL says of a certificate when it demands a CRL from every CA above it: "OK", or its reason. */

@@ -19,6 +19,7 @@ import {
   startPebble,
   waitFor,
 } from "./harness/index.ts";
+import { prepareCa, rotate } from "./harness/library.ts";
 
 /** A HAProxy, not yet started, whose whole configuration is what `certctl config` printed. */
 async function printedHaproxy(certctl, name, ...options) {
@@ -78,8 +79,7 @@ test("HAProxy ends TLS, routes the challenge to standalone and re-encrypts to ba
 test("50 rotations under a stream of new connections fail no request and cause no reload", async () => {
   const certctl = command();
   const backend = await listen(createServer((_, response) => response.end("ok")));
-  await certctl.ok("ca", "init");
-  await certctl.ok("issue", "a.test");
+  await prepareCa(certctl, "a.test");
   const { haproxy, port } = await printedHaproxy(certctl, "a.test", ...upstreams([backend]));
   await certctl.ok("install", "a.test", "haproxy", "--config", haproxy.config);
   await haproxy.start();
@@ -95,12 +95,12 @@ test("50 rotations under a stream of new connections fail no request and cause n
       if (answer.body === "ok") seen.add(answer.serial);
       else failures.push(answer);
       // Leaves the command some of a small machine's time.
-      await sleep(5);
+      await sleep(20);
     }
   });
   try {
     for (let rotation = 0; rotation < 50; rotation++) {
-      await certctl.ok("renew", "--force");
+      await rotate(certctl, rotation);
       const serial = serialOf(certctl.live("a.test").cert);
       expect((await httpsRequest(port, client)).serial).toBe(serial);
       await waitFor("the stream to meet it", () => seen.has(serial));
@@ -117,8 +117,7 @@ test("50 rotations under a stream of new connections fail no request and cause n
 
 test("gRPC passes through HAProxy with mTLS on both hops", async () => {
   const certctl = command();
-  await certctl.ok("ca", "init");
-  for (const name of ["a.test", "backend.internal"]) await certctl.ok("issue", name);
+  await prepareCa(certctl, "a.test", "backend.internal");
   for (const name of ["lb", "ann"]) await certctl.ok("issue", name, "--client");
   const { ca } = certctl.live("a.test");
   const bytes = (path) => Buffer.from(readText(path));

@@ -12,6 +12,7 @@ import {
   serialOf,
   writeFile,
 } from "./harness/index.ts";
+import { prepareCa } from "./harness/library.ts";
 
 export const NAME = "a.test";
 
@@ -19,8 +20,7 @@ let preparedHome: string;
 
 beforeAll(async () => {
   const certctl = command();
-  await certctl.ok("ca", "init");
-  await certctl.ok("issue", NAME);
+  await prepareCa(certctl, NAME);
   preparedHome = certctl.home;
 });
 

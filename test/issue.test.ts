@@ -20,6 +20,7 @@ import {
   snapshot,
   startPebble,
 } from "./harness/index.ts";
+import { prepareCa } from "./harness/library.ts";
 
 const DAY = 86_400_000;
 const SERVER_AUTH = "1.3.6.1.5.5.7.3.1";
@@ -32,7 +33,7 @@ let root: string;
 
 async function withCa(...options: string[]) {
   const certctl = command();
-  await certctl.ok("ca", "init", ...options);
+  await (options.length > 0 ? certctl.ok("ca", "init", ...options) : prepareCa(certctl));
   return certctl;
 }
 

@@ -40,10 +40,9 @@ test("100 renewals take one reload, and one that nginx rejects holds back no oth
   expect(code).toBe(1);
   expect(output).toMatch(/key too small/);
   expect(nginx.reloads()).toBe(2);
-  expect(await served()).toEqual(
-    names.map((name, index) => (name === bad ? second[index] : certctl.serial(name))),
-  );
-  expect((await served()).filter((serial) => second.includes(serial))).toHaveLength(1);
+  const third = await served();
+  expect(third).toEqual(names.map((name, index) => (name === bad ? second[index] : certctl.serial(name))));
+  expect(third.filter((serial) => second.includes(serial))).toHaveLength(1);
 }, 400_000);
 
 test("two processes take turns on one server", async () => {

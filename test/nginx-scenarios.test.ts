@@ -20,7 +20,9 @@ import {
   serialOf,
   snapshot,
   startPebble,
+  waitFor,
 } from "./harness/index.ts";
+import { rotate } from "./harness/library.ts";
 import { NAME, oldFiles, withCa } from "./nginx-site.ts";
 
 let pebble;
@@ -216,13 +218,15 @@ test("50 rotations under a stream of new connections fail no request", async () 
       }));
       if (status === 200) seen.add(serial);
       else failures.push(status);
-      await new Promise((resolve) => setTimeout(resolve, 10));
+      await new Promise((resolve) => setTimeout(resolve, 20));
     }
   });
   try {
     for (let round = 0; round < 50; round++) {
-      await certctl.ok("renew", "--force");
-      expect((await handshake(nginx.port, trust)).serial).toBe(certctl.serial());
+      await rotate(certctl, round);
+      const serial = certctl.serial();
+      expect((await handshake(nginx.port, trust)).serial).toBe(serial);
+      await waitFor("the stream to meet it", () => seen.has(serial));
     }
   } finally {
     rotating = false;

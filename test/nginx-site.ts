@@ -10,13 +10,14 @@ import {
   serialOf,
   writeFile,
 } from "./harness/index.ts";
+import { prepareCa } from "./harness/library.ts";
 
 export const NAME = "site.test";
 
-/** A home with a private CA. */
-export async function withCa() {
+/** A home with a private CA, and a certificate for each name. */
+export async function withCa(...names: string[]) {
   const certctl = command();
-  await certctl.ok("ca", "init");
+  await prepareCa(certctl, ...names);
   return { ...certctl, serial: (name = NAME) => serialOf(certctl.live(name).cert) };
 }
 
@@ -37,8 +38,7 @@ export async function oldFiles(names = [NAME], keyType: "p256" | "rsa2048" = "p2
 
 /** An nginx, not yet started, with one site on an old certificate, and a new one issued for it. */
 export async function oneSite(extra = "") {
-  const [certctl, old, port] = await Promise.all([withCa(), oldFiles(), freePort()]);
-  await certctl.ok("issue", NAME);
+  const [certctl, old, port] = await Promise.all([withCa(NAME), oldFiles(), freePort()]);
   const http = `server { listen 127.0.0.1:${port} ssl; server_name ${NAME}; ${old.directives} ${extra} }`;
   const nginx = createNginx({ http });
   return {

@@ -40,7 +40,8 @@ function npm(cwd: string, ...args: string[]) {
     ([name]) => !/^npm_(?!config_(registry|cache|userconfig)$)/.test(name),
   );
   const quick = { npm_config_prefer_offline: "true", npm_config_audit: "false", npm_config_fund: "false" };
-  return runOk("npm", args, { cwd, env: { ...Object.fromEntries(inherited), ...quick } });
+  const trust = { NODE_EXTRA_CA_CERTS: process.env.TEST_NPM_CA_CERTS };
+  return runOk("npm", args, { cwd, env: { ...Object.fromEntries(inherited), ...quick, ...trust } });
 }
 
 /** A repository of the working tree: a build in the checkout would pull dist/ from under the other tests. */

@@ -27,6 +27,7 @@ export function haproxyConfig(dir: string, { body = "", global = "", socket }: H
   pidfile "${dir}/haproxy.pid"
   nbthread 1
   maxconn 400
+  httpclient.ssl.verify none # unused, but it would load the system's roots at each start and check
 ${socket ? `  stats socket "${dir}/admin.sock" mode 600 level admin` : ""}
 ${global}
 defaults

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { request } from "node:https";
 import { isIP } from "node:net";
 import { text } from "node:stream/consumers";
-import { connect, type DetailedPeerCertificate } from "node:tls";
+import { connect, createSecureContext, type DetailedPeerCertificate, type SecureContext } from "node:tls";
 import { readText } from "./scratch.ts";
 
 /** `ca`, `cert` and `key` each take PEM text or the path of a PEM file. */
@@ -39,18 +39,17 @@ export const leafOf = (source: string) => new X509Certificate(pemText(source));
 /** Upper-case hex, as `handshake` gives it. */
 export const serialOf = (source: string) => leafOf(source).serialNumber;
 
-function connectOptions(port: number, { host = "127.0.0.1", ca, cert, key, ...rest }: TlsOptions) {
+/** Making one costs more than the handshake. None holds a session, so every connection is still a new one. */
+const contexts = new Map<string, SecureContext>();
+
+function connectOptions(port: number, options: TlsOptions) {
+  const { host = "127.0.0.1", ca, cert, key, sigalgs, maxVersion, ...rest } = options;
   const [caPem, certPem, keyPem] = [ca, cert, key].map((source) => source && pemText(source));
   // An empty `ca` keeps Node from completing the served chain out of its own trust store.
-  return {
-    ...rest,
-    host,
-    port,
-    ca: caPem ?? [],
-    cert: certPem,
-    key: keyPem,
-    rejectUnauthorized: ca !== undefined,
-  };
+  const settings = { ca: caPem ?? [], cert: certPem, key: keyPem, sigalgs, maxVersion };
+  const id = JSON.stringify(settings);
+  if (!contexts.has(id)) contexts.set(id, createSecureContext(settings));
+  return { ...rest, host, port, secureContext: contexts.get(id), rejectUnauthorized: ca !== undefined };
 }
 
 /** What a new connection is served. With `ca`, `chain` also holds the root that it led to. */
