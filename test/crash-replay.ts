@@ -92,8 +92,15 @@ export function during(step: string, check: () => Promise<void>): Promise<void> 
 
 const KILL = new URL("harness/kill.mjs", import.meta.url).href;
 
+interface Sweep {
+  chosen?: RegExp;
+  /** Of the chosen steps, takes only the renames and every fifth, unless CERTCTL_TEST_ALL=1. */
+  sample?: boolean;
+}
+
 /** Kills the scene's command before each chosen step in turn, on two copies at once. Returns how often. */
-export async function killAtEachStep(makeScene: () => Promise<Scene>, chosen = /./): Promise<number> {
+export async function killAtEachStep(makeScene: () => Promise<Scene>, { chosen = /./, sample }: Sweep = {}) {
+  const all = !sample || process.env.CERTCTL_TEST_ALL === "1";
   const lanes = [replayable(await makeScene()), replayable(await makeScene())];
   const run = async ({ root, home, args, reset }: (typeof lanes)[0], killAt?: number) => {
     await reset();
@@ -103,9 +110,9 @@ export async function killAtEachStep(makeScene: () => Promise<Scene>, chosen = /
   const whole = await run(lanes[0]);
   expect(whole).toMatchObject({ code: 0 });
   await lanes[0].expectDone();
-  const steps = [...(whole.stderr.match(/^step: .*/gm) ?? []).entries()].filter(([, step]) =>
-    chosen.test(step),
-  );
+  const steps = [...(whole.stderr.match(/^step: .*/gm) ?? []).entries()]
+    .filter(([, step]) => chosen.test(step))
+    .filter(([, step], place) => all || place % 5 === 0 || step.startsWith("step: rename"));
   const queue = steps.values();
   const sweep = async (lane: (typeof lanes)[0]) => {
     for (const [index, step] of queue) {
