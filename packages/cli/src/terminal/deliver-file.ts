@@ -8,6 +8,9 @@ import { readInput } from "@certctl/core/system/input";
 import { type Contents, readContents } from "@certctl/core/x509/reader";
 import type { Output } from "./output.ts";
 
+/** These are written to and never replaced. No other link is followed, not even in /dev/shm. */
+const STREAM = /^\/dev\/(stdout|stderr|null|fd\/\d+)$/;
+
 /** Hands bytes to the user: in the file that `--out` names, else on standard output. `extra` joins the JSON. */
 export async function deliverFile(
   output: Output,
@@ -32,10 +35,10 @@ export async function deliverFile(
 
 /** For work that should not be done if its result cannot be saved. */
 export function checkOut(out: string | undefined): void {
-  if (out !== undefined && statSync(out, { throwIfNoEntry: false })?.isFile()) checkNoKeyIsLost(out, false);
+  if (out === undefined || out === "-" || STREAM.test(out)) return;
+  if (statSync(out, { throwIfNoEntry: false })?.isFile()) checkNoKeyIsLost(out, false);
   try {
-    if (out !== undefined && out !== "-" && !out.startsWith("/dev/"))
-      accessSync(dirname(resolve(out)), constants.W_OK);
+    accessSync(dirname(resolve(out)), constants.W_OK);
   } catch (error) {
     throw fileError(`write ${out}`, error);
   }
@@ -43,9 +46,7 @@ export function checkOut(out: string | undefined): void {
 
 async function writeOut(path: string, bytes: Uint8Array, secret: boolean): Promise<void> {
   try {
-    // Devices and the links to them, such as /dev/stdout, are written to and never replaced.
-    if (path.startsWith("/dev/") && lstatSync(path, { throwIfNoEntry: false })?.isFile() === false)
-      return writeFileSync(path, bytes);
+    if (STREAM.test(path)) return writeFileSync(path, bytes);
     if (lstatSync(path, { throwIfNoEntry: false })?.isFile() === false) {
       throw new CertctlError("PATH_CONFLICT", `${path} is not a regular file`, {
         hint: "Give --out the path of a file.",

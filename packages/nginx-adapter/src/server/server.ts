@@ -64,7 +64,8 @@ function errorLogsOf(instance: Instance, master: Master | undefined): string[] {
   const prefix = prefixOf(instance, master) ?? instance.binary?.prefix ?? "/";
   const named = all(mainDirectives(instance, master), "error_log").map(({ args }) => args[0]);
   const files = (named.length > 0 ? named : [master?.errorLog ?? instance.binary?.errorLog]).flatMap(
-    (path) => (path && !/^(stderr$|syslog:|memory:|\/dev\/)/.test(path) ? resolvePath(prefix, path) : []),
+    (path) =>
+      path && !/^(stderr$|syslog:|memory:|\/dev\/(?!shm\/))/.test(path) ? resolvePath(prefix, path) : [],
   );
   // The master's stderr is the log that it has open, whatever the configuration says by now.
   return master ? [...files, `/proc/${master.pid}/fd/2`] : files;
