@@ -3,6 +3,9 @@ import type { Command } from "commander";
 import { command } from "../define.ts";
 import { run } from "../session.ts";
 
+/** V8 would let garbage reach ten times the live heap, for speed that an hourly pass has no use for. */
+const SMALL_HEAP = "--semi-space-growth-factor=1 --heap-growing-percent=30";
+
 export function daemon(program: Command): void {
   command(
     program,
@@ -18,8 +21,7 @@ export function daemon(program: Command): void {
       "answer the store's HTTP-01 challenges (default with PostgreSQL: 127.0.0.1:8402)",
     )
     .action(async (flags: DaemonOptions, self: Command) => {
-      // V8 would let its young generation grow to 48 MB for speed that an hourly pass has no use for.
-      (await import("node:v8")).setFlagsFromString("--semi-space-growth-factor=1");
+      (await import("node:v8")).setFlagsFromString(SMALL_HEAP);
       const logger = (await import("../terminal/json-log.ts")).jsonLog(self.optsWithGlobals());
       await run(self, ({ certctl, signal }) => certctl.daemon({ ...flags, signal }), logger);
     });
