@@ -1,10 +1,19 @@
-import { cpSync, renameSync, rmSync } from "node:fs";
+import { cpSync, readdirSync, renameSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import type { RenewReport } from "../packages/cli/src/index.ts";
 import { issued, longAgo, NAME, place, renewOrThrow } from "./crash-scenes.ts";
 import { withFault } from "./harness/disk-faults.ts";
-import { command, readText, serialOf, shellQuote, snapshot, writeFile } from "./harness/index.ts";
+import {
+  command,
+  LIBRARY,
+  readText,
+  runOk,
+  serialOf,
+  shellQuote,
+  snapshot,
+  writeFile,
+} from "./harness/index.ts";
 import { startScriptedCa } from "./harness/scripted-ca.ts";
 
 test("20 renew processes at once issue, reload and run the hook once for each due certificate", async () => {
@@ -71,6 +80,23 @@ describe("one damaged record is reported, and left as it is, while the others re
     expect((await command({ home }).run("renew")).stderr).toContain(`${path} is damaged`);
     expect(replaced()).toEqual(["a", "b", "c"]);
   });
+});
+
+test("many more calls at once than the process may open files all succeed", async () => {
+  const { home } = await place();
+  const script = `
+    const certctl = await require(process.argv[1]).openCertctl({ home: process.argv[2] });
+    await certctl.ca.init();
+    await Promise.all(Array.from({ length: 200 }, (_, index) => certctl.issue({ names: ["h" + index] })));`;
+  await runOk("prlimit", [
+    "--nofile=128",
+    process.execPath,
+    "-e",
+    `(async () => {${script}})()`,
+    LIBRARY,
+    home,
+  ]);
+  expect(readdirSync(join(home, "live"))).toHaveLength(200);
 });
 
 test("a stored key that is not the certificate's never reaches live/", async () => {

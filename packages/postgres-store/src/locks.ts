@@ -1,6 +1,7 @@
 import { createHash } from "node:crypto";
 import { CertctlError } from "@certctl/core/api/errors";
 import { LOCK_TIMEOUT, type LockOptions } from "@certctl/core/store/store";
+import { limiter } from "@certctl/core/system/concurrency";
 import { throwIfAborted } from "@certctl/core/system/failure";
 import { waitFor } from "@certctl/core/system/time";
 import type { Client, Database } from "./database.ts";
@@ -21,8 +22,9 @@ export class Locks {
   readonly #database: Database;
   /** A session may take its own lock twice, so within this process they are kept apart here. */
   readonly #held = new Set<string>();
+  /** A session takes one query at a time. */
+  readonly #inTurn = limiter(1);
   #session: Promise<Client> | undefined;
-  #lastQuery: Promise<unknown> = Promise.resolve();
 
   constructor(database: Database) {
     this.#database = database;
@@ -72,17 +74,15 @@ export class Locks {
     }
   }
 
-  /** A session takes one query at a time. */
   async #ask(
     session: Client,
     call: "pg_try_advisory_lock" | "pg_advisory_unlock",
     name: string,
   ): Promise<boolean> {
-    const answer = this.#lastQuery.then(() =>
+    const rows = await this.#inTurn(() =>
       this.#database.query<{ yes: boolean }>(`SELECT ${call}($1) AS yes`, [lockId(name)], session),
     );
-    this.#lastQuery = answer.catch(() => {});
-    return (await answer)[0]?.yes === true;
+    return rows[0]?.yes === true;
   }
 
   #connect(): Promise<Client> {

@@ -14,6 +14,7 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join } from "node:path";
+import { limiter } from "../system/concurrency.ts";
 import { errnoOf, fileError, unlessMissing } from "../system/failure.ts";
 import { newOwner } from "./owner.ts";
 
@@ -21,6 +22,9 @@ import { newOwner } from "./owner.ts";
 // disk is not, so that the event loop runs and the kernel can merge the flushes of concurrent writes.
 
 const LONGEST_PAUSE = 5000;
+
+/** Descriptors are the whole process's, and a caller may start a thousand writes at once. */
+const whenFewAreOpen = limiter(64);
 
 export interface Access {
   mode: number;
@@ -40,18 +44,16 @@ export async function createFile(path: string, content: string | Uint8Array, acc
 }
 
 /** Opens a file, changes it, and waits for the disk. */
-export async function withFile(
-  path: string,
-  flags: string | number,
-  change: (fd: number) => void,
-): Promise<void> {
-  const fd = openSync(path, flags, PRIVATE.mode);
-  try {
-    change(fd);
-    await new Promise<void>((resolve, reject) => fsync(fd, (error) => (error ? reject(error) : resolve())));
-  } finally {
-    closeSync(fd);
-  }
+export function withFile(path: string, flags: string | number, change: (fd: number) => void): Promise<void> {
+  return whenFewAreOpen(async () => {
+    const fd = openSync(path, flags, PRIVATE.mode);
+    try {
+      change(fd);
+      await new Promise<void>((resolve, reject) => fsync(fd, (error) => (error ? reject(error) : resolve())));
+    } finally {
+      closeSync(fd);
+    }
+  });
 }
 
 export function setAccess(fd: number, { mode, uid, gid }: Access): void {
