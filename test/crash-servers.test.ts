@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { killAtEachStep } from "./crash-replay.ts";
 import { hasTarget, issued, longAgo, NAME, nginxIn, renewal, type Scene } from "./crash-scenes.ts";
 import {
+  command,
   createHaproxy,
   freePort,
   type Haproxy,
@@ -10,6 +11,8 @@ import {
   type Nginx,
   opensslCertificate,
   readText,
+  serialOf,
+  shellQuote,
   writeFile,
 } from "./harness/index.ts";
 
@@ -79,3 +82,25 @@ test.each(["renewal", "first install"])(
     expect(kills).toBeGreaterThan(10);
   },
 );
+
+test("a server that cannot be probed is reloaded by a rollback after a kill that followed its reload", async () => {
+  const { root, home, certctl } = await issued();
+  const cli = command({ cwd: root, home });
+  const reload = 'cp tls/cert.pem loaded.pem && if [ -n "$DIE" ]; then kill -9 $PPID; fi';
+  await cli.ok(
+    "install",
+    NAME,
+    "files",
+    "--dir",
+    "tls",
+    "--reload-cmd",
+    `cd ${shellQuote(root)} && ${reload}`,
+  );
+  const loaded = () => serialOf(join(root, "loaded.pem"));
+  const { serial } = await certctl.show(NAME);
+
+  expect(await cli.with({ env: { DIE: "1" } }).run("renew", "--force")).toMatchObject({ signal: "SIGKILL" });
+  expect(loaded()).not.toBe(serial);
+  await cli.ok("rollback", NAME);
+  expect(loaded()).toBe(serial);
+});

@@ -9,7 +9,7 @@ import type { Server } from "./adapter.ts";
 import { digestOf } from "./installed-file.ts";
 import { failed, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Delivery, makePlan, type Plan } from "./plan.ts";
-import { obstacleTo, recoverFiles, type Stuck } from "./staging.ts";
+import { obstacleTo, recoverFiles, type Stuck } from "./recovery.ts";
 import { isStopped, openServer, serverKey, serverLabel } from "./survey.ts";
 import { PARALLEL_PROBES, Transaction } from "./transaction.ts";
 import { verify } from "./verify.ts";

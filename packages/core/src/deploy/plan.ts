@@ -40,6 +40,7 @@ export interface Plan extends Delivery {
 
 export function makePlan(delivery: Delivery, server: Server): Plan {
   const { target, material, outline } = delivery;
+  const loaded = target.state?.serial ? target.state.digests : {};
   const files = target.files.flatMap((targetFile) => {
     const content = contentFor(targetFile.role, material);
     if (content === undefined) return [];
@@ -49,7 +50,7 @@ export function makePlan(delivery: Delivery, server: Server): Plan {
       ...file,
       content,
       changed,
-      stale: changed || target.state?.digests[file.path] !== digestOf(content),
+      stale: changed || loaded[file.path] !== digestOf(content),
     };
   });
   const usage = usageOf(delivery, server);

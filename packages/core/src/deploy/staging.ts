@@ -1,12 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { existsSync, lstatSync, symlinkSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
-import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import type { Target } from "../records/binding.ts";
-import type { SwapPlan } from "../records/journal.ts";
-import { PRIVATE, replaceFile, settle, temporaryName } from "../store/durable.ts";
-import { toCertctlError } from "../system/failure.ts";
+import { PRIVATE, replaceFile, temporaryName } from "../store/durable.ts";
 import { decodeText } from "../x509/text.ts";
 import type { FileChange } from "./adapter.ts";
 import { digestOf } from "./installed-file.ts";
@@ -134,34 +130,4 @@ export class Staging {
       });
     }
   }
-}
-
-/** A deploy that was cut off and cannot be undone yet. Nothing else may touch its paths until it is. */
-export interface Stuck {
-  paths: string[];
-  error: CertctlError;
-}
-
-/** Undoes the deploys that were cut off. Their targets are still pending, so they are then deployed afresh. */
-export async function recoverFiles({ records: { journal } }: Context): Promise<Stuck[]> {
-  const stuck: Stuck[] = [];
-  for (const id of await journal.ids()) {
-    let swaps: SwapPlan[] = [];
-    try {
-      swaps = (await journal.get(id))?.data.swaps ?? [];
-      await settle(swaps.map((plan) => new Swap(plan).undo()));
-      await journal.delete(id);
-    } catch (error) {
-      stuck.push({
-        paths: swaps.flatMap(({ files }) => files.map(({ path }) => path)),
-        error: toCertctlError(error),
-      });
-    }
-  }
-  return stuck;
-}
-
-/** Why this target must be left alone for now, if it must. */
-export function obstacleTo({ files }: Target, stuck: readonly Stuck[]): CertctlError | undefined {
-  return stuck.find(({ paths }) => files.some(({ path }) => paths.includes(path)))?.error;
 }

@@ -6,7 +6,7 @@ import { batchesOf, deployBatch } from "../deploy/deploy.ts";
 import type { Material } from "../deploy/material.ts";
 import { failed, type Outcome } from "../deploy/outcome.ts";
 import type { Delivery } from "../deploy/plan.ts";
-import { recoverFiles } from "../deploy/staging.ts";
+import { recoverFiles } from "../deploy/recovery.ts";
 import { type Binding, isSameTarget, type Target } from "../records/binding.ts";
 import { currentVersion } from "../records/certificate.ts";
 import { throwIfAborted, toCertctlError } from "../system/failure.ts";

@@ -4,7 +4,7 @@ import type { InstallOptions, TargetInfo, TargetType } from "../api/targets.ts";
 import { loadAuthority } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
 import { isTrustFile } from "../deploy/material.ts";
-import { obstacleTo, recoverFiles } from "../deploy/staging.ts";
+import { obstacleTo, recoverFiles } from "../deploy/recovery.ts";
 import type { Survey } from "../deploy/survey.ts";
 import { checkPaths, checkTargetType, locateTarget } from "../deploy/target.ts";
 import { isSameTarget, type Target, type TargetChanges, withTargets } from "../records/binding.ts";

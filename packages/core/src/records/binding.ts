@@ -28,6 +28,7 @@ export const validationSchema = v.object({
 
 const state = v.object({
   status: v.picklist(["verified", "unverified", "failed"]),
+  /** Absent while it is not known what the server has loaded. */
   serial: v.optional(serial),
   /** By path, the SHA-256 of what the server was last given. */
   digests: v.record(v.string(), v.string()),

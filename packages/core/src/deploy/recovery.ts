@@ -1,0 +1,54 @@
+import type { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import type { Target } from "../records/binding.ts";
+import { settle } from "../store/durable.ts";
+import { toCertctlError } from "../system/failure.ts";
+import { Swap } from "./swap.ts";
+
+/** A deploy that was cut off and cannot be undone yet. Nothing else may touch its paths until it is. */
+export interface Stuck {
+  paths: string[];
+  error: CertctlError;
+}
+
+/** Undoes the deploys that were cut off, and leaves their targets pending. The caller holds the deploy lock. */
+export async function recoverFiles(context: Context): Promise<Stuck[]> {
+  const { journal } = context.records;
+  const stuck: Stuck[] = [];
+  for (const id of await journal.ids()) {
+    let paths: string[] = [];
+    try {
+      const swaps = (await journal.get(id))?.data.swaps ?? [];
+      paths = swaps.flatMap(({ files }) => files.map(({ path }) => path));
+      await settle(swaps.map((plan) => new Swap(plan).undo()));
+      await forgetWhatWasLoaded(context, paths);
+      await journal.delete(id);
+    } catch (error) {
+      stuck.push({ paths, error: toCertctlError(error) });
+    }
+  }
+  return stuck;
+}
+
+/** A server may have been reloaded before the cut, and so hold what its files no longer do. */
+async function forgetWhatWasLoaded({ records: { bindings } }: Context, paths: string[]): Promise<void> {
+  const forget = (target: Target): Target =>
+    target.state && touches(target, paths)
+      ? { ...target, state: { ...target.state, serial: undefined } }
+      : target;
+  for (const name of await bindings.ids()) {
+    // A damaged record is reported with its own certificate, and must hold up no other.
+    const targets = (await bindings.get(name).catch(() => undefined))?.data.targets;
+    if (!targets?.some((target) => touches(target, paths))) continue;
+    await bindings.update(name, (binding) => binding && { ...binding, targets: binding.targets.map(forget) });
+  }
+}
+
+/** Why this target must be left alone for now, if it must. */
+export function obstacleTo(target: Target, stuck: readonly Stuck[]): CertctlError | undefined {
+  return stuck.find(({ paths }) => touches(target, paths))?.error;
+}
+
+function touches({ files }: Target, paths: readonly string[]): boolean {
+  return files.some(({ path }) => paths.includes(path));
+}
