@@ -1,7 +1,7 @@
-import { setMaxListeners } from "node:events";
+import { once, setMaxListeners } from "node:events";
 import { type Agent, Agent as HttpAgent, request as httpRequest, type IncomingHttpHeaders } from "node:http";
 import { Agent as HttpsAgent, request as httpsRequest } from "node:https";
-import { checkServerIdentity } from "node:tls";
+import { type ConnectionOptions, checkServerIdentity, TLSSocket } from "node:tls";
 import { HttpsProxyAgent } from "https-proxy-agent";
 import { getProxyForUrl } from "proxy-from-env";
 import { VERSION } from "../version.ts";
@@ -52,8 +52,6 @@ export class HttpClient {
       ca: this.#ca,
       // Spelled out, so that NODE_TLS_REJECT_UNAUTHORIZED=0 cannot switch it off.
       rejectUnauthorized: true,
-      // In a tunnel to an IP address, Node would look for the proxy's name in the certificate.
-      checkServerIdentity: (_, peer) => checkServerIdentity(url.hostname.replace(/^\[|\]$/g, ""), peer),
       headers: { "user-agent": `certctl/${VERSION} Node.js/${process.versions.node}`, ...headers },
     });
     let timer: NodeJS.Timeout | undefined;
@@ -115,7 +113,21 @@ function makeAgent(url: URL, signal: AbortSignal): Agent {
   if (url.protocol !== "https:") return new HttpAgent({ keepAlive: true });
   const proxy = proxyFor(url);
   if (!proxy) return new HttpsAgent({ keepAlive: true });
-  return new HttpsProxyAgent<string>(proxy, { keepAlive: true, signal });
+  return new Tunnel(proxy, { keepAlive: true, signal });
+}
+
+class Tunnel extends HttpsProxyAgent<string> {
+  override async connect(...[request, options]: Parameters<HttpsProxyAgent<string>["connect"]>) {
+    // In a tunnel to an IP address, Node would look for the proxy's name in the certificate. This is set
+    // for the connection, since Node 24 reuses none for a request that brings a check of its own.
+    const identity: ConnectionOptions = {
+      checkServerIdentity: (_, peer) => checkServerIdentity(options.host ?? "", peer),
+    };
+    const socket = await super.connect(request, Object.assign({}, options, identity));
+    // Node 24 drops a new socket on which bytes are waiting, even those of the handshake.
+    if (socket instanceof TLSSocket) await once(socket, "secureConnect");
+    return socket;
+  }
 }
 
 function proxyFor(url: URL): string | undefined {
