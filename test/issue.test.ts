@@ -93,14 +93,15 @@ describe("names", () => {
     [["*.example.test", "example.test"], "CN=*.example.test", "DNS:*.example.test, DNS:example.test"],
     [["Bücher.example"], "CN=xn--bcher-kva.example", "DNS:xn--bcher-kva.example"],
     [["localhost"], "CN=localhost", "DNS:localhost"],
-    [["10.0.0.1", "::1"], undefined, "IP Address:10.0.0.1, IP Address:0:0:0:0:0:0:0:1"],
-    [[`${"a".repeat(63)}.test`], undefined, `DNS:${"a".repeat(63)}.test`],
+    [["10.0.0.1", "::1"], "", "IP Address:10.0.0.1, IP Address:0:0:0:0:0:0:0:1"],
+    [[`${"a".repeat(63)}.test`], "", `DNS:${"a".repeat(63)}.test`],
     [["alice", "--client"], "CN=alice", undefined],
     [["ann@example.test", "--client"], "CN=ann@example.test", "email:ann@example.test"],
     [["spiffe://prod/api", "--client"], "CN=spiffe://prod/api", "URI:spiffe://prod/api"],
   ])("%j", async (args, subject, altNames) => {
     const { leaf, fullchain } = await issue(...args);
-    expect(leaf.subject).toBe(subject);
+    // Node 20 gives undefined for an empty subject.
+    expect(leaf.subject ?? "").toBe(subject);
     expect(leaf.subjectAltName).toBe(altNames);
     await assertVerifies({
       cert: fullchain,

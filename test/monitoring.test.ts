@@ -110,17 +110,19 @@ describe("daemon --metrics", () => {
     await certctl.ok(...install, "--reload-cmd", `[ ! -e ~/broken ] && ${nginx.commandLine} -s reload`);
     await certctl.ok("install", NAME, "files", "--dir", join(scratch(), 'a "b" \\ c'));
     writeFile(join(certctl.cwd, "broken"), "");
+    const expiry = (path: string) => Date.parse(leafOf(path).validTo) / 1000;
+    // Read now: each attempt of the daemon's puts the new file there for a moment.
+    const served = expiry(old.cert);
     const [port, now] = [await freePort(), Date.now() + 61 * DAY];
     const daemon = startDaemon(certctl.with({ now }), "--metrics", port, "--cron", "0 0 1 1 *");
     await daemon.passes(1);
 
-    const expiry = (path: string) => Date.parse(leafOf(path).validTo) / 1000;
     const target = `{name="${NAME}",type="nginx",path="${old.cert}"}`;
     const metrics = await scrape(port);
-    expect(expiry(old.cert)).toBeLessThan(expiry(certctl.live(NAME).cert));
+    expect(served).toBeLessThan(expiry(certctl.live(NAME).cert));
     expect(metrics).toMatchObject({
       [`certificate_expiry_timestamp_seconds{name="${NAME}"}`]: expiry(certctl.live(NAME).cert),
-      [`served_expiry_timestamp_seconds${target}`]: expiry(old.cert),
+      [`served_expiry_timestamp_seconds${target}`]: served,
       [`target_failed${target}`]: 1,
       passes_total: 1,
       failures_total: 1,
