@@ -4,17 +4,24 @@ import { PathOwners } from "../deploy/path-owners.ts";
 import { isBare, placePlaceholders } from "../deploy/placeholder.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
 import { serverKey } from "../deploy/survey.ts";
+import type { Target } from "../model/binding.ts";
 import { withEditLock } from "../operations/prepare/edits.ts";
 import { isBehindServer } from "../operations/prepare/validation.ts";
 import { outlineOf } from "../reconcile/certificates.ts";
 import { caFilesFor } from "../reconcile/deploy.ts";
 import { TargetCheck } from "../reconcile/dry-run.ts";
 import { reconcile } from "../reconcile/reconcile.ts";
-import type { Reconciled } from "../reconcile/reconciliation.ts";
-import { throwIfAborted, toCertctlError } from "../system/failure.ts";
-import { needsRouteFirst, type Planned, prepareEntry } from "./plan.ts";
+import { failure, type Reconciled } from "../reconcile/reconciliation.ts";
+import { throwIfAborted } from "../system/failure.ts";
+import { editsAfresh, needsRouteFirst, SharedRoutes } from "./edits.ts";
+import { type Planned, prepareEntry } from "./plan.ts";
 
 // Hands a plan's entries to `reconcile`, with as few reloads as their edits and challenges allow.
+
+interface Result extends Reconciled {
+  /** Its edit failed, which may be the fault of another that was made with it. */
+  isSuspect?: boolean;
+}
 
 /** Resolves to the results by name. */
 export async function reconcileAll(
@@ -23,34 +30,72 @@ export async function reconcileAll(
   prunes: boolean,
   signal?: AbortSignal,
 ): Promise<Map<string, Reconciled>> {
-  const together = planned.filter(({ job }) => !needsRouteFirst(job));
-  const editors = together.filter(({ job }) => job.edits?.size);
+  const editors = planned.filter(isEditor);
   await makeLoadable(context, planned);
-  const jobs = together.map(({ job }) => job);
-  const first = await withEditLock(context, editors.length > 0, signal, () =>
-    reconcile(context, jobs, { signal }),
+  const results = await withEditLock(context, editors.length > 0, signal, () =>
+    together(context, planned, signal),
   );
-  const results = new Map(first.map((result) => [result.name, result]));
-
   // Edits that were made together fall together. Trying each alone leaves only the guilty one undone.
-  const isSuspect = ({ name }: Planned) =>
-    results.get(name)?.targets.some(({ status }) => status === "failed");
-  const suspects = editors.length > 1 ? editors.filter(isSuspect) : [];
-  for (const each of [...suspects, ...planned.filter(({ job }) => needsRouteFirst(job))]) {
-    const earlier = results.get(each.name)?.action;
-    for (const result of await alone(context, each, prunes, signal))
-      results.set(each.name, { ...result, action: earlier ?? result.action });
+  for (const entry of editors.length > 1 ? editors : []) {
+    const earlier = results.get(entry.name);
+    if (!earlier?.isSuspect) continue;
+    const isObtained = earlier.action === "issued" || earlier.action === "renewed";
+    const result = await alone(context, isObtained ? { ...entry, action: "updated" } : entry, prunes, signal);
+    if (result) results.set(entry.name, isObtained ? { ...result, action: earlier.action } : result);
   }
   return results;
 }
 
-/** A deploy of its own, whose edit is worked out again from the files as they are now. */
+function isEditor({ job }: Planned): boolean {
+  return Boolean(job.edits?.size);
+}
+
+/** Every order ends before any deploy begins, however slow it is, so that one reload serves them all. */
+async function together(
+  context: Context,
+  entries: readonly Planned[],
+  signal?: AbortSignal,
+): Promise<Map<string, Result>> {
+  const routes = new SharedRoutes(context);
+  const results = new Map<string, Result>();
+  const live: Target[] = [];
+  try {
+    const obtained = await routes.around(entries, async () => {
+      const jobs = entries.flatMap(({ job }) => (job.deployOnly || routes.refused.has(job.name) ? [] : job));
+      return jobs.length > 0 ? reconcile(context, jobs, { signal, obtainOnly: true }) : [];
+    });
+    for (const result of obtained) results.set(result.name, result);
+    for (const [name, error] of routes.refused)
+      results.set(name, { ...failure(name, error), isSuspect: true });
+
+    // One whose renewal failed still has a certificate to deploy.
+    const ready = entries.filter(({ name, job }) => job.deployOnly || results.get(name)?.serial);
+    const editors = ready.filter(isEditor);
+    const edits =
+      editors.length < entries.filter(isEditor).length
+        ? await editsAfresh(editors)
+        : new Map(editors.map(({ name, job }) => [name, job.edits]));
+    const jobs = ready.map(({ name }) => ({ name, deployOnly: true, edits: edits.get(name) }));
+    for (const deployed of await reconcile(context, jobs, { signal })) {
+      const { name, targets } = deployed;
+      const { action, error = deployed.error } = results.get(name) ?? deployed;
+      const isSuspect = targets.some(({ status }) => status === "failed");
+      results.set(name, { ...deployed, action, error, isSuspect });
+      if (!deployed.error) live.push(...(edits.get(name)?.keys() ?? []));
+    }
+    return results;
+  } finally {
+    await routes.settle(live);
+  }
+}
+
+/** A run of its own, whose edit is worked out again from the files as they are now. */
 function alone(
   context: Context,
-  planned: Planned,
+  entry: Planned,
   prunes: boolean,
   signal?: AbortSignal,
-): Promise<Reconciled[]> {
+): Promise<Reconciled | undefined> {
   const work = async () => {
     const company = {
       check: new TargetCheck(context),
@@ -58,13 +103,12 @@ function alone(
       stuck: await recoverFiles(context),
       prunes,
     };
-    return reconcile(context, [await prepareEntry(context, planned, company, signal)], {
-      signal,
-    });
+    const prepared = await prepareEntry(context, entry, company, signal);
+    return (await together(context, [{ ...entry, prepared, job: prepared }], signal)).get(entry.name);
   };
-  return withEditLock(context, true, signal, work).catch((cause): Reconciled[] => {
+  return withEditLock(context, true, signal, work).catch((cause) => {
     throwIfAborted(signal);
-    return [{ name: planned.name, action: "failed", targets: [], error: toCertctlError(cause) }];
+    return failure(entry.name, cause);
   });
 }
 
@@ -89,7 +133,10 @@ async function makeLoadable(context: Context, planned: readonly Planned[]): Prom
     ),
   );
   const needed = new Set(
-    bare.filter(({ solver }) => solver && isBehindServer(solver)).map(({ target }) => serverKey(target)),
+    [
+      ...bare.filter(({ solver }) => solver && isBehindServer(solver)).map(({ target }) => target),
+      ...planned.filter(needsRouteFirst).flatMap(({ prepared }) => [...prepared.targets.edits.keys()]),
+    ].map(serverKey),
   );
   const wanted: Parameters<typeof placePlaceholders>[1][number][] = [];
   for (const { outline, target } of bare)

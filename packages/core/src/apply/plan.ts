@@ -98,10 +98,22 @@ export function makePlan(
       await attempt(entry.listed, async () =>
         planned.push(await planOne(context, entry, company, { dryRun, signal })),
       );
+    for (const { listed, prepared } of withoutAgreement(planned)) {
+      const { request, account } = prepared.intent;
+      await attempt(listed, async () => sourceOf(request).checkTerms?.(context, account));
+    }
     if (faults.length > 0) throw faultsIn(file, faults);
     await company.check.judgeTogether(planned.flatMap(({ prepared }) => prepared.targets.added));
     return { planned, unlisted };
   });
+}
+
+/** The new certificates from a CA for which no entry has `agreeTos`. */
+function withoutAgreement(planned: readonly Planned[]): Planned[] {
+  const caOf = ({ prepared }: Planned) => sourceOf(prepared.intent.request).aspects.issuer;
+  const fresh = planned.filter(({ action }) => action === "issued");
+  const agreed = new Set(fresh.filter(({ listed }) => listed.options.acme?.agreeTos).map(caOf));
+  return fresh.filter((entry) => !agreed.has(caOf(entry)));
 }
 
 async function nameEntry(context: Context, listed: Listed): Promise<Named> {
@@ -144,11 +156,6 @@ export async function prepareEntry(
   return { ...job, force: false, intent: { ...job.intent, ...termsOf(stored), bind: keepingSolver } };
 }
 
-/** Its order needs an edit of its own, before there is a certificate to deploy. */
-export function needsRouteFirst({ edits }: Job): boolean {
-  return [...(edits?.values() ?? [])].some(({ routeChanges }) => routeChanges);
-}
-
 async function planOne(
   context: Context,
   named: Named,
@@ -183,8 +190,7 @@ async function planOne(
     });
     return { ...common, job: { name }, action: "unchanged", changes: [] };
   }
-  if (!needsRouteFirst(prepared))
-    for (const [{ files }, { changes }] of targets.edits) supposeWritten([...files, ...changes]);
+  for (const [{ files }, { changes }] of targets.edits) supposeWritten([...files, ...changes]);
 
   const reissue = entry ? requestChanges(entry, prepared) : ["It is new"];
   const settings = [

@@ -9,8 +9,8 @@ import { applyChanges, undoChanges } from "./config-files.ts";
 import { activate, isStopped, openServer } from "./survey.ts";
 
 /**
- * An edit with no certificate in it: a challenge route that is there for one order, or the removal of our
- * lines. It is in the journal until `keep` or `undo`. The caller of each method holds the deploy lock.
+ * An edit with no certificate in it: challenge routes that are there while orders last, or the removal of our
+ * lines. It is in the journal until it is kept or undone. The caller of each method holds the deploy lock.
  */
 export class ConfigEdit {
   /** While a lock of this name is held, recovery leaves the edit in place. */
@@ -44,8 +44,18 @@ export class ConfigEdit {
 
   async undo(): Promise<void> {
     await undoChanges(this.#changes);
-    await reloadRestored(this.#context, this.#target, this.#changes);
+    await this.reloadRestored();
     await this.keep();
+  }
+
+  /** For a caller that has another reload ahead. Until then the server goes on with the edit, which the user allowed. */
+  async undoFiles(): Promise<void> {
+    await undoChanges(this.#changes);
+    await this.keep();
+  }
+
+  reloadRestored(): Promise<void> {
+    return reloadRestored(this.#context, this.#target, this.#changes);
   }
 }
 

@@ -22,13 +22,13 @@ export async function reconcile(
   jobs: readonly Job[],
   options: ReconcileOptions,
 ): Promise<Reconciled[]> {
-  const { signal, dryRun } = options;
+  const { signal, dryRun, obtainOnly } = options;
   // Every job under way listens for it.
   if (signal) setMaxListeners(0, signal);
   const run: Run = { context, issuers: new Issuers(context, signal), signal };
   const results = await new Reconciliation(run, jobs, options).run().finally(() => run.issuers.close());
   throwIfAborted(signal);
-  if (dryRun) return results;
+  if (dryRun || obtainOnly) return results;
   if (results.some(({ serial }) => serial)) await noteMembership(context).catch(() => {});
   if (jobs.length > 1 || results[0]?.targets.length) await reportHost(context);
   return results;

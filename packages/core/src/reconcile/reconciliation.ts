@@ -39,6 +39,8 @@ export interface Lull {
 export interface ReconcileOptions {
   signal?: AbortSignal;
   dryRun?: boolean;
+  /** Stop before the deploys, which the caller leaves to a later run. */
+  obtainOnly?: boolean;
   /** Called each second while only slow or hanging work is left, with the results so far. */
   onLull?(results: Reconciled[], lull: Lull): void;
 }
@@ -122,18 +124,11 @@ export class Reconciliation {
 
   async #attempt(job: Job, step: () => Promise<Reconciled | undefined>): Promise<void> {
     if (this.#run.signal?.aborted) return;
-    const result = await step().catch(
-      (cause): Reconciled => ({
-        name: job.name,
-        action: "failed",
-        targets: [],
-        error: toCertctlError(cause),
-      }),
-    );
+    const result = await step().catch((cause) => failure(job.name, cause));
     this.#lastProgress = steadyNow();
     if (result) this.#results.set(job, result);
     // One whose renewal failed is deployed too: its targets may have drifted, or want a new CRL.
-    if (result?.serial) this.#ready.push(job);
+    if (result?.serial && !this.#options.obtainOnly) this.#ready.push(job);
   }
 
   async #deployReady(): Promise<void> {
@@ -168,10 +163,9 @@ export class Reconciliation {
     result.targets = targets;
     if (result.standing) result.standing.targets = targets;
     const failedTarget = targets.find(({ status }) => status === "failed")?.error;
-    const failure = error ?? (failedTarget && fromInfo(failedTarget));
-    if (failure) this.#fail(job, failure);
-    if (failure || !binding.deployHook || binding.deployHook.doneFor === result.serial || job.skipsHook)
-      return;
+    const fault = error ?? (failedTarget && fromInfo(failedTarget));
+    if (fault) this.#fail(job, fault);
+    if (fault || !binding.deployHook || binding.deployHook.doneFor === result.serial || job.skipsHook) return;
     result.standing = undefined;
     this.#deploying.add(job);
     const started = this.#nextHook(async () => {
@@ -188,12 +182,16 @@ export class Reconciliation {
   }
 }
 
+export function failure(name: string, cause: unknown): Reconciled {
+  return { name, action: "failed", targets: [], error: toCertctlError(cause) };
+}
+
 /** Brings `live/` up to date with the step's record, and says how the certificate stands. */
 async function resultOf(context: Context, { entry, ...step }: Step): Promise<Reconciled> {
   const version = currentVersion(entry.data);
   const { backoff } = entry.data;
   const isFresh = step.action === "issued" || step.action === "renewed";
-  const failure = await syncLive(context, entry, isFresh).then(() => undefined, toCertctlError);
+  const fault = await syncLive(context, entry, isFresh).then(() => undefined, toCertctlError);
   return {
     name: entry.id,
     ...step,
@@ -203,7 +201,7 @@ async function resultOf(context: Context, { entry, ...step }: Step): Promise<Rec
     ...(sourceOf(version.request).isManual && { byHand: true }),
     nextAttempt: backoff && iso(nextAttempt(backoff, version)),
     targets: [],
-    error: step.error ?? failure,
+    error: step.error ?? fault,
     standing: standingOf(entry),
   };
 }

@@ -41,6 +41,8 @@ export interface Source {
   open(context: Context, setup: Setup | undefined, signal?: AbortSignal): Promise<Issuer>;
   /** The `account` to store for this set-up, given the one that the certificate has. */
   accountFor?(context: Context, setup: Setup, stored: string | undefined): Promise<string | undefined>;
+  /** Throws if an account would have to be made, and nobody has agreed to the terms. Asks no CA. */
+  checkTerms?(context: Context, account: string | undefined): Promise<void>;
   /** Keeps what `issue` was given, when there was nothing to issue. */
   remember?(context: Context, setup: Setup): Promise<void>;
   /** For a CA elsewhere. */

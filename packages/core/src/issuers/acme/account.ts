@@ -156,7 +156,7 @@ export async function retire(context: Context, entry: AccountEntry): Promise<voi
   await accounts.delete(entry.id);
 }
 
-/** The account that was last in use at a directory, working or not. Having had one shows agreement to the terms. */
+/** The account that was last in use at a directory, working or not. */
 export async function lastAccount(
   context: Context,
   directory: string,
@@ -170,6 +170,11 @@ export async function lastAccount(
   return retired === undefined ? undefined : accounts.get(retired);
 }
 
+/** Having had an account at a directory shows agreement to its terms. */
+export async function hasAgreed(context: Context, directory: string, account?: string): Promise<boolean> {
+  return Boolean((await lastAccount(context, directory, account)) ?? (await lastAccount(context, directory)));
+}
+
 async function register(
   context: Context,
   client: AcmeClient,
@@ -179,9 +184,9 @@ async function register(
   const { accounts } = context.records;
   const { newAccount, meta } = await client.directory();
   const former = await lastAccount(context, client.url, given.account);
-  const hasAgreed = former ?? (await lastAccount(context, client.url));
+  const isAgreed = await hasAgreed(context, client.url, given.account);
   const { agreeTos } = given;
-  if (!hasAgreed && !(typeof agreeTos === "function" ? await agreeTos(meta?.termsOfService) : agreeTos)) {
+  if (!isAgreed && !(typeof agreeTos === "function" ? await agreeTos(meta?.termsOfService) : agreeTos)) {
     throw termsNotAgreed(client.url, meta?.termsOfService);
   }
   const email = given.email ?? former?.data.email;

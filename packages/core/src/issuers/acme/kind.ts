@@ -32,6 +32,10 @@ export const acme: IssuerKind<AcmeSettings> = {
       new (await import("./issuer.ts")).AcmeIssuer(context, directory, setup, signal),
     accountFor: async (context, setup, stored) =>
       (await import("./account.ts")).accountFor(context, directory, setup, stored),
+    async checkTerms(context, account) {
+      const { hasAgreed, termsNotAgreed } = await import("./account.ts");
+      if (!(await hasAgreed(context, directory, account))) throw termsNotAgreed(directory);
+    },
     async remember(context, { roots }) {
       if (roots) await (await import("./connections.ts")).rememberRoots(context, directory, roots);
     },

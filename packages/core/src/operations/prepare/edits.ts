@@ -16,8 +16,13 @@ import { checkPort, formatAddress } from "../../system/address.ts";
 
 // Editing a server's configuration: what is asked of the adapter, and the user's consent.
 
+export interface Edit extends Proposal {
+  /** Works it out again, from the configuration as it is by then. */
+  afresh(): Promise<Proposal | undefined>;
+}
+
 export interface Offer {
-  proposal: Proposal;
+  proposal: Edit;
   /** What is printed for the user to apply by hand. */
   byHand(): Promise<Proposal | undefined>;
 }
@@ -61,7 +66,8 @@ export async function makeOffer(
   for (const message of proposal.caveats ?? []) context.emit({ type: "warning", name, message });
   // In a patch applied by hand, a redirect would go live before the ACME order. If the order then failed,
   // visitors would be redirected to a placeholder certificate.
-  return { proposal, byHand: () => propose(ordersThroughServer ? { redirect: false } : {}) };
+  const byHand = () => propose(ordersThroughServer ? { redirect: false } : {});
+  return { proposal: { ...proposal, afresh: () => propose() }, byHand };
 }
 
 /** Resolves if the edit may be made. Otherwise throws it as a patch, with nothing touched. */

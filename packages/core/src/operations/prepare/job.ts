@@ -60,6 +60,7 @@ export async function prepareJob(
   if (existing) mayReplace(existing);
   if (existing) await checkTargetsFit(context, name, existing.request, request, company?.check);
 
+  const isWhole = company !== undefined;
   const install = targetsOf(options);
   const mayEdit = install[0]?.editConfig === true;
   const isExempt = await expectsNoChallenge(context, name, request, options, mayEdit);
@@ -67,7 +68,7 @@ export async function prepareJob(
     acme &&
     !isExempt &&
     install.length > 0 &&
-    (await needsRoute(context, name, request.names, acme, install, company !== undefined));
+    (await needsRoute(context, name, request.names, acme, install, isWhole));
   // With a validated certificate in hand, a server needs no placeholder and may need no challenge.
   const isFirst = !existing || !sourceOf(existing.request).needsChallenges;
   const targets: Prepared =
@@ -85,7 +86,7 @@ export async function prepareJob(
     (await chooseValidation(context, name, request.names, acme, targets, {
       followsServer,
       isExempt,
-      isWhole: company !== undefined,
+      isWhole,
     }));
   const outline = outlineOf(name, request);
 
@@ -97,7 +98,12 @@ export async function prepareJob(
     mayReplace,
     aroundOrder:
       validation &&
-      ((order) => throughServers(context, { outline, targets, validation, isFirst, dryRun }, order)),
+      ((order) =>
+        throughServers(
+          context,
+          { outline, targets, validation, isFirst, hasRoutes: isWhole, dryRun },
+          order,
+        )),
     bind(before: Binding | undefined) {
       if (!before && !validation && !deployHook && targets.added.length === 0) return undefined;
       const isSameHook = deployHook === undefined || deployHook === before?.deployHook?.command;

@@ -19,16 +19,16 @@ import {
 import type { Request } from "../../model/certificate.ts";
 import { outlineOf } from "../../reconcile/certificates.ts";
 import { TargetCheck } from "../../reconcile/dry-run.ts";
-import type { EditWishes, Proposal } from "../../seams/adapter.ts";
+import type { EditWishes } from "../../seams/adapter.ts";
 import { withAuthority } from "./ca-choice.ts";
-import { makeOffer, type Offer, requireConsent, wishesFor } from "./edits.ts";
+import { type Edit, makeOffer, type Offer, requireConsent, wishesFor } from "./edits.ts";
 import { refuseStaging } from "./staging-guard.ts";
 
 export interface Prepared extends TargetChanges {
   /** What was found at each added target. */
   surveys: Map<Target, Survey>;
   /** The edits that the user has agreed to. */
-  edits: Map<Target, Proposal>;
+  edits: Map<Target, Edit>;
   /** The binding, if it was read for these checks. */
   before?: Binding;
 }

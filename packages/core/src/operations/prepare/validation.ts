@@ -151,6 +151,8 @@ interface Passage {
   validation: Validation;
   /** No certificate from an ACME CA is in hand yet. */
   isFirst: boolean;
+  /** The caller adds the challenge routes, for many orders at once. */
+  hasRoutes: boolean;
   dryRun?: boolean;
 }
 
@@ -162,7 +164,7 @@ interface Passage {
  */
 export async function throughServers<T>(
   context: Context,
-  { outline, targets, validation: { solver, preHook }, isFirst, dryRun }: Passage,
+  { outline, targets, validation: { solver, preHook }, isFirst, hasRoutes, dryRun }: Passage,
   order: () => Promise<T>,
 ): Promise<T> {
   const standIns: Target[] = [];
@@ -177,7 +179,7 @@ export async function throughServers<T>(
   }
   const [edit] = targets.edits;
   try {
-    return await (edit ? withTemporaryRoute(context, ...edit, order) : order());
+    return await (edit && !hasRoutes ? withTemporaryRoute(context, ...edit, order) : order());
   } catch (error) {
     for (const target of standIns)
       await withDeployLock(context, [target], {}, async () =>
