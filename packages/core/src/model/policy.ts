@@ -50,9 +50,8 @@ export function isDue(version: Timing): boolean {
   return !version.revokedAt && renewalTime(version) <= Date.now();
 }
 
-/** Whether the CA wanted it replaced almost as soon as it was issued. An imported one's date is our own. */
-export function wasRecalled(version: Timing & Pick<Version, "request">): boolean {
-  if (version.request.issuer.type === "imported") return false;
+/** Whether the CA wanted it replaced almost as soon as it was issued. */
+export function wasRecalled(version: Timing): boolean {
   const advised = version.advice?.window && Date.parse(version.advice.window.renewAt);
   return (
     advised !== undefined && advised <= Date.now() && Date.now() < Date.parse(version.issuedAt) + AFTER_RECALL

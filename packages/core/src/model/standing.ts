@@ -26,9 +26,7 @@ export function standingOf({ id: name, data }: Entry<CertificateRecord>, binding
     backoff: data.backoff,
     fleet: data.fleet,
     targets,
-    validation: binding?.validation,
-    deployHook: binding?.deployHook,
-    rehearsal: binding?.rehearsal,
+    ...(binding && hostSideOf(binding)),
   };
 }
 

@@ -10,9 +10,15 @@ import { currentVersion } from "../model/certificate.ts";
 import { describeTarget } from "../model/target-info.ts";
 import { findCertificate, outlineOf, spellings } from "../reconcile/certificates.ts";
 import { toCertctlError } from "../system/failure.ts";
-import { shellQuote } from "../system/process.ts";
 import { withdrawEdit, withEditLock } from "./prepare/edits.ts";
-import { allTargets, isSameServer, namesIn, onePerServer, reportStrayLines } from "./stray-lines.ts";
+import {
+  allTargets,
+  editArguments,
+  isSameServer,
+  namesIn,
+  onePerServer,
+  reportStrayLines,
+} from "./stray-lines.ts";
 
 /** Forgets targets. Their files stay, since the server may still need them. */
 export async function uninstall(
@@ -112,17 +118,11 @@ async function warnOfDependants(context: Context, servers: Target[]): Promise<vo
       const entry = target && (await findCertificate(context, name).catch(() => undefined));
       if (!target || !entry) continue;
       if (!server.usage(outlineOf(name, entry.data.request), target.files).unused) continue;
-      const words = [
-        name,
-        target.type,
-        "--edit-config",
-        ...target.server.config.flatMap((path) => ["--config", path]),
-      ];
       context.emit({
         type: "warning",
         name,
         message: `${serverLabel(context, target)} is now left without a line that loads ${target.files[0]?.path}`,
-        hint: `To serve it, run \`certctl install ${words.map(shellQuote).join(" ")}\`, with --https-port if that is not 443.`,
+        hint: `To serve it, run \`certctl install ${editArguments(name, target)}\`, with --https-port if that is not 443.`,
       });
     }
   }

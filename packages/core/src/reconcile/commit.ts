@@ -40,7 +40,7 @@ export async function commit(
         : { askAgainAt: iso(dueAt), window: { start: iso(dueAt), end: iso(dueAt), renewAt: iso(dueAt) } },
     account,
     isFallback: met !== terms || undefined,
-    followsRecall: (dueAt === undefined && replaced && wasRecalled(replaced)) || undefined,
+    followsRecall: (replaced && [replaced, met].every(isAdvised) && wasRecalled(replaced)) || undefined,
   };
   // The one that was current comes next, so that `rollback` returns to what was being served.
   const older =
@@ -61,4 +61,9 @@ export async function commit(
   const message = `${how}, valid until ${describeTime(certificate.notAfter)} (${describeDuration(lifetimeOf(version))})`;
   context.emit({ type: "done", name, message });
   return { action, entry, error: obtained.lateFailure };
+}
+
+/** Only a CA's advice can be a recall. An imported certificate's date is our own. */
+function isAdvised({ request }: Pick<Terms, "request">): boolean {
+  return sourceOf(request).advises === true;
 }
