@@ -13,20 +13,20 @@ export interface Material {
   crls?: string;
 }
 
+const CONTENTS: Record<FileRole, (material: Material) => string | undefined> = {
+  cert: ({ certificate }) => certificate,
+  chain: ({ chain }) => chain.join(""),
+  fullchain: ({ certificate, chain }) => certificate + chain.join(""),
+  key: ({ key }) => key,
+  combined: ({ certificate, chain, key }) => certificate + chain.join("") + key,
+  root: ({ root }) => root,
+  "ca-bundle": ({ caBundle }) => caBundle,
+  crl: ({ crls }) => crls,
+};
+
 /** Undefined when this certificate has no such file, as one from a public CA has no `root`. */
 export function contentFor(role: FileRole, material: Material): string | undefined {
-  const chain = material.chain.join("");
-  const contents: Record<FileRole, string | undefined> = {
-    cert: material.certificate,
-    chain,
-    fullchain: material.certificate + chain,
-    key: material.key,
-    combined: material.certificate + chain + material.key,
-    root: material.root,
-    "ca-bundle": material.caBundle,
-    crl: material.crls,
-  };
-  return contents[role];
+  return CONTENTS[role](material);
 }
 
 export function holdsKey(role: FileRole): boolean {

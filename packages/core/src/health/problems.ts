@@ -49,6 +49,7 @@ function judgeValidity(
 ): void {
   const [start, end] = [Date.parse(version.notBefore), Date.parse(version.notAfter)];
   const late = Date.now() - renewalTime(version);
+  if (late < 0 && start <= Date.now() && Date.now() < end) return;
   const { isManual } = sourceOf(request);
   const renew = isManual ? howToReplace(name, request) : `Run: certctl renew ${name}`;
   const obstacle = ca && late > 0 ? obstacleToRenewal(ca, end) : undefined;
@@ -115,6 +116,7 @@ function judgeRenewal(
 }
 
 function judgeDeploy({ home }: Context, { name, version, targets, deployHook }: Standing, add: Add): void {
+  if (targets.length === 0 && !deployHook) return;
   const age = Date.now() - Date.parse(version.issuedAt);
   const isNew = age >= 0 && age < Math.min(UNDER_WAY, lifetimeOf(version) / 10);
   for (const { status, files, error, reason, stopped, unconfirmed, findings = [] } of targets) {

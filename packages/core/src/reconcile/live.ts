@@ -1,13 +1,4 @@
-import {
-  existsSync,
-  lstatSync,
-  mkdirSync,
-  readFileSync,
-  readlinkSync,
-  renameSync,
-  rmSync,
-  symlinkSync,
-} from "node:fs";
+import { existsSync, lstatSync, mkdirSync, readlinkSync, renameSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import type { CertificateInfo } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
@@ -16,6 +7,7 @@ import { STANDARD_FILES } from "../deploy/files-adapter.ts";
 import { checkPair, contentFor, holdsKey } from "../deploy/material.ts";
 import { createFile, PRIVATE, PUBLIC, removeFile, settle, syncFolder } from "../store/durable.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
+import { readUtf8 } from "../system/text.ts";
 import { type CertificateEntry, materialOf } from "./certificates.ts";
 
 // `live/<name>` is a link to one of two folders, `archive/<name>=a` and `=b`. The idle one is rewritten and
@@ -48,11 +40,8 @@ function filesOf(context: Context, entry: CertificateEntry) {
 
 function isCurrent(context: Context, entry: CertificateEntry): boolean {
   const folder = liveFolder(context, entry.id);
-  return (
-    existsSync(folder) &&
-    filesOf(context, entry).every(
-      ({ name, content }) => unlessMissing(() => readFileSync(`${folder}/${name}`, "utf8")) === content,
-    )
+  return filesOf(context, entry).every(
+    ({ name, content }) => unlessMissing(() => readUtf8(`${folder}/${name}`)) === content,
   );
 }
 
@@ -61,7 +50,7 @@ function isCurrent(context: Context, entry: CertificateEntry): boolean {
  * issued).
  */
 export async function syncLive(context: Context, known: CertificateEntry, isFresh = false): Promise<void> {
-  if (isCurrent(context, known)) return;
+  if (!isFresh && isCurrent(context, known)) return;
   await context.home.withLock(`live=${known.id}`, async () => {
     const entry = await context.records.certificates.get(known.id, known);
     if (!entry || isCurrent(context, entry)) return;

@@ -4,7 +4,6 @@ import {
   existsSync,
   lstatSync,
   readdirSync,
-  readFileSync,
   statfsSync,
   statSync,
   unlinkSync,
@@ -12,11 +11,10 @@ import {
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
-import { decodeText } from "../system/text.ts";
 import { conflict, damaged, tooNew } from "./complaints.ts";
 import { makeFolder, PRIVATE, replaceFile, syncFolder } from "./durable.ts";
 import { breakIfAbandoned, withFileLock } from "./file-lock.ts";
-import { Revisions, revisionOf } from "./revisions.ts";
+import { Revisions, readRecord, revisionOf } from "./revisions.ts";
 import {
   type Document,
   FIRST_FORMAT,
@@ -40,6 +38,8 @@ export class FileStore implements Store {
   /** The least that the store is known to have. */
   #format = FIRST_FORMAT;
   readonly #revisions = new Revisions();
+  /** The collections whose last record was there when asked for. The next one then most likely is, too. */
+  readonly #found = new Set<string>();
 
   constructor(home: string) {
     this.location = home;
@@ -55,7 +55,7 @@ export class FileStore implements Store {
     const home = this.location;
     const path = join(home, MARKER);
     const marker = this.#read(path);
-    if (!marker) return;
+    if (marker === undefined) return;
     const { format } = parseObject(marker, path);
     if (typeof format === "number" && format > FORMAT) throw tooNew(home, format);
     if (typeof format !== "number" || format < FIRST_FORMAT) throw damaged(path, "it names no format");
@@ -67,11 +67,12 @@ export class FileStore implements Store {
 
   async get(collection: string, id: string): Promise<StoredDocument | undefined> {
     const path = this.describe(collection, id);
-    const bytes = this.#read(path);
-    if (!bytes) return undefined;
-    const { secrets = {}, ...data } = parseObject(bytes, path);
+    const text = this.#read(path, this.#found.delete(collection));
+    if (text === undefined) return undefined;
+    this.#found.add(collection);
+    const { secrets = {}, ...data } = parseObject(text, path);
     if (!isSecrets(secrets)) throw damaged(path, "its secrets are malformed");
-    return { data, secrets, revision: revisionOf(bytes) };
+    return { data, secrets, revision: revisionOf(text) };
   }
 
   stillHas(collection: string, id: string, revision: string): boolean {
@@ -107,12 +108,12 @@ export class FileStore implements Store {
       null,
       2,
     );
-    const bytes = Buffer.from(`${json}\n`);
-    await replaceFile(path, bytes, PRIVATE, () => {
+    const text = `${json}\n`;
+    await replaceFile(path, text, PRIVATE, () => {
       const stored = this.#read(path);
-      if ((stored && revisionOf(stored)) !== replaces) throw conflict(path);
+      if ((stored === undefined ? undefined : revisionOf(stored)) !== replaces) throw conflict(path);
     });
-    return revisionOf(bytes);
+    return revisionOf(text);
   }
 
   async delete(collection: string, id: string): Promise<void> {
@@ -130,7 +131,7 @@ export class FileStore implements Store {
     if (format <= this.#format) return;
     await this.withLock("format", async () => {
       const path = join(this.location, MARKER);
-      const stored = Number(parseObject(this.#read(path) ?? Buffer.from("{}"), path).format);
+      const stored = Number(parseObject(this.#read(path) ?? "{}", path).format);
       if (!(stored >= format)) await replaceFile(path, `{ "format": ${format} }\n`, PRIVATE);
     });
     this.#format = format;
@@ -212,9 +213,10 @@ export class FileStore implements Store {
 
   async close(): Promise<void> {}
 
-  #read(path: string): Buffer | undefined {
+  #read(path: string, isExpected = false): string | undefined {
+    const read = () => readRecord(path);
     try {
-      return ifPresent(path, () => readFileSync(path));
+      return isExpected ? unlessMissing(read) : ifPresent(path, read);
     } catch (error) {
       throw fileError(`read ${path}`, error);
     }
@@ -234,10 +236,10 @@ function fileName(id: string): string {
   );
 }
 
-function parseObject(bytes: Buffer, path: string): Record<string, unknown> {
+function parseObject(text: string, path: string): Record<string, unknown> {
   let value: unknown;
   try {
-    value = JSON.parse(bytes[0] === 0x7b && bytes[1] ? bytes.toString() : decodeText(bytes));
+    value = JSON.parse(text);
   } catch {
     // The parser's own message would quote the file, and so perhaps a key.
     throw damaged(path, "it is not valid JSON");

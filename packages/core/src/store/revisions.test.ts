@@ -14,12 +14,12 @@ test("a file is known by its marks only once it has settled, and a change of the
   writeFileSync(path, "valid");
   expect(revisions.of(path)).toBeUndefined();
   now.mockReturnValue(written + MINUTE);
-  expect(revisions.of(path)).toBe(revisionOf(Buffer.from("valid")));
+  expect(revisions.of(path)).toBe(revisionOf("valid"));
 
   // The file system keeps the real time, which has to move on too.
   await new Promise((resolve) => setTimeout(resolve, 30));
   writeFileSync(path, "voids");
-  expect(revisions.of(path)).toBe(revisionOf(Buffer.from("voids")));
+  expect(revisions.of(path)).toBe(revisionOf("voids"));
   rmSync(path);
   expect(revisions.of(path)).toBeUndefined();
 });

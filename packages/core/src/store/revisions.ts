@@ -1,13 +1,20 @@
 import { hash } from "node:crypto";
 import { readFileSync, statSync } from "node:fs";
+import { decodeText, readUtf8 } from "../system/text.ts";
 import { SECOND } from "../system/time.ts";
 
 /** File times are coarse, so a file that changed this recently may change again and look the same. */
 const SETTLING = 2 * SECOND;
 const FILES_KEPT = 2000;
 
-export function revisionOf(bytes: Buffer): string {
-  return hash("sha256", bytes, "base64");
+export function revisionOf(text: string): string {
+  return hash("sha256", text, "base64");
+}
+
+/** A file of JSON. Only one that an editor has saved again needs more than reading it as UTF-8. */
+export function readRecord(path: string): string {
+  const text = readUtf8(path);
+  return text[0] === "{" && text[1] !== "\0" ? text : decodeText(readFileSync(path));
 }
 
 /** The revisions of files that are asked for again and again, such as a CA's, by their inode and time of change. */
@@ -24,7 +31,7 @@ export class Revisions {
       if (Date.now() - ctimeMs < SETTLING) return undefined;
       if (this.#known.size >= FILES_KEPT) this.#known.clear();
       // Read after the mark was taken, so a change in between leaves a mark that never matches again.
-      const revision = revisionOf(readFileSync(path));
+      const revision = revisionOf(readRecord(path));
       this.#known.set(path, { mark, revision });
       return revision;
     } catch {

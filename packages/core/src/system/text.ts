@@ -1,7 +1,15 @@
 import { isUtf8 } from "node:buffer";
+import { readFileSync } from "node:fs";
 
 /** The most that any input file may hold. A CRL of 100,000 entries takes 7 MiB as PEM. */
 export const MAX_INPUT_BYTES = 64 * 1024 * 1024;
+
+/** Given a plain "utf8", Node makes such an object at each read, which a pass over thousands of files feels. */
+const AS_UTF8 = { encoding: "utf8" } as const;
+
+export function readUtf8(path: string): string {
+  return readFileSync(path, AS_UTF8);
+}
 
 /** Text as editors and shells save it (UTF-8, UTF-16 or Latin-1, BOM or not, any line ending), with LF. */
 export function decodeText(input: Uint8Array | string): string {
