@@ -53,7 +53,7 @@ export async function syncLive(context: Context, known: CertificateEntry, isFres
   if (!isFresh && isCurrent(context, known)) return;
   await context.home.withLock(`live=${known.id}`, async () => {
     const entry = await context.records.certificates.get(known.id, known);
-    if (!entry || isCurrent(context, entry)) return;
+    if (!entry || (existsSync(liveFolder(context, entry.id)) && isCurrent(context, entry))) return;
     if (!isFresh || entry !== known) checkPair(entry.id, materialOf(context, entry));
     await publish(context, entry);
   });
@@ -83,8 +83,8 @@ async function publish(context: Context, entry: CertificateEntry): Promise<void>
       createFile(join(folder, name), content, access),
     );
     await settle([...writes, syncFolder(folder), syncFolder(archive)]);
-    symlinkSync(join("..", "archive", slot), next);
-    renameSync(next, link);
+    symlinkSync(join("..", "archive", slot), before ? next : link);
+    if (before) renameSync(next, link);
     await syncFolder(live);
   } catch (error) {
     throw fileError(`write ${link}`, error);

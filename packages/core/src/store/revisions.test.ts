@@ -5,14 +5,17 @@ import { expect, onTestFinished, test, vi } from "vitest";
 import { MINUTE } from "../system/time.ts";
 import { Revisions, revisionOf } from "./revisions.ts";
 
-test("a file is known by its marks only once it has settled, and a change of the same size is seen", async () => {
+test("a change of the same size is seen, before and after a file has settled", async () => {
   const folder = mkdtempSync(join(tmpdir(), "certctl-revisions-"));
   onTestFinished(() => rmSync(folder, { recursive: true }));
   const [path, revisions, written] = [join(folder, "record"), new Revisions(), Date.now()];
   const now = vi.spyOn(Date, "now").mockReturnValue(written);
   onTestFinished(() => now.mockRestore());
+  writeFileSync(path, "first");
+  expect(revisions.of(path)).toBe(revisionOf("first"));
+  // Within the same tick of the file system's clock, as like as not.
   writeFileSync(path, "valid");
-  expect(revisions.of(path)).toBeUndefined();
+  expect(revisions.of(path)).toBe(revisionOf("valid"));
   now.mockReturnValue(written + MINUTE);
   expect(revisions.of(path)).toBe(revisionOf("valid"));
 

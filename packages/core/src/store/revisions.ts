@@ -21,18 +21,18 @@ export function readRecord(path: string): string {
 export class Revisions {
   readonly #known = new Map<string, { mark: string; revision: string }>();
 
-  /** Undefined if it takes a read of the file to tell. */
+  /** Undefined if the file cannot be read. */
   of(path: string): string | undefined {
     try {
       const { ino, size, ctimeMs } = statSync(path);
       const mark = `${ino} ${size} ${ctimeMs}`;
       const known = this.#known.get(path);
       if (known?.mark === mark) return known.revision;
-      if (Date.now() - ctimeMs < SETTLING) return undefined;
-      if (this.#known.size >= FILES_KEPT) this.#known.clear();
+      const isSettled = Date.now() - ctimeMs >= SETTLING;
       // Read after the mark was taken, so a change in between leaves a mark that never matches again.
       const revision = revisionOf(readRecord(path));
-      this.#known.set(path, { mark, revision });
+      if (this.#known.size >= FILES_KEPT) this.#known.clear();
+      if (isSettled) this.#known.set(path, { mark, revision });
       return revision;
     } catch {
       return undefined;
