@@ -62,6 +62,7 @@ test("nothing is handed out that the ledger could not record", async () => {
   writeFile(join(certctl.home, "ledger"), "");
   expect(await certctl.run("issue", "a.test")).toMatchObject({ code: 1 });
   expect(snapshot(certctl.live("a.test").dir)).toEqual({});
+  expect(snapshot(join(certctl.home, "certificates"))).toEqual({});
   expect(await certctl.run("sign", (await opensslRequest("/CN=a.test")).csr)).toMatchObject({
     code: 1,
     stdout: "",

@@ -49,12 +49,13 @@ export async function commit(
   const secrets = Object.entries(before?.secrets ?? {}).filter(([owner]) =>
     versions.some((each) => each.serial === owner),
   );
-  const entry = await context.records.certificates.save({
+  const record = {
     id: name,
     revision: before?.revision,
     data: { ...termsOf(terms), current: serial, versions },
     secrets: { ...Object.fromEntries(secrets), [serial]: keyToPem(obtained.key) },
-  });
+  };
+  const entry = await context.records.certificates.save(record, obtained.recorded);
   // If a pending order is left behind here, its `succeeds` field shows the next run that it is obsolete.
   await obtained.stored?.().catch(() => {});
   const how = sourceOf(request).credit ?? `${action === "issued" ? "Issued" : "Renewed"} by ${issuerName}`;

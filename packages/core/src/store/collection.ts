@@ -53,10 +53,10 @@ export class Collection<T> {
     }
   }
 
-  /** Fails with STORE_CONFLICT if the record changed since `entry` was read. */
-  async save(entry: Entry<T>): Promise<Entry<T>> {
+  /** Fails with STORE_CONFLICT if the record changed since `entry` was read. For `after`, see the store's `put`. */
+  async save(entry: Entry<T>, after?: Promise<void>): Promise<Entry<T>> {
     if (this.#needsFormat2(entry.data as never)) await this.store.raiseFormat(2);
-    return { ...entry, revision: await this.store.put(this.name, entry.id, entry, entry.revision) };
+    return { ...entry, revision: await this.store.put(this.name, entry.id, entry, entry.revision, after) };
   }
 
   create(id: string, data: T, secrets: Record<string, string> = {}): Promise<Entry<T>> {

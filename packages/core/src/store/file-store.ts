@@ -100,6 +100,7 @@ export class FileStore implements Store {
     id: string,
     { data, secrets }: Document,
     replaces: string | undefined,
+    after?: Promise<void>,
   ): Promise<string> {
     await this.folder(collection);
     const path = this.describe(collection, id);
@@ -109,10 +110,11 @@ export class FileStore implements Store {
       2,
     );
     const text = `${json}\n`;
-    await replaceFile(path, text, PRIVATE, () => {
+    const checkRevision = () => {
       const stored = this.#read(path);
       if ((stored === undefined ? undefined : revisionOf(stored)) !== replaces) throw conflict(path);
-    });
+    };
+    await replaceFile(path, text, PRIVATE, checkRevision, after);
     return revisionOf(text);
   }
 
