@@ -129,8 +129,9 @@ test("`ca serve` issues to certbot", async () => {
   const environment = Object.entries(database.env).map(([name, value]) => `Environment=${name}=${value}\n`);
   const serve = `/usr/bin/certctl --home ${FLEET_HOME} ca serve --listen 127.0.0.1:8443 --hostname localhost:8443`;
   const flags = "--allow corp.test --allow-address 127.0.0.0/8 --http-port 5002";
-  writeFile(`${UNITS}/${CA_SERVICE}`, `[Service]\n${environment.join("")}ExecStart=${serve} ${flags}\n`);
-  await systemctl("start", CA_SERVICE);
+  const service = `[Service]\n${environment.join("")}ExecStart=${serve} ${flags}\n`;
+  writeFile(`${UNITS}/${CA_SERVICE}`, `${service}[Install]\nWantedBy=multi-user.target\n`);
+  await systemctl("enable", "--now", CA_SERVICE);
   await waitFor("the CA to listen", () => isListening(8443));
 
   const order = ["certonly", "-n", "--agree-tos", "--register-unsafely-without-email", "--server", DIRECTORY];
@@ -159,7 +160,7 @@ test("an upgrade restarts certctl's services and no others, and the timer goes o
   await expectRenewal();
 });
 
-test("removing it pauses the schedule, and installing it again resumes that", async () => {
+test("removing it pauses the schedule and the CA, and installing it again resumes them", async () => {
   const scheduled = [unit(".timer"), unit("daemon.service")];
   const states = async (verb: string, ...names: string[]) =>
     (await run("systemctl", [verb, ...names])).stdout.trim().split("\n");
@@ -172,6 +173,8 @@ test("removing it pauses the schedule, and installing it again resumes that", as
   await runOk("dpkg", ["--install", DEB]);
   expect(await states("is-active", ...scheduled)).toEqual(["active", "active"]);
   expect(await states("is-enabled", ...scheduled)).toEqual(["enabled", "enabled"]);
+  await waitFor("the CA to listen", () => isListening(8443));
+  expect((await curl(DIRECTORY, "--cacert", root)).status).toBe(200);
 });
 
 test("the crontab line renews", async () => {

@@ -1,7 +1,8 @@
 # The package ships no units. `certctl schedule install` writes them, a set for each home.
 
-# The units that removing the package disabled, so that installing it again can enable them.
+# The units that removing the package disabled, and the services that it stopped. Installing it again resumes them.
 PAUSED=/var/lib/misc/certctl.paused
+STOPPED=/var/lib/misc/certctl.stopped
 
 has_systemd() {
   [ -z "${DPKG_ROOT:-}" ] && [ -d /run/systemd/system ]
