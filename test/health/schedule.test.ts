@@ -98,6 +98,14 @@ describe("schedule", () => {
     },
   );
 
+  test("it warns of a certificate that an hourly pass would miss", async () => {
+    const { certctl } = setUp();
+    await certctl.ok("issue", "slow.test", "--self-signed", "--lifetime", "6h");
+    expect((await certctl.ok(...INSTALL)).output).not.toContain("may expire");
+    await certctl.ok("issue", "quick.test", "--self-signed", "--lifetime", "90m");
+    expect((await certctl.ok(...INSTALL)).output).toMatch(/quick.test may expire.*--daemon/s);
+  });
+
   test("it is dead when Node has moved, or its line or its environment is gone, until installed again", async () => {
     const { crontab, certctl } = setUp();
     const { text } = await certctl.json(...INSTALL);

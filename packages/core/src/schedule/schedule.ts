@@ -2,10 +2,13 @@ import { randomInt } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
 import type { ScheduleInfo, ScheduleOptions } from "../api/operations.ts";
 import type { Context } from "../context.ts";
+import { currentVersion } from "../model/certificate.ts";
+import { lifetimeRule } from "../model/policy.ts";
 import { ONLY } from "../model/settings.ts";
 import { PRIVATE, replaceFile } from "../store/durable.ts";
 import { parseAddress } from "../system/address.ts";
 import { invalidOption } from "../system/failure.ts";
+import { HOUR } from "../system/time.ts";
 import { environmentFile, renderEnvironment } from "./environment.ts";
 import { type Found, find, idOf, KINDS, type Kind, noted, SCHEDULERS, whyDead } from "./installed.ts";
 import type { ScheduleEntry } from "./scheduler.ts";
@@ -47,9 +50,29 @@ export async function installSchedule(context: Context, options: ScheduleOptions
     await context.records.schedule.update(ONLY, () => ({ method, daemon, metrics, uid: process.getuid?.() }));
     const dead = await whyDead(context, await find(context, [kind]));
     if (dead) context.emit({ type: "warning", ...dead });
+    if (kind !== "service") await warnOfShortLives(context);
     return { installed: true, ...info, ...(dead && { dead }) };
   };
   return options.dryRun ? install() : context.home.withLock("schedule", install);
+}
+
+/** An hourly pass is too slow for a certificate that expires within an hour of falling due. */
+async function warnOfShortLives(context: Context): Promise<void> {
+  const { certificates } = context.records;
+  const names = [];
+  for (const name of await certificates.ids()) {
+    const record = (await certificates.get(name).catch(() => undefined))?.data;
+    const version = record && currentVersion(record);
+    if (version && !version.revokedAt && Date.parse(version.notAfter) - lifetimeRule(version) < HOUR)
+      names.push(name);
+  }
+  if (names.length === 0) return;
+  const more = names.length > 1 ? ` and ${names.length - 1} more` : "";
+  context.emit({
+    type: "warning",
+    message: `${names[0]}${more} may expire between two hourly passes`,
+    hint: "The daemon renews each on time: certctl schedule install --daemon",
+  });
 }
 
 export async function removeSchedule(context: Context): Promise<ScheduleInfo> {
