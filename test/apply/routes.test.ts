@@ -76,6 +76,22 @@ describe.each(["nginx", "haproxy"] as const)("%s", (type) => {
     await host.expectSettled(entries);
   });
 
+  test.each([true, false])("what it prints rebuilds the host, with redirect: %s", async (redirect) => {
+    const { host, httpsPort, server, names, entries } = await sites(type, 1);
+    const before = readText(server.config);
+    await host.apply([{ ...entries[0], redirect }]);
+    const edited = readText(server.config);
+    const [printed] = JSON.parse(await host.certctl.printState({ format: "json" })).certificates;
+    expect(printed.install[0].redirect).toBe(redirect ? undefined : false);
+
+    await host.cli.ok("uninstall", names[0], type, "--edit-config");
+    await host.certctl.remove(names[0]);
+    expect(readText(server.config)).toBe(before);
+    await host.apply([printed]);
+    await host.expectServed(httpsPort, names[0], { ca: pebble.rootPem });
+    expect(readText(server.config)).toBe(edited);
+  });
+
   test("when every order fails, the server is as it was, in its files and as it runs", async () => {
     const { host, server, names, entries } = await sites(type, 2);
     const before = readText(server.config);
@@ -123,4 +139,12 @@ test("a missing agreement to the terms is found before anything changes, and is 
     "unchanged",
     "issued",
   ]);
+});
+
+test("a failed order's hint names the file's key, not a flag", async () => {
+  const host = await applyHost();
+  const entry = { names: [freshName()], acme: { ...acme, directoryCa: undefined, webroot: "." } };
+  const [{ error }] = (await host.attempt([entry])).certificates;
+  expect(error).toMatchObject({ code: "ACME_UNTRUSTED", hint: expect.stringContaining("`directoryCa`") });
+  expect(error.message).not.toContain("Node");
 });

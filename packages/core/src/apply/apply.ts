@@ -5,16 +5,21 @@ import { invalidOption } from "../system/failure.ts";
 import { FORGETTING } from "./changes.ts";
 import { reconcileAll } from "./deploys.ts";
 import { readApplyFile } from "./file.ts";
+import { asKeys } from "./hints.ts";
 import { makePlan, type Plan, type Planned } from "./plan.ts";
 import { handOverPaths, removeOne, takeBack } from "./prune.ts";
 
 /** Checks the whole file, then hands all of its certificates to one `reconcile`. */
 export async function apply(
-  context: Context,
+  outer: Context,
   file: string,
   { dryRun = false, prune = false, signal }: ApplyOptions,
 ): Promise<ApplyReport> {
   if (typeof file !== "string" || !file) throw invalidOption("There is no file to apply", "Give its path.");
+  const context: Context = {
+    ...outer,
+    emit: (event) => outer.emit(event.hint ? { ...event, hint: asKeys(event.hint) } : event),
+  };
   const entries = readApplyFile(context, file);
   const work = async (): Promise<ApplyReport> => {
     const plan = await makePlan(context, file, entries, { prune, dryRun, signal });
@@ -89,7 +94,8 @@ async function carryOut(
           : isUpdated
             ? "updated"
             : "unchanged";
-    return { name, ok: !error, action: outcome, changes, targets, ...(error && { error: error.toJSON() }) };
+    const failure = error && { error: { ...error.toJSON(), hint: asKeys(error.hint) } };
+    return { name, ok: !error, action: outcome, changes, targets, ...failure };
   });
 }
 

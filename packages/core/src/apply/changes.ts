@@ -10,6 +10,16 @@ import { describeChanges } from "../reconcile/request-changes.ts";
 
 export const FORGETTING = "Forgetting its target";
 
+/** The fields of a target that the file calls otherwise. */
+const KEYS: Record<string, string> = {
+  awaitsEdit: "editConfig",
+  gid: "group",
+  moreCas: "ca",
+  server: "config",
+  uid: "owner",
+  verifyTimeoutSeconds: "verifyTimeout",
+};
+
 export function requestChanges({ data }: CertificateEntry, { intent: { request } }: PreparedJob): string[] {
   // After a rollback the current version may be of an earlier request. It stays until it is due, as under `renew`.
   if (requestKey(data.request) === requestKey(request)) return [];
@@ -33,7 +43,7 @@ export function bindingChanges(
       : []),
     ...has.flatMap((target) => {
       const old = had.find((each) => isSameTarget(each, target));
-      const changed = old ? differences(old, target) : [];
+      const changed = [...new Set(old && differences(old, target).map((field) => KEYS[field] ?? field))];
       return !old
         ? `Installing it in ${place(target)}`
         : changed.length > 0

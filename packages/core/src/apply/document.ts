@@ -15,6 +15,7 @@ import { CertctlError } from "../api/errors.ts";
 import { amend } from "../system/failure.ts";
 import { readInput } from "../system/input.ts";
 import { decodeText } from "../system/text.ts";
+import { asKeys } from "./hints.ts";
 
 // A YAML or JSON file as plain values that remember their lines.
 
@@ -217,15 +218,5 @@ export function faultsIn(file: string, given: readonly Fault[]): CertctlError {
       hint: distinct.length > 1 || !hint ? "Nothing was changed. Mend these and run it again." : hint,
       patch,
     },
-  );
-}
-
-/** The checks are those of `issue`, whose hints name flags. Those of a command in the hint are left as they are. */
-function asKeys(hint: string): string {
-  const keyOf = (flag: string) => flag.replace(/-(\w)/g, (_, letter: string) => letter.toUpperCase());
-  return hint.replace(
-    /(?<!have )certctl \w[^`\n]*|--(?!prune)([a-z][a-z-]*)/g,
-    (whole, flag: string | undefined) =>
-      flag ? `\`${keyOf(flag)}${/^(force|edit-config|agree-tos)$/.test(flag) ? ": true" : ""}\`` : whole,
   );
 }

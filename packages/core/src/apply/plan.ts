@@ -125,7 +125,7 @@ async function nameEntry(context: Context, listed: Listed): Promise<Named> {
 /** As `issue` prepares it, except that a setting which is left out returns to its default. */
 export async function prepareEntry(
   context: Context,
-  { name, request, listed: { options } }: Named,
+  { name, request, listed: { options } }: Omit<Named, "listed"> & { listed: Pick<Listed, "options"> },
   company: Company,
   signal?: AbortSignal,
 ): Promise<PreparedJob> {
