@@ -2,7 +2,7 @@
 import { chownSync, mkdirSync, rmSync, statSync } from "node:fs";
 import { beforeEach, expect, test } from "vitest";
 import { curl, enableSite, hostCommand, resetHost, systemctl } from "../harness/host.ts";
-import { defer, modeOf, openssl, readText, runOk, serialOf, writeFile } from "../harness/index.ts";
+import { defer, modeOf, openssl, readText, run, runOk, serialOf, writeFile } from "../harness/index.ts";
 import { prepare, prepareCa } from "../harness/library.ts";
 import { NAME, oldFiles } from "../harness/scenes/nginx-site.ts";
 import { shownTo } from "../harness/scenes/openssl-clients.ts";
@@ -235,4 +235,15 @@ test("a master that is not root can restart with the files, and a mode that woul
   expect([modeOf(key), serialOf(cert)]).toEqual(["640", serial()]);
   await systemctl("restart", "nginx");
   expect(await shown(8443)).toBe(serial());
+});
+
+test("a user who may not read nginx's key is told to use sudo, and nginx is not blamed", async () => {
+  enableSite("site", `server { listen 443 ssl; ${(await filesAt("root-only")).directives} }`);
+  await systemctl("start", "nginx");
+  const issue = ["certctl", "--home", "/var/tmp/nobody", "issue", NAME, "--self-signed", "--nginx"];
+  const asNobody = ["--reuid=nobody", "--regid=nogroup", "--clear-groups"];
+  const { code, output } = await run("setpriv", [...asNobody, ...issue, "--dir", "/var/tmp/nobody-tls"], {
+    cwd: "/",
+  });
+  expect([code, output]).toEqual([1, expect.stringMatching(/This user cannot check.*sudo/s)]);
 });

@@ -1,6 +1,6 @@
 import type { CertificateOutline, Placement, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { invalidOption, readOnce } from "@certctl/core/system";
+import { deniedToUs, invalidOption, readOnce } from "@certctl/core/system";
 import { readConfig } from "./config/read.ts";
 import { readLayout } from "./config/sites.ts";
 import { filesIn, findFiles } from "./placement.ts";
@@ -60,10 +60,13 @@ export async function unlessBroken<T>(instance: Instance, search: () => T): Prom
   } catch (cause) {
     const problem = await check(instance);
     if (!problem || problem.missingFile) throw cause;
-    throw new CertctlError("CONFIG_BROKEN", `nginx rejects its configuration as it is\n${problem.message}`, {
-      hint: "Mend it until `nginx -t` passes, then run the command again.",
-      cause,
-    });
+    throw (
+      deniedToUs("nginx", problem.message) ??
+      new CertctlError("CONFIG_BROKEN", `nginx rejects its configuration as it is\n${problem.message}`, {
+        hint: "Mend it until `nginx -t` passes, then run the command again.",
+        cause,
+      })
+    );
   }
 }
 

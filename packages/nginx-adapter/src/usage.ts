@@ -140,7 +140,7 @@ export class UsageIndex {
         `no ${forServers ? "" : "proxy_"}ssl_certificate in ${file} names ${paths[0]} yet`,
       );
       if (!forServers || sites.some(loadsInWorkers)) return usage;
-      const unused = `Point the site's ssl_certificate at ${paths[0]} and its ssl_certificate_key at the key beside it, and reload nginx.`;
+      const unused = `Point the site's ssl_certificate at ${paths[0]} and its ssl_certificate_key at the key beside it, and reload nginx. Or add --edit-config.`;
       return { ...usage, unused, neighbours: this.#neighbourhood.byDefault(names) };
     }
     const theirs = site.pairs.map(({ certificate }) => describeFile(certificate)).join(" and ");

@@ -6,6 +6,7 @@ import { pluginFor, serverLabel } from "../context.ts";
 import type { Target } from "../model/binding.ts";
 import type { Activation, ConfigProblem, FileChange, Listener, Server, Usage } from "../seams/adapter.ts";
 import { damaged } from "../store/complaints.ts";
+import { deniedToUs } from "../system/failure.ts";
 import { findProgram, runHook } from "../system/process.ts";
 import { covers } from "../x509/names.ts";
 import { checkWritable, examine } from "./installed-file.ts";
@@ -35,12 +36,12 @@ export function couldBeMended(problem: ConfigProblem, targets: readonly Target[]
 }
 
 export function brokenConfig(context: Context, target: Target, { message }: ConfigProblem): CertctlError {
-  return new CertctlError(
-    "CONFIG_BROKEN",
-    `${serverLabel(context, target)}'s configuration was broken before certctl came\n${message}`,
-    {
+  const label = serverLabel(context, target);
+  return (
+    deniedToUs(label, message) ??
+    new CertctlError("CONFIG_BROKEN", `${label}'s configuration was broken before certctl came\n${message}`, {
       hint: "Nothing was changed. Mend the configuration and run this again.",
-    },
+    })
   );
 }
 

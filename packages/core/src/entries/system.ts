@@ -4,6 +4,7 @@ export { type Address, checkPort, formatAddress } from "../system/address.ts";
 export { limiter } from "../system/concurrency.ts";
 export {
   amend,
+  deniedToUs,
   errnoOf,
   fileError,
   invalidOption,

@@ -129,7 +129,9 @@ async function findProblems(context: Context, names: string[], evidence: Evidenc
   if (evidence.only !== undefined) return problems;
   if (names.length + authorities.size === 0) {
     // Most likely this runs as another user, and so looks at another home.
-    const hint = isShared(context) ? "Check CERTCTL_STORE." : "Check --home.";
+    const hint = isShared(context)
+      ? "Check CERTCTL_STORE."
+      : "Check --home. Each user has a home of their own, so it may need sudo.";
     problems.push(
       problem("unknown", "store-empty", undefined, {
         message: `There is nothing in ${context.store.location}`,

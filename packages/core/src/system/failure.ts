@@ -25,7 +25,18 @@ export function errnoOf(error: unknown): string | undefined {
 
 export function messageOf(error: unknown): string {
   if (error instanceof AggregateError && !error.message) return error.errors.map(messageOf).join("; ");
-  return error instanceof Error ? error.message : String(error);
+  // Newer versions of Node add advice about a flag of their own, which our users cannot follow.
+  return error instanceof Error
+    ? error.message.replace(/; if the root CA is installed.*/s, "")
+    : String(error);
+}
+
+/** For a server's complaint about files that this user may not read, which says nothing about the server. */
+export function deniedToUs(label: string, complaint: string): CertctlError | undefined {
+  if (process.geteuid?.() === 0 || !complaint.includes("Permission denied")) return undefined;
+  return new CertctlError("CONFIG_BROKEN", `This user cannot check ${label}'s configuration\n${complaint}`, {
+    hint: `Nothing was changed. Run this with sudo, or as the user who runs ${label}.`,
+  });
 }
 
 /** Describes a failed file operation. `action` completes "Cannot …", as in `write /etc/x`. */
