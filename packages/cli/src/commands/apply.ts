@@ -2,6 +2,7 @@ import type { ApplyOptions, ApplyReport } from "@certctl/core/api";
 import { invalidOption } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
+import { restrainHeap } from "../heap.ts";
 import { run } from "../session.ts";
 import type { Output } from "../terminal/output.ts";
 import { printable } from "../terminal/text.ts";
@@ -40,6 +41,7 @@ export function apply(program: Command): void {
           if (file === undefined)
             return output.write(await certctl.printState({ format: output.flags.json ? "json" : "yaml" }));
           output.showNames = true;
+          await restrainHeap("old");
           const report = await certctl.apply(file, { ...flags, signal });
           for (const { name, error } of report.certificates) if (error) output.failure(error, name);
           output.result(report, () => summarise(output, report));

@@ -9,7 +9,7 @@ import type { Adapter, LocateOptions, Placement, TargetFile } from "../seams/ada
 import { parseAddress } from "../system/address.ts";
 import { invalidOption, unlessMissing } from "../system/failure.ts";
 import { runProgram } from "../system/process.ts";
-import { readOnce } from "../system/readings.ts";
+import { factOnce } from "../system/readings.ts";
 import { parseDuration, SECOND } from "../system/time.ts";
 
 /**
@@ -106,7 +106,7 @@ async function lookUp(
 ): Promise<number | undefined> {
   if (name === undefined) return undefined;
   if (/^\d{1,10}$/.test(String(name))) return Number(name);
-  const found = await readOnce(`${database} ${name}`, () =>
+  const found = await factOnce(`${database} ${name}`, () =>
     runProgram("getent", [database, "--", String(name)]),
   );
   const lines = found.ok

@@ -23,7 +23,7 @@ export {
   type ProcessEntry,
   readProc,
 } from "../system/process-table.ts";
-export { draftAt, readOnce } from "../system/readings.ts";
+export { draftAt, factOnce, readOnce } from "../system/readings.ts";
 export { realPath } from "../system/real-path.ts";
 export { listSockets } from "../system/sockets.ts";
 export { decodeText } from "../system/text.ts";

@@ -6,6 +6,8 @@ import { realPath } from "./real-path.ts";
 
 interface Looking {
   readings: Map<string, unknown>;
+  /** The readings that no planned file can change. */
+  facts: Map<string, unknown>;
   /** By real path, the text of each file that is planned, with a character for each byte. */
   drafts: Map<string, string>;
 }
@@ -17,7 +19,7 @@ let open = 0;
 export async function whileLooking<T>(work: () => Promise<T>): Promise<T> {
   open++;
   try {
-    return await scope.run({ readings: new Map(), drafts: new Map() }, work);
+    return await scope.run({ readings: new Map(), facts: new Map(), drafts: new Map() }, work);
   } finally {
     // While it is enabled, every promise in the process costs more.
     if (--open === 0) scope.disable();
@@ -25,10 +27,18 @@ export async function whileLooking<T>(work: () => Promise<T>): Promise<T> {
 }
 
 export function readOnce<T>(key: string, read: () => T): T {
-  const readings = scope.getStore()?.readings;
-  if (!readings) return read();
-  if (!readings.has(key)) readings.set(key, read());
-  return readings.get(key) as T;
+  return remembered(scope.getStore()?.readings, key, read);
+}
+
+/** As `readOnce`, for an answer that outlasts `supposeWritten`: a program, a process, or what is really on disk. */
+export function factOnce<T>(key: string, read: () => T): T {
+  return remembered(scope.getStore()?.facts, key, read);
+}
+
+function remembered<T>(answers: Map<string, unknown> | undefined, key: string, read: () => T): T {
+  if (!answers) return read();
+  if (!answers.has(key)) answers.set(key, read());
+  return answers.get(key) as T;
 }
 
 /**
@@ -44,5 +54,5 @@ export function supposeWritten(files: readonly { path: string; after?: string }[
 /** What `supposeWritten` has put at a path. Whoever reads a server's configuration asks here first. */
 export function draftAt(path: string): string | undefined {
   const drafts = scope.getStore()?.drafts;
-  return drafts?.size ? drafts.get(realPath(path)) : undefined;
+  return drafts?.size ? drafts.get(factOnce(`real ${path}`, () => realPath(path))) : undefined;
 }

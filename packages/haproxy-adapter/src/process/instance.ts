@@ -1,10 +1,10 @@
 import { isAbsolute, resolve } from "node:path";
 import {
   argumentsOf,
+  factOnce,
   findProcess,
   listProcesses,
   type ProcessEntry,
-  readOnce,
   readProc,
   realPath,
 } from "@certctl/core/system";
@@ -46,7 +46,7 @@ export function environmentOf(pid: number): Map<string, string> | undefined {
 
 /** Every HAProxy whose configuration files are files of ours, the newest first. */
 export function listInstances(): Instance[] {
-  return readOnce("haproxy processes", readInstances);
+  return factOnce("haproxy processes", readInstances);
 }
 
 function readInstances(): Instance[] {

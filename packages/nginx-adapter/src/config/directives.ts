@@ -40,13 +40,16 @@ export function setting(block: readonly Directive[] | undefined, name: string): 
 
 /** nginx's inheritance: the innermost block that has one of these directives hides all outer ones. */
 export function inherited(outermostFirst: readonly Directive[][], ...names: string[]): Directive[] {
-  const isWanted = (directive: Directive) => names.includes(directive.name);
-  return outermostFirst.findLast((block) => block.some(isWanted))?.filter(isWanted) ?? [];
+  let found: Directive[] = [];
+  for (let index = outermostFirst.length - 1; index >= 0 && found.length === 0; index--)
+    found = outermostFirst[index]?.filter(({ name }) => names.includes(name)) ?? [];
+  return found;
 }
 
-export function* descendants(block: readonly Directive[]): Generator<Directive> {
+export function descendants(block: readonly Directive[], into: Directive[] = []): Directive[] {
   for (const directive of block) {
-    yield directive;
-    if (directive.block) yield* descendants(directive.block);
+    into.push(directive);
+    if (directive.block) descendants(directive.block, into);
   }
+  return into;
 }

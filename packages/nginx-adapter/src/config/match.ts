@@ -14,6 +14,7 @@ export function sitesForNames(layout: Layout, names: readonly string[]): Site[] 
 
 /** The configuration's host names that the wildcards among these names cover. */
 export function hostsUnder(layout: Layout, names: readonly string[]): string[] {
+  if (!names.some((name) => name.startsWith("*"))) return [];
   const index = hostsByWildcard.get(layout) ?? new Map<string, Set<string>>();
   if (!hostsByWildcard.has(layout)) {
     hostsByWildcard.set(layout, index);

@@ -1,6 +1,6 @@
 import { lstatSync, readlinkSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, isAbsolute, join, resolve } from "node:path";
-import { readOnce, realPath } from "@certctl/core/system";
+import { factOnce, realPath } from "@certctl/core/system";
 
 const MAX_LINKS = 40;
 
@@ -13,7 +13,7 @@ export function resolvePath(base: string, path: string): string {
 
 /** One spelling for the folder entry at `path`, which may itself be a link or missing. */
 export function entryOf(path: string): string {
-  return readOnce(`entry ${path}`, () => join(realPath(dirname(path)), basename(path)));
+  return factOnce(`entry ${path}`, () => join(realPath(dirname(path)), basename(path)));
 }
 
 /** Every folder entry that opening `path` goes through. Replacing any of them changes what is read. */

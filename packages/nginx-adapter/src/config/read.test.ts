@@ -17,7 +17,7 @@ import { readConfig } from "./read.ts";
 import { readStatements } from "./statements.ts";
 
 const read = (text) => readConfig(writeFile(join(scratch(), "nginx.conf"), text));
-const named = (directives, name) => [...descendants(directives)].filter((found) => found.name === name);
+const named = (directives, name) => descendants(directives).filter((found) => found.name === name);
 const joined = (...pieces) =>
   fc.array(fc.constantFrom(...pieces), { maxLength: 8 }).map((all) => all.join(""));
 

@@ -1,13 +1,16 @@
 import { readFileSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import { draftAt, fileError } from "@certctl/core/system";
+import { draftAt, factOnce, fileError } from "@certctl/core/system";
 import type { Directive, Source, Span } from "./directives.ts";
 import { expandGlob, isGlob } from "./glob.ts";
-import { brokenConfig, readStatements } from "./statements.ts";
+import { brokenConfig, readStatements, type Statement } from "./statements.ts";
 
 const MAX_MIB = 64;
+const MAX_BYTES = MAX_MIB * 2 ** 20;
 const MAX_FILES = 100_000;
 const MAX_DIRECTIVES = 1_000_000;
+/** A longer file is split as it is read, and not kept. */
+const MAX_KEPT = 16 * 1024;
 /** Of blocks and includes together. */
 const MAX_DEPTH = 100;
 /** Blocks of data. They can be huge, so their entries are left to `readTable`. */
@@ -50,6 +53,10 @@ class Reader {
   readonly sources: Source[] = [];
   readonly #folder: string;
   readonly #open = new Set<string>();
+  readonly #split = factOnce(
+    "nginx statements",
+    () => new Map<string, { text: string; statements: Decoded[] }>(),
+  );
   #bytes = 0;
   #files = 0;
   #directives = 0;
@@ -62,23 +69,12 @@ class Reader {
     const file = fromBytes(path);
     const draft = draftAt(file);
     if (draft !== undefined) return void this.readText(draft, file, into, depth, via);
-    const attempt = <T>(call: (path: Buffer) => T): T => {
-      try {
-        return call(Buffer.from(path, "latin1"));
-      } catch (error) {
-        throw brokenConfig(place, fileError(`open ${file}`, error).message);
-      }
-    };
-    const stats = attempt((path) => statSync(path, { bigint: true }));
-    const identity = `${stats.dev}:${stats.ino}`;
-    this.#bytes += Number(stats.size);
+    const { identity, text } = factOnce(`nginx file ${path}`, () => readFromDisk(path, place));
+    this.#bytes += text.length;
     if (this.#open.has(identity)) throw brokenConfig(place, `${file} includes itself`);
     if (++this.#files > MAX_FILES) throw brokenConfig(place, `over the limit of ${MAX_FILES} files`);
-    if (this.#bytes > MAX_MIB * 2 ** 20) throw brokenConfig(place, `over the limit of ${MAX_MIB} MiB`);
-    // nginx reads as many bytes as stat reports, so a device or a pipe is empty.
-    if (!stats.isFile() && !stats.isDirectory()) return;
+    if (this.#bytes > MAX_BYTES) throw tooLarge(place);
 
-    const text = attempt((path) => readFileSync(path, "latin1"));
     this.#open.add(identity);
     this.readText(text, file, into, depth, via);
     this.#open.delete(identity);
@@ -88,8 +84,7 @@ class Reader {
     const source = { path: file, text };
     this.sources.push(source);
     const blocks: Directive[] = [];
-    for (const { words, end, line, from, to } of readStatements(text, file)) {
-      const place = `${file}:${line}`;
+    for (const { name, args, words, end, place, from, to } of this.#statementsOf(text, file)) {
       const parent = blocks.at(-1);
       if (end === "}") {
         if (!parent) throw brokenConfig(place, 'unexpected "}"');
@@ -106,12 +101,11 @@ class Reader {
       const siblings = parent?.block ?? into;
       const span = { source, from, to, inside: to };
       const outer = parent ? undefined : via;
-      const [name = "", ...args] = words.map(fromBytes);
       if (name === "include") {
         const [, pattern] = words;
         if (!pattern || args.length > 1 || end === "{") throw brokenConfig(place, "include takes one path");
         const path = pattern.startsWith("/") ? pattern : `${this.#folder}/${pattern}`;
-        for (const match of isGlob(path) ? expandGlob(path) : [path]) {
+        for (const match of isGlob(path) ? factOnce(`nginx glob ${path}`, () => expandGlob(path)) : [path]) {
           this.readFile(match, place, siblings, depth + blocks.length + 1, outer ?? span);
         }
       } else {
@@ -121,7 +115,7 @@ class Reader {
           place,
           span,
           via: outer,
-          ...(end === "{" && { block: [] }),
+          block: end === "{" ? [] : undefined,
         };
         siblings.push(directive);
         if (directive.block) blocks.push(directive);
@@ -130,4 +124,40 @@ class Reader {
     const unclosed = blocks.at(-1);
     if (unclosed) throw brokenConfig(unclosed.place, `this "${unclosed.name}" block is never closed`);
   }
+
+  /** While many edits are planned, the configuration is read again after each. Most files are then as they were. */
+  #statementsOf(text: string, file: string): Iterable<Decoded> {
+    if (text.length > MAX_KEPT) return decode(text, file);
+    if (this.#split.get(file)?.text !== text)
+      this.#split.set(file, { text, statements: [...decode(text, file)] });
+    return this.#split.get(file)?.statements ?? [];
+  }
+}
+
+type Decoded = Omit<Statement, "line"> & Pick<Directive, "name" | "args" | "place">;
+
+function* decode(text: string, file: string): Generator<Decoded> {
+  for (const { words, end, line, from, to } of readStatements(text, file)) {
+    const args = words.map(fromBytes);
+    yield { name: args.shift() ?? "", args, words, end, place: `${file}:${line}`, from, to };
+  }
+}
+
+function readFromDisk(path: string, place: string): { identity: string; text: string } {
+  const attempt = <T>(call: (path: Buffer) => T): T => {
+    try {
+      return call(Buffer.from(path, "latin1"));
+    } catch (error) {
+      throw brokenConfig(place, fileError(`open ${fromBytes(path)}`, error).message);
+    }
+  };
+  const stats = attempt((path) => statSync(path, { bigint: true }));
+  if (stats.size > MAX_BYTES) throw tooLarge(place);
+  // nginx reads as many bytes as stat reports, so a device or a pipe is empty.
+  const text = stats.isFile() || stats.isDirectory() ? attempt((path) => readFileSync(path, "latin1")) : "";
+  return { identity: `${stats.dev}:${stats.ino}`, text };
+}
+
+function tooLarge(place: string) {
+  return brokenConfig(place, `over the limit of ${MAX_MIB} MiB`);
 }

@@ -55,6 +55,11 @@ export interface Layout {
 }
 
 const MODULES = new Set(["http", "stream", "mail"]);
+const CLIENT_CERTIFICATES = new Set([
+  "proxy_ssl_certificate",
+  "grpc_ssl_certificate",
+  "uwsgi_ssl_certificate",
+]);
 
 export function readLayout(file: string, directives: readonly Directive[]): Layout {
   const refer = (directive: Directive) => referenceIn(file, directive);
@@ -107,8 +112,8 @@ export function readLayout(file: string, directives: readonly Directive[]): Layo
   // `ssl on`, which nginx took until 1.25.
   for (const socket of sockets.values()) socket.tls ||= isOn(socket.defaultSite.scopes, "ssl");
 
-  const clientCertificates = [...descendants(directives)]
-    .filter(({ name }) => /^(proxy|grpc|uwsgi)_ssl_certificate$/.test(name))
+  const clientCertificates = descendants(directives)
+    .filter(({ name }) => CLIENT_CERTIFICATES.has(name))
     .map(refer);
   return {
     file,
@@ -129,7 +134,7 @@ export function referenceIn(
 }
 
 function attach(site: Site, address: ListenAddress, options: string[], sockets: Map<string, Socket>): Socket {
-  const key = JSON.stringify(address);
+  const key = "path" in address ? `unix:${address.path}` : `${address.port} ${address.host}`;
   const socket = sockets.get(key) ?? {
     address,
     tls: false,

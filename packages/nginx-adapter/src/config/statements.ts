@@ -75,6 +75,7 @@ export function* readStatements(text: string, file: string): Generator<Statement
 }
 
 function unescaped(word: string): string {
+  if (!word.includes("\\")) return word;
   return word.replace(/\\(["'\\trn])/g, (_, char: string) => ESCAPES[char] ?? char);
 }
 

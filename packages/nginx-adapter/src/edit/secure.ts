@@ -4,7 +4,7 @@ import { covers, kindOf, serverNameFor } from "@certctl/core/x509";
 import { portOf, requestFor, sitesFor, socketsFor } from "../challenge/route.ts";
 import { type Request, walk } from "../challenge/walk.ts";
 import { all, type Directive, textOf } from "../config/directives.ts";
-import { sitesForNames } from "../config/match.ts";
+import { hostsUnder, sitesForNames } from "../config/match.ts";
 import { entryOf } from "../config/paths.ts";
 import { hostNames, isCatchAll } from "../config/server-names.ts";
 import { describeSite, type Layout, type Site, type Socket, servesTls, sitesNamed } from "../config/sites.ts";
@@ -49,7 +49,7 @@ export class Securing {
         for (const site of this.#modelsFor(name, secure))
           unserved.set(site, [...(unserved.get(site) ?? []), name]);
     }
-    const onlyCatchAlls = layout.sites.filter(servesTls).every(({ serverNames }) => isCatchAll(serverNames));
+    const onlyCatchAlls = layout.sites.every((site) => !servesTls(site) || isCatchAll(site.serverNames));
     for (const [site, names] of unserved) {
       if (!secure.has(site) && !(servesTls(site) && onlyCatchAlls)) this.#open(site, names);
       else {
@@ -187,10 +187,7 @@ function claims(site: Site, name: string): boolean {
  * that no block claims is left out, unless that would leave nothing.
  */
 function hostsOf(layout: Layout, names: string[]): string[] {
-  const covered = layout.sites
-    .flatMap(({ serverNames }) => hostNames(serverNames))
-    .filter((host) => covers(names, host));
-  const hosts = [...new Set([...names, ...covered])];
+  const hosts = [...new Set([...names, ...hostsUnder(layout, names)])];
   const meant = hosts.filter(
     (name) =>
       (kindOf(name) === "dns" && !name.startsWith("*.")) ||

@@ -1,4 +1,4 @@
-import { findProgram, readOnce, runProgram } from "@certctl/core/system";
+import { factOnce, findProgram, runProgram } from "@certctl/core/system";
 
 /** Where builds from source, OpenResty and Homebrew put it. */
 const OTHER_FOLDERS = ["/usr/local/nginx/sbin", "/usr/local/openresty/nginx/sbin", "/opt/homebrew/bin"];
@@ -13,7 +13,7 @@ export interface Binary {
 }
 
 export function findBinary(): Promise<Binary | undefined> {
-  return readOnce("nginx binary", readBinary);
+  return factOnce("nginx binary", readBinary);
 }
 
 async function readBinary(): Promise<Binary | undefined> {

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, isAbsolute } from "node:path";
 import type { ConfigProblem } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { amend, readOnce } from "@certctl/core/system";
+import { amend, factOnce, readOnce } from "@certctl/core/system";
 import { all, type Directive, descendants } from "../config/directives.ts";
 import { resolvePath } from "../config/paths.ts";
 import { readConfig } from "../config/read.ts";
@@ -58,7 +58,7 @@ async function readInstance(
 
 export async function masterOf(subject: Subject): Promise<Master | undefined> {
   const processes = (await listNginxProcesses()) ?? [];
-  return readOnce(`nginx master ${JSON.stringify([subject.file, subject.prefix])}`, () =>
+  return factOnce(`nginx master ${JSON.stringify([subject.file, subject.prefix])}`, () =>
     findMaster(processes, subject),
   );
 }
@@ -94,8 +94,9 @@ function usesPrefix({ name, args: [path = ""] }: Directive): boolean {
 /** The prefix is kept only where it matters, so that one server's targets have equal settings. */
 export async function settingsOf(instance: Instance): Promise<ServerSettings> {
   const master = await masterOf(instance);
-  const matters = readOnce(`nginx prefix ${instance.file}`, () =>
-    [...descendants(instance.directives)].some(usesPrefix),
+  // Our edits name no path that is relative to it.
+  const matters = factOnce(`nginx prefix ${instance.file}`, () =>
+    descendants(instance.directives).some(usesPrefix),
   );
   const prefix = matters && master && isTrusted(master) ? master.prefix : undefined;
   return { config: [instance.file], ...(prefix && { prefix }) };

@@ -1,8 +1,8 @@
 import {
   argumentsOf,
+  factOnce,
   findProgram,
   listProcesses,
-  readOnce,
   readProc,
   runProgram,
 } from "@certctl/core/system";
@@ -19,7 +19,7 @@ const PROGRAM = /nginx|openresty/;
 
 /** From /proc, else from `ps`. Undefined when this system has neither. */
 export function listNginxProcesses(): Promise<NginxProcess[] | undefined> {
-  return readOnce("nginx processes", readProcesses);
+  return factOnce("nginx processes", readProcesses);
 }
 
 async function readProcesses(): Promise<NginxProcess[] | undefined> {
