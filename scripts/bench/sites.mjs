@@ -8,17 +8,22 @@ const ONE_HANDSHAKE_MS = { renew: 6500, check: 6200 };
 /** Four times the sites, and a tenth for noise. */
 const LINEAR = 4.4;
 
-function nginxConfig(folder, port, names, idlePort) {
-  const temp = ["client_body", "proxy", "fastcgi", "scgi", "uwsgi"].map(
-    (kind) => `${kind}_temp_path ${folder}/temp-${kind};`,
-  );
-  const sites = names.map(
+const namesOf = (count) => Array.from({ length: count }, (_, index) => `site${index}.internal`);
+
+function tlsSites(folder, port, names) {
+  return names.map(
     (name) => `server {
   listen 127.0.0.1:${port} ssl;
   server_name ${name};
   ssl_certificate ${folder}/${name}/fullchain.pem;
   ssl_certificate_key ${folder}/${name}/privkey.pem;
 }`,
+  );
+}
+
+function nginxConfig(folder, sites, idlePort) {
+  const temp = ["client_body", "proxy", "fastcgi", "scgi", "uwsgi"].map(
+    (kind) => `${kind}_temp_path ${folder}/temp-${kind};`,
   );
   return `daemon off;
 pid ${folder}/nginx.pid;
@@ -34,11 +39,32 @@ ${[...temp, ...sites].join("\n")}
 `;
 }
 
+function writeEntries(folder, names, more = "") {
+  const entries = names.map(
+    (name) => `  - names: [${name}]\n    install:\n      - { type: nginx, config: nginx.conf${more} }\n`,
+  );
+  writeFileSync(join(folder, "certificates.yaml"), `certificates:\n${entries.join("")}`);
+}
+
+async function apply(folder, count, changed) {
+  const [file, home] = [join(folder, "certificates.yaml"), join(folder, "home")];
+  const result = await runMeasured([...COMMAND, "apply", file, "--json", "--home", home]);
+  const report = JSON.parse(result.stdout);
+  const verified = report.certificates.filter(({ targets }) => targets[0].status === "verified");
+  if (verified.length !== count || report.changed !== changed)
+    throw new Error("apply did not do as expected");
+  return result;
+}
+
+function reloadsIn(folder) {
+  return readFileSync(join(folder, "error.log"), "utf8").match(/: reconfiguring$/gm).length;
+}
+
 /** A running nginx with `count` sites on one port, which one `apply` gives a certificate each. */
 async function nginxWith(count) {
   const folder = join(dir, `sites-${count}`);
   const [home, config, port] = [join(folder, "home"), join(folder, "nginx.conf"), await freePort()];
-  const names = Array.from({ length: count }, (_, index) => `site${index}.internal`);
+  const names = namesOf(count);
   mkdirSync(folder);
 
   const certctl = (...args) => run([...COMMAND, ...args, "--home", home]);
@@ -51,32 +77,35 @@ async function nginxWith(count) {
   }
   await certctl("ca", "init");
   const idlePort = await freePort();
-  writeFileSync(config, nginxConfig(folder, port, [], idlePort));
+  writeFileSync(config, nginxConfig(folder, [], idlePort));
   await serve("nginx", ["-c", config], [idlePort]);
-  writeFileSync(config, nginxConfig(folder, port, names, idlePort));
-  const file = join(folder, "certificates.yaml");
-  const entries = names.map(
-    (name) => `  - names: [${name}]\n    install:\n      - { type: nginx, config: nginx.conf }\n`,
-  );
-  writeFileSync(file, `certificates:\n${entries.join("")}`);
-  async function apply(changed) {
-    const result = await runMeasured([...COMMAND, "apply", file, "--json", "--home", home]);
-    const report = JSON.parse(result.stdout);
-    const verified = report.certificates.filter(({ targets }) => targets[0].status === "verified");
-    if (verified.length !== count || report.changed !== changed)
-      throw new Error("apply did not do as expected");
-    return result;
-  }
-  const first = await apply(true);
-  const reloads = readFileSync(join(folder, "error.log"), "utf8").match(/: reconfiguring$/gm).length;
+  writeFileSync(config, nginxConfig(folder, tlsSites(folder, port, names), idlePort));
+  writeEntries(folder, names);
   return {
-    first,
-    reloads,
-    apply: () => apply(false),
+    first: { ...(await apply(folder, count, true)), reloads: reloadsIn(folder) },
+    apply: () => apply(folder, count, false),
     renew,
     check: () => certctl("check"),
     force: () => renew("--force"),
   };
+}
+
+/** Plain HTTP sites, a file for each, which one `apply` has to edit. */
+async function firstEdits(count) {
+  const folder = join(dir, `plain-${count}`);
+  const [config, port, httpsPort] = [join(folder, "nginx.conf"), await freePort(), await freePort()];
+  const names = namesOf(count);
+  mkdirSync(join(folder, "sites"), { recursive: true });
+  for (const name of names)
+    writeFileSync(
+      join(folder, "sites", name),
+      `server {\n  listen 127.0.0.1:${port};\n  server_name ${name};\n}\n`,
+    );
+  writeFileSync(config, nginxConfig(folder, ["include sites/*;"], port));
+  await serve("nginx", ["-c", config], [port]);
+  await run([...COMMAND, "ca", "init", "--home", join(folder, "home")]);
+  writeEntries(folder, names, `, editConfig: true, httpsPort: ${httpsPort}`);
+  return { ...(await apply(folder, count, true)), reloads: reloadsIn(folder) };
 }
 
 /** BENCH_SITES sets another number of sites, for a quick try. The limits in seconds are for 1,000. */
@@ -103,18 +132,18 @@ export async function manySites() {
       growth <= LINEAR && found.large <= (limit ?? Infinity),
     ]);
   }
-  const { first, reloads } = large;
   const again = await race(3, { apply: large.apply, renew: () => large.renew() });
+  const firstRow = (work, { ms: time, mb, reloads }) => [
+    `\`apply\`, ${count.toLocaleString("en")} ${work}`,
+    `${ms(time)}, ${mb} MB, ${reloads} reload`,
+    `\`renew --force\` ${ms(took.force)}`,
+    times(time / took.force),
+    "≤ 1.5 ×, < 250 MB, 1 reload",
+    time <= 1.5 * took.force && mb < 250 && reloads === 1,
+  ];
   return [
     ...rows,
-    [
-      `\`apply\`, ${count.toLocaleString("en")} new sites`,
-      `${ms(first.ms)}, ${first.mb} MB, ${reloads} reload`,
-      `\`renew --force\` ${ms(took.force)}`,
-      times(first.ms / took.force),
-      "≤ 1.5 ×, < 250 MB, 1 reload",
-      first.ms <= 1.5 * took.force && first.mb < 250 && reloads === 1,
-    ],
+    firstRow("new sites", large.first),
     [
       "the same again",
       ms(again.apply),
@@ -123,5 +152,6 @@ export async function manySites() {
       "≤ 1.5 ×",
       again.apply <= 1.5 * again.renew,
     ],
+    firstRow("HTTP sites with `editConfig`", await firstEdits(count)),
   ];
 }
