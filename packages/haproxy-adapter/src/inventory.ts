@@ -1,5 +1,5 @@
 import { basename, dirname, extname, join } from "node:path";
-import { realPath } from "@certctl/core/system";
+import { factOnce, readOnce, realPath } from "@certctl/core/system";
 import type { Bind, Config, Crt, KeyFileRule } from "./config/model.ts";
 import { byBytes, entryPath, filesIn, statOf } from "./paths.ts";
 import { type Identity, identify, readPem } from "./pem-file.ts";
@@ -139,7 +139,11 @@ export class Inventory {
   }
 
   identity(slot: Slot): Identity | undefined {
-    if (!this.#identities.has(slot.path)) this.#identities.set(slot.path, identify(readPem(slot.path)));
+    if (!this.#identities.has(slot.path))
+      this.#identities.set(
+        slot.path,
+        factOnce(`haproxy pem ${slot.path}`, () => identify(readPem(slot.path))),
+      );
     return this.#identities.get(slot.path);
   }
 
@@ -149,6 +153,14 @@ export class Inventory {
     if (filters.length > 0) return filters.filter((filter) => !filter.startsWith("!") && filter !== "*");
     return [...(inCertificate ?? this.identity(slot)?.names ?? [])];
   }
+}
+
+/** Shared by all who look at the same reading of the configuration. */
+export function inventoryOf(config: Config): Inventory {
+  const known = readOnce("haproxy inventories", () => new WeakMap<Config, Inventory>());
+  const inventory = known.get(config) ?? new Inventory(config);
+  known.set(config, inventory);
+  return inventory;
 }
 
 function slotsFor(crt: Crt): Slot[] {

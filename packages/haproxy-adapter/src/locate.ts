@@ -1,10 +1,10 @@
 import type { CertificateOutline, Placement, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { invalidOption, readOnce, realPath } from "@certctl/core/system";
+import { invalidOption, realPath } from "@certctl/core/system";
 import { noProgram } from "./check.ts";
 import { chooseFile } from "./choose-file.ts";
 import { DEFAULT_CONFIG, findConfig, type Installation, openInstallation } from "./installation.ts";
-import { Inventory } from "./inventory.ts";
+import { type Inventory, inventoryOf } from "./inventory.ts";
 import { statOf } from "./paths.ts";
 import { separateKey } from "./pem-file.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
@@ -13,9 +13,7 @@ import { findStrayKey } from "./stray-key.ts";
 
 export async function locate(certificate: CertificateOutline, options: LocateOptions): Promise<Placement> {
   const { server, installation } = await findPlace(options);
-  const inventory =
-    installation &&
-    readOnce(`haproxy files ${server.config.join("\0")}`, () => new Inventory(installation.config));
+  const inventory = installation && inventoryOf(installation.config);
   const path = options.pem ?? (inventory && chooseFile(inventory, certificate));
   if (!path) throw new Error("Only --pem lets the configuration be out of sight");
   return { files: filesAt(path, inventory, options), server };
@@ -61,7 +59,7 @@ async function configUsing({ pem, socket }: LocateOptions): Promise<string[] | u
       const { config } = await openInstallation({ config: paths });
       const isMeant = socket
         ? config.adminSockets.some((each) => "path" in each && realPath(each.path) === realPath(socket))
-        : pem && new Inventory(config).loading(pem).length > 0;
+        : pem && inventoryOf(config).loading(pem).length > 0;
       if (isMeant) return paths;
     } catch (error) {
       if (!(error instanceof CertctlError)) throw error;

@@ -1,19 +1,21 @@
 import { readdirSync, type Stats, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { fileError, realPath, unlessMissing } from "@certctl/core/system";
+import { factOnce, fileError, realPath, unlessMissing } from "@certctl/core/system";
 
 /** Undefined for whatever cannot be looked at. `haproxy -c` is the one to complain of that. */
 export function statOf(path: string): Stats | undefined {
-  try {
-    return statSync(path);
-  } catch {
-    return undefined;
-  }
+  return factOnce(`stat ${path}`, () => {
+    try {
+      return statSync(path);
+    } catch {
+      return undefined;
+    }
+  });
 }
 
 /** The directory entry that a path names, which is what a rename replaces. */
 export function entryPath(path: string): string {
-  return join(realPath(dirname(path)), basename(path));
+  return factOnce(`entry ${path}`, () => join(realPath(dirname(path)), basename(path)));
 }
 
 /** The order in which HAProxy reads a folder. */

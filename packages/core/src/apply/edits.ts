@@ -6,8 +6,9 @@ import { withDeployLock } from "../deploy/locks.ts";
 import { serverKey } from "../deploy/survey.ts";
 import { isSameTarget, type Target } from "../model/binding.ts";
 import type { ConfigChange, Proposal } from "../seams/adapter.ts";
+import { supposeWritten } from "../system/drafts.ts";
 import { toCertctlError } from "../system/failure.ts";
-import { supposeWritten, whileLooking } from "../system/readings.ts";
+import { whileLooking } from "../system/readings.ts";
 import type { Planned } from "./plan.ts";
 
 // Entries may edit the same file, so each edit is worked out on top of those before it. The plan does that for

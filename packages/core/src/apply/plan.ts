@@ -14,8 +14,9 @@ import type { Company } from "../operations/prepare/targets.ts";
 import { TargetCheck } from "../reconcile/dry-run.ts";
 import type { Job } from "../reconcile/job.ts";
 import { choicesOf } from "../reconcile/obtain.ts";
+import { supposeWritten } from "../system/drafts.ts";
 import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure.ts";
-import { supposeWritten, whileLooking } from "../system/readings.ts";
+import { whileLooking } from "../system/readings.ts";
 import { normalizeName } from "../x509/names.ts";
 import { bindingChanges, repairOf, requestChanges } from "./changes.ts";
 import { type Fault, faultsIn } from "./document.ts";
@@ -49,12 +50,13 @@ export interface Plan {
   unlisted: Map<string, Target[]>;
 }
 
-export function makePlan(
+export async function makePlan(
   context: Context,
   file: string,
   entries: readonly Listed[],
   { prune: prunes = false, dryRun = false, signal }: ApplyOptions,
 ): Promise<Plan> {
+  const stuck = await recoverFiles(context);
   return whileLooking(async () => {
     const { certificates, bindings } = context.records;
     const faults: Fault[] = [];
@@ -90,7 +92,7 @@ export function makePlan(
     const company: Company = {
       check: new TargetCheck(context, true),
       owners,
-      stuck: await recoverFiles(context),
+      stuck,
       prunes,
     };
     const planned: Planned[] = [];

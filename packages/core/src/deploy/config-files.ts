@@ -4,8 +4,8 @@ import { CertctlError } from "../api/errors.ts";
 import type { ConfigChange } from "../seams/adapter.ts";
 import { PUBLIC, removeFile, replaceFile, syncFolder } from "../store/durable.ts";
 import { sweepFolder } from "../store/sweep.ts";
+import { draftAt } from "../system/drafts.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
-import { draftAt } from "../system/readings.ts";
 import { renderPatch, revertWithin } from "./patch.ts";
 import { makePublicFolder } from "./swap.ts";
 
@@ -57,9 +57,10 @@ export function joinChanges(changes: readonly ConfigChange[]): ConfigChange[] {
   const latest = new Map<string, ConfigChange>();
   for (const change of changes) {
     const last = latest.get(change.path);
-    // It moves to the end, after the new files that it may name by now.
-    const follows = last !== undefined && last.after === change.before && joined.delete(last);
-    const next = follows ? { ...change, before: last.before } : change;
+    const next =
+      last && last.after === change.before ? Object.assign(last, { after: change.after }) : { ...change };
+    // It moves to the end, after the new files that it may name by now. A new file stays ahead of those that name it.
+    if (next.before !== undefined) joined.delete(next);
     joined.add(next);
     latest.set(next.path, next);
   }

@@ -2,6 +2,7 @@
 export { PRIVATE, PUBLIC, replaceFile } from "../store/durable.ts";
 export { type Address, checkPort, formatAddress } from "../system/address.ts";
 export { limiter } from "../system/concurrency.ts";
+export { draftAt } from "../system/drafts.ts";
 export {
   amend,
   deniedToUs,
@@ -23,7 +24,7 @@ export {
   type ProcessEntry,
   readProc,
 } from "../system/process-table.ts";
-export { draftAt, factOnce, readOnce } from "../system/readings.ts";
+export { factOnce, readOnce } from "../system/readings.ts";
 export { realPath } from "../system/real-path.ts";
 export { listSockets } from "../system/sockets.ts";
 export { decodeText } from "../system/text.ts";

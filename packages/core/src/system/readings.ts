@@ -1,5 +1,4 @@
 import { AsyncLocalStorage } from "node:async_hooks";
-import { realPath } from "./real-path.ts";
 
 // Checking a thousand certificates asks the same questions of the same server a thousand times. Nothing is cached
 // in general, since a deploy must see the server as it is now. A caller that changes nothing can say so.
@@ -8,8 +7,6 @@ interface Looking {
   readings: Map<string, unknown>;
   /** The readings that no planned file can change. */
   facts: Map<string, unknown>;
-  /** By real path, the text of each file that is planned, with a character for each byte. */
-  drafts: Map<string, string>;
 }
 
 const scope = new AsyncLocalStorage<Looking>();
@@ -19,7 +16,7 @@ let open = 0;
 export async function whileLooking<T>(work: () => Promise<T>): Promise<T> {
   open++;
   try {
-    return await scope.run({ readings: new Map(), facts: new Map(), drafts: new Map() }, work);
+    return await scope.run({ readings: new Map(), facts: new Map() }, work);
   } finally {
     // While it is enabled, every promise in the process costs more.
     if (--open === 0) scope.disable();
@@ -41,18 +38,6 @@ function remembered<T>(answers: Map<string, unknown> | undefined, key: string, r
   return answers.get(key) as T;
 }
 
-/**
- * The rest of this `whileLooking` sees these files as written, so that one planned edit can build on another.
- * A file without `after` is only known to be taken.
- */
-export function supposeWritten(files: readonly { path: string; after?: string }[]): void {
-  const looking = scope.getStore();
-  looking?.readings.clear();
-  for (const { path, after = "" } of files) looking?.drafts.set(realPath(path), after);
-}
-
-/** What `supposeWritten` has put at a path. Whoever reads a server's configuration asks here first. */
-export function draftAt(path: string): string | undefined {
-  const drafts = scope.getStore()?.drafts;
-  return drafts?.size ? drafts.get(factOnce(`real ${path}`, () => realPath(path))) : undefined;
+export function forgetReadings(): void {
+  scope.getStore()?.readings.clear();
 }

@@ -80,6 +80,12 @@ export function inheritedLines(section: Section, ...keywords: string[]): Line[] 
   return [...inherited, ...linesOf(section, ...keywords)];
 }
 
+/** `FILE:LINE` as the file and the index of the line. */
+export function placeOf(at: string): [path: string, index: number] {
+  const colon = at.lastIndexOf(":");
+  return [at.slice(0, colon), Number(at.slice(colon + 1)) - 1];
+}
+
 export function readLines(path: string): string[] {
   const draft = draftAt(path);
   return decodeText(

@@ -1,4 +1,5 @@
 import { isAbsolute, resolve } from "node:path";
+import { draftAt } from "@certctl/core/system";
 import { statOf } from "../paths.ts";
 import { readCrtList } from "./crt-list.ts";
 import { firstUnknown } from "./crt-options.ts";
@@ -123,7 +124,7 @@ export class References {
   #crtList(word: string, line: Line): Crt[] {
     const list = this.#file(word, "", line);
     if (!list) return [];
-    if (!statOf(list.path)?.isFile()) {
+    if (!statOf(list.path)?.isFile() && draftAt(list.path) === undefined) {
       this.unresolved.push(`${line.at}: the crt-list ${list.path} cannot be read`);
       return [];
     }

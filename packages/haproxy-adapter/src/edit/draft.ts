@@ -1,7 +1,9 @@
 import type { ConfigChange } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { draftAt, readInput, realPath } from "@certctl/core/system";
-import { type Line, MAX_FILE_BYTES, type Section } from "../config/lines.ts";
+import { realPath } from "@certctl/core/system";
+import { type Line, placeOf, type Section } from "../config/lines.ts";
+import { readBytes } from "./bytes.ts";
+import { Lists, listOf } from "./lists.ts";
 import { MarkedLine } from "./marked-line.ts";
 
 /** The kinds of rule in the order in which HAProxy runs them. It warns of a section that has another order. */
@@ -26,19 +28,10 @@ interface File {
   rows: Row[];
 }
 
-/** A file's text with a character for each byte. */
-export function readBytes(path: string): string {
-  return draftAt(path) ?? readInput(path, MAX_FILE_BYTES).toString("latin1");
-}
-
-/** Our own text in that form. */
-export function asBytes(text: string): string {
-  return Buffer.from(text).toString("latin1");
-}
-
 /** An edit for one certificate, in memory. Lines are named by their place in the files as they were read. */
 export class Draft {
   readonly owner: string;
+  readonly lists = new Lists();
   readonly #files = new Map<string, File>();
 
   constructor(owner: string) {
@@ -72,7 +65,11 @@ export class Draft {
 
   /** Takes over every line and word that was added under another name. */
   inherit(former: string, files: string[]): void {
-    for (const { line } of files.flatMap((path) => this.#file(path).rows)) line.handOver(former, this.owner);
+    for (const { line } of files.flatMap((path) => this.#file(path).rows)) {
+      line.handOver(former, this.owner);
+      const list = listOf(line);
+      if (list) this.lists.handOver(list, former, this.owner);
+    }
   }
 
   addBelow(anchor: Line, text: string): MarkedLine {
@@ -111,15 +108,16 @@ export class Draft {
     );
   }
 
-  /** In the order of `files`. As HAProxy reads them, a backend of ours comes before the rules that use it. */
+  /** Our lists, then `files` in their order. As HAProxy reads them, a backend of ours comes before the rules that use it. */
   changes(files: string[]): ConfigChange[] {
-    return [...new Set(files.map(realPath))].flatMap((path) => {
+    const edited = [...new Set(files.map(realPath))].flatMap((path) => {
       const { before = "", rows = [] } = this.#files.get(path) ?? {};
       const after = rows
         .flatMap(({ above, line, below }) => [...inOrder(above), line, ...inOrder(below)])
         .join("\n");
       return after === before ? [] : { path, before, after };
     });
+    return [...this.lists.changes(), ...edited];
   }
 
   #make(text: string, model: MarkedLine): MarkedLine {
@@ -142,8 +140,8 @@ export class Draft {
   }
 
   #find(at: string, up: number): Row | undefined {
-    const colon = at.lastIndexOf(":");
-    return this.#file(at.slice(0, colon)).rows[Number(at.slice(colon + 1)) - 1 - up];
+    const [path, index] = placeOf(at);
+    return this.#file(path).rows[index - up];
   }
 
   #file(written: string): File {

@@ -5,10 +5,11 @@ import type { Inventory } from "../inventory.ts";
 import type { Draft } from "./draft.ts";
 import { crt } from "./tls.ts";
 
-/** A `crt FILE` that certctl put on a line, and the certificates for which it did. */
+/** A file that certctl had HAProxy load, and the certificates for which it did. */
 export interface AddedCrt {
   file: Crt;
-  line: Line;
+  /** Undefined for an entry of our crt-list. */
+  line?: Line;
   owners: string[];
 }
 
@@ -17,8 +18,8 @@ export function addedCrts(draft: Draft, { config }: Inventory): AddedCrt[] {
   const byPlace = new Map(lines.map((line) => [line.at, line]));
   return config.crts.flatMap((file) => {
     const line = byPlace.get(file.at);
-    const owners = line ? draft.ownersOf(line, crt(file.name)) : [];
-    return line && owners.length > 0 ? { file, line, owners } : [];
+    const owners = line ? draft.ownersOf(line, crt(file.name)) : [draft.lists.ownerAt(file.at) ?? []].flat();
+    return owners.length > 0 ? { file, line, owners } : [];
   });
 }
 
@@ -41,13 +42,15 @@ export function replaceEarlierFiles(draft: Draft, inventory: Inventory, pem: str
     ({ file, owners }) => !ours.includes(file) && owners.every((owner) => owner === draft.owner),
   );
   for (const { file, line } of earlier) {
+    const isOnBind = inventory.config.binds.some(
+      ({ crts }) => crts.includes(file) && crts.some((each) => ours.includes(each)),
+    );
+    if (!line) {
+      draft.lists.replaceAt(file.at, isOnBind ? undefined : pem);
+      continue;
+    }
     const written = draft.written(line);
-    const isLoaded =
-      written.hasAdded(crt(pem)) ||
-      (line.words[0] === "bind" &&
-        inventory.config.binds.some(
-          ({ at, crts }) => at === line.at && crts.some((each) => ours.includes(each)),
-        ));
+    const isLoaded = written.hasAdded(crt(pem)) || (line.words[0] === "bind" && isOnBind);
     written.replace(crt(file.name), isLoaded ? undefined : crt(pem));
   }
   return earlier;

@@ -61,6 +61,10 @@ export class MarkedLine {
     return this.#marks.filter(({ phrases }) => phrases.includes(phrase)).map(({ owner }) => owner);
   }
 
+  phrasesOf(owner: string): string[] {
+    return this.#marks.find((each) => each.owner === owner)?.phrases ?? [];
+  }
+
   words(): Written[] {
     return [...this.#text.matchAll(WORD)].map((match) => ({
       text: match[1] ?? "",
@@ -121,7 +125,7 @@ export class MarkedLine {
         ...(ownsLine ? [WHOLE_LINE] : []),
         ...phrases.map((each) => `"${escapeText(each, /["%]/g)}"`),
       ];
-      return ` # certctl(${escapeText(owner, /[()\s%]/g)}) added ${what.join(", ")}`;
+      return ` # certctl(${escapeOwner(owner)}) added ${what.join(", ")}`;
     });
     return this.#text + marks.join("") + this.ending;
   }
@@ -145,10 +149,14 @@ export class MarkedLine {
   }
 }
 
+export function escapeOwner(owner: string): string {
+  return escapeText(owner, /[()\s%]/g);
+}
+
 function escapeText(text: string, special: RegExp): string {
   return text.replace(special, (char) => `%${char.charCodeAt(0).toString(16).padStart(2, "0")}`);
 }
 
-function unescapeText(text: string): string {
+export function unescapeText(text: string): string {
   return text.replace(/%([\da-f]{2})/g, (_, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)));
 }

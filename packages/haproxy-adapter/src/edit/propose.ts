@@ -5,7 +5,7 @@ import { covers, kindOf } from "@certctl/core/x509";
 import { findChallengeRoute } from "../challenge-route.ts";
 import { chooseFile } from "../choose-file.ts";
 import { CHALLENGE_PATH } from "../config/condition.ts";
-import { Inventory, type Slot } from "../inventory.ts";
+import { type Inventory, inventoryOf, type Slot } from "../inventory.ts";
 import { filesAt, findPlace } from "../locate.ts";
 import { configFiles } from "../paths.ts";
 import { familyOf } from "../pem-file.ts";
@@ -30,7 +30,7 @@ export async function proposeEdit(
   if (!installation || !certificate.forServers) return undefined;
   const { config } = installation;
   const { names } = certificate;
-  const inventory = new Inventory(config);
+  const inventory = inventoryOf(config);
   const sockets = socketsOf(config);
   const site = siteSockets(sockets, names);
   const draft = new Draft(certificate.name);

@@ -1,17 +1,20 @@
 import { CertctlError } from "@certctl/core/api";
 import { isDatagram } from "../config/address.ts";
 import { applies, testsOf } from "../config/condition.ts";
-import { type Line, linesOf, type Section } from "../config/lines.ts";
+import { type Line, linesOf, placeOf, type Section } from "../config/lines.ts";
 import { quote } from "../render.ts";
+import { asBytes } from "./bytes.ts";
 import { exempt, isExempted } from "./conditions.ts";
-import { asBytes, type Draft } from "./draft.ts";
+import type { Draft } from "./draft.ts";
 import { proxiesOf, type Socket, sharesAddress } from "./frontends.ts";
+import { listOf } from "./lists.ts";
 import { redirectsOf, redirectsToHttps } from "./trace.ts";
 
 /** Options, each with one value, that must be unique or would fix the protocol. */
 const NOT_MIRRORED = ["name", "id", "guid-prefix", "proto"];
 const IS_TLS = "{ ssl_fc }";
 const HTTPS_PORT = 443;
+const MAX_WORDS = 64;
 
 /** The TLS sockets on which the visitors of a site would look for it. Empty when it needs its own. */
 export function tlsSocketsFor(site: Socket[], sockets: Socket[], httpsPort: number): Socket[] {
@@ -39,10 +42,27 @@ export function addCertificate(draft: Draft, sockets: Socket[], pem: string, nam
     const direct = binds.filter(
       ({ words }) => !shared || words.includes("crt") || words.includes("crt-list"),
     );
-    for (const bind of direct) draft.written(bind).add(draft.owner, crt(pem));
+    for (const bind of direct) load(draft, bind, pem);
     if (shared && direct.length < binds.length)
       draft.addBelow(shared, "ssl-f-use").add(draft.owner, crt(pem));
     if (binds.some((bind) => draft.isOurs(bind))) preventLoops(draft, proxy, names);
+  }
+}
+
+/** On the line itself while that leaves room for a `crt-list FILE`, and from then on in that list. */
+function load(draft: Draft, bind: Line, pem: string): void {
+  const line = draft.written(bind);
+  const room = MAX_WORDS - bind.words.length;
+  if (!listOf(line) && room >= 4) line.add(draft.owner, crt(pem));
+  else if (listOf(line) || room >= 2) draft.lists.add(line, placeOf(bind.at)[0], draft.owner, pem);
+  else {
+    throw new CertctlError(
+      "CONFIG_UNCLEAR",
+      `${bind.at}: the bind is full, as HAProxy takes ${MAX_WORDS} words on a line`,
+      {
+        hint: "Move its certificates to a crt-list, or to a folder that it loads with `crt FOLDER/`.",
+      },
+    );
   }
 }
 
