@@ -10,6 +10,7 @@ import {
   startHaproxy,
   startNginx,
   startPebble,
+  writeFile,
 } from "../harness/index.ts";
 import { applyHost } from "../harness/scenes/apply-host.ts";
 
@@ -107,6 +108,20 @@ test("a slow order does not cost the others a reload of their own", async () => 
   const { host, httpsPort, server, names, entries } = await sites("nginx", 3);
   await host.apply(entries.with(0, { ...entries[0], acme: { ...acme, preHook: "sleep 7" } }));
   expect(server.reloads()).toBe(2);
+  for (const name of names) await host.expectServed(httpsPort, name, { ca: pebble.rootPem });
+});
+
+test("routes that a killed run left are taken out by the next renew, and the next apply finishes", async () => {
+  const { host, httpsPort, server, names, entries } = await sites("nginx", 2);
+  const before = readText(server.config);
+  const fatal = entries.map((entry) => ({ ...entry, acme: { ...acme, preHook: "kill -9 $PPID" } }));
+  await host.cli.run("apply", writeFile(host.file, JSON.stringify({ certificates: fatal })));
+  for (const name of names) expect(await challengeStatus(name)).toBe(404);
+
+  await host.certctl.renew();
+  expect(readText(server.config)).toBe(before);
+  for (const name of names) expect(await challengeStatus(name)).toBe(403);
+  await host.apply(entries);
   for (const name of names) await host.expectServed(httpsPort, name, { ca: pebble.rootPem });
 });
 

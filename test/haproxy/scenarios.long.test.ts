@@ -1,6 +1,5 @@
 import { createServer } from "node:http";
 import { join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import * as grpc from "@grpc/grpc-js";
 import { expect, test } from "vitest";
 import {
@@ -18,8 +17,9 @@ import {
   startPebble,
   waitFor,
 } from "../harness/index.ts";
-import { prepareCa, rotate } from "../harness/library.ts";
+import { prepareCa } from "../harness/library.ts";
 import { ended } from "../harness/scenes/haproxy-site.ts";
+import { expectSmoothRotations } from "../harness/scenes/rotations.ts";
 
 /** A HAProxy, not yet started, whose whole configuration is what `certctl config` printed. */
 async function printedHaproxy(certctl, name, ...options) {
@@ -84,33 +84,7 @@ test("50 rotations under a stream of new connections fail no request and cause n
   await certctl.ok("install", "a.test", "haproxy", "--config", haproxy.config);
   await haproxy.start();
   const workers = haproxy.workers();
-  const client = { servername: "a.test", ca: readText(certctl.live("a.test").ca) };
-
-  let rotating = true;
-  const failures = [];
-  const seen = new Set();
-  const streams = [1, 2].map(async () => {
-    while (rotating) {
-      const answer = await httpsRequest(port, client).catch((error) => error);
-      if (answer.body === "ok") seen.add(answer.serial);
-      else failures.push(answer);
-      // Leaves the command some of a small machine's time.
-      await sleep(20);
-    }
-  });
-  try {
-    for (let rotation = 0; rotation < 50; rotation++) {
-      await rotate(certctl, rotation);
-      const serial = serialOf(certctl.live("a.test").cert);
-      expect((await httpsRequest(port, client)).serial).toBe(serial);
-      await waitFor("the stream to meet it", () => seen.has(serial));
-    }
-  } finally {
-    rotating = false;
-    await Promise.all(streams);
-  }
-  expect(failures).toEqual([]);
-  expect(seen.size).toBeGreaterThanOrEqual(50);
+  await expectSmoothRotations(certctl, "a.test", port);
   expect(haproxy.reloads()).toBe(0);
   expect(haproxy.workers()).toEqual(workers);
 });

@@ -1,6 +1,6 @@
 import { createRequire } from "node:module";
 import type { Certctl } from "../../packages/cli/src/index.ts";
-import { type Command, LIBRARY } from "./certctl.ts";
+import { LIBRARY } from "./certctl.ts";
 
 /** The built library, loaded by Node itself: through vitest, each of its lazy imports costs milliseconds. */
 export const { openCertctl }: typeof import("../../packages/cli/src/index.ts") = createRequire(
@@ -22,11 +22,4 @@ export function prepareCa(certctl: { home: string }, ...names: string[]): Promis
     await library.ca.init();
     for (const name of names) await library.issue({ names: [name] });
   });
-}
-
-/** One of many forced renewals: every tenth is a run of the command, and the others are made here. */
-export async function rotate(certctl: Command, round: number): Promise<void> {
-  if (round % 10 === 0) return void (await certctl.ok("renew", "--force"));
-  const report = await prepare(certctl, (library) => library.renew({ force: true }));
-  if (!report.ok) throw new Error(`The renewal failed: ${JSON.stringify(report)}`);
 }

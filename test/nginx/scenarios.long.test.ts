@@ -20,10 +20,9 @@ import {
   serialOf,
   snapshot,
   startPebble,
-  waitFor,
 } from "../harness/index.ts";
-import { rotate } from "../harness/library.ts";
 import { NAME, oldFiles, withCa } from "../harness/scenes/nginx-site.ts";
+import { expectSmoothRotations } from "../harness/scenes/rotations.ts";
 
 let pebble;
 beforeAll(async () => {
@@ -207,31 +206,5 @@ test("50 rotations under a stream of new connections fail no request", async () 
   const nginx = await printedNginx(certctl, NAME, ...backends.args);
   await certctl.ok("issue", NAME, "--nginx", "--config", nginx.config);
   await nginx.start();
-  const trust = { servername: NAME, ca: readFileSync(certctl.live(NAME).ca, "utf8") };
-
-  let rotating = true;
-  const [failures, seen] = [[], new Set()];
-  const clients = [1, 2].map(async () => {
-    while (rotating) {
-      const { status, serial } = await httpsRequest(nginx.port, trust).catch((error) => ({
-        status: error.message,
-      }));
-      if (status === 200) seen.add(serial);
-      else failures.push(status);
-      await new Promise((resolve) => setTimeout(resolve, 20));
-    }
-  });
-  try {
-    for (let round = 0; round < 50; round++) {
-      await rotate(certctl, round);
-      const serial = certctl.serial();
-      expect((await handshake(nginx.port, trust)).serial).toBe(serial);
-      await waitFor("the stream to meet it", () => seen.has(serial));
-    }
-  } finally {
-    rotating = false;
-    await Promise.all(clients);
-  }
-  expect(failures).toEqual([]);
-  expect(seen.size).toBeGreaterThanOrEqual(50);
+  await expectSmoothRotations(certctl, NAME, nginx.port);
 });

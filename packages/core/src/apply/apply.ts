@@ -9,7 +9,7 @@ import { asKeys } from "./hints.ts";
 import { makePlan, type Plan, type Planned } from "./plan.ts";
 import { handOverPaths, removeOne, takeBack } from "./prune.ts";
 
-/** Checks the whole file, then hands all of its certificates to one `reconcile`. */
+/** Checks the whole file, then has `reconcile` obtain and deploy all of its certificates together. */
 export async function apply(
   outer: Context,
   file: string,
