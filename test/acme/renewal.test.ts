@@ -82,13 +82,15 @@ describe("renewal information", () => {
   test.each([
     [409, "alreadyReplaced"],
     [403, "unauthorized"],
+    [500, "serverInternal"],
   ])("after a %i %s the order is placed without `replaces`", async (status, type) => {
     const { proxy, renew, replaces } = await issued(suggest(-2, -1));
     proxy.on("newOrder", (forward, { payload }) =>
       payload.replaces ? problemAnswer(status, type) : forward(),
     );
     expect((await renew()).action).toBe("renewed");
-    expect(replaces()).toEqual([undefined, expect.any(String), undefined]);
+    const attempts = Array(status === 500 ? 4 : 1).fill(expect.any(String));
+    expect(replaces()).toEqual([undefined, ...attempts, undefined]);
   });
 
   test("a CA without it is sent no `replaces`", async () => {

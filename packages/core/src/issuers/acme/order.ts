@@ -1,6 +1,6 @@
 import type { KeyObject } from "node:crypto";
 import { PARALLEL_REQUESTS } from "../../acme/client.ts";
-import { badReply, problemType, refusal, toProblem } from "../../acme/problems.ts";
+import { badReply, HttpStatus, problemType, refusal, toProblem } from "../../acme/problems.ts";
 import { certificateId } from "../../acme/renewal-info.ts";
 import { type AcmeOrder, authorizationSchema, type Directory, orderSchema } from "../../acme/resources.ts";
 import { CertctlError } from "../../api/errors.ts";
@@ -38,11 +38,17 @@ export async function placeOrder(session: Session, replaces?: string): Promise<P
     if (!reply.headers.location) throw badReply(client.name, "gave the order no URL");
     return { ...value, url: reply.headers.location };
   } catch (error) {
-    // Already replaced, or issued to another account. CAs word that in several ways.
-    if (replaces && error instanceof CertctlError && error.code === "ACME_REFUSED")
-      return placeOrder(session);
+    if (replaces && mayConcernReplaces(error)) return placeOrder(session);
     throw error;
   }
+}
+
+/** Already replaced, unknown, or issued to another account. CAs word that in several ways, Pebble as a 500. */
+function mayConcernReplaces(error: unknown): boolean {
+  if (!(error instanceof CertctlError)) return false;
+  const { code, problem, cause } = error;
+  const isOwnFault = code === "ACME_UNREACHABLE" && cause instanceof HttpStatus && cause.status === 500;
+  return code === "ACME_REFUSED" || (isOwnFault && problem !== undefined);
 }
 
 /** The certificate that this order succeeds, if the CA would recognise it (RFC 9773 §5). */
