@@ -1,4 +1,5 @@
 // `apply` with real servers, judged by handshakes.
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test, vi } from "vitest";
 import { failureOf } from "../harness/acme-site.ts";
@@ -7,6 +8,7 @@ import {
   freePorts,
   freshName,
   handshake,
+  opensslCertificate,
   type Pebble,
   readText,
   scratch,
@@ -280,4 +282,32 @@ test("each solver prints as it was given, and one that is left out returns to th
     expect((await host.apply(changed)).certificates[0].action, JSON.stringify(solver)).toBe("updated");
     await host.expectSettled(changed);
   }
+});
+
+test("sites that shared a certificate each get their own, and the default outlasts each uninstall", async () => {
+  const [host, [plain, httpsPort]] = [await applyHost(), await freePorts(2)];
+  const [first, old] = [
+    await opensslCertificate(["old.test"]),
+    await opensslCertificate(["c.test", "d.test"]),
+  ];
+  const secure = ({ cert, key }) =>
+    `listen 127.0.0.1:${httpsPort} ssl;\n ssl_certificate ${cert};\n ssl_certificate_key ${key};`;
+  const block = (name: string, lines: string) => `server {\n ${lines}\n server_name ${name};\n}\n`;
+  const nginx = await startNginx({
+    http: [
+      ...["a.test", "b.test"].map((name) => block(name, `listen 127.0.0.1:${plain};`)),
+      block("old.test", secure(first)),
+      ...["c.test", "d.test"].map((name) => block(name, secure(old))),
+    ].join(""),
+  });
+  const before = [readText(nginx.config), readText(old.cert)];
+  const install = [{ type: "nginx", config: nginx.config, editConfig: true, httpsPort }];
+  await host.apply(SITES.map((name) => ({ names: [name], install })));
+  for (const name of SITES) await host.expectServed(httpsPort, name);
+  for (const name of SITES) {
+    await host.cli.ok("uninstall", name, "nginx", "--edit-config");
+    expect((await handshake(httpsPort)).serial, name).toBe(serialOf(first.cert));
+  }
+  expect([readText(nginx.config), readText(old.cert)]).toEqual(before);
+  expect(existsSync(join(nginx.dir, "certctl"))).toBe(false);
 });

@@ -1,8 +1,8 @@
 import type { Adapter } from "@certctl/core/adapter";
 import { findEntrances } from "./challenge/entrances.ts";
 import { findRoute } from "./challenge/route.ts";
-import { editedFor, withdraw } from "./edit/draft.ts";
 import { propose } from "./edit/propose.ts";
+import { editedFor, withdraw } from "./edit/withdraw.ts";
 import { findInstance, instanceFor, locate, unlessBroken } from "./locate.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
 import { findBinary } from "./server/binary.ts";
@@ -41,7 +41,7 @@ export const nginxAdapter: Required<Adapter<LocateOptions, ServerSettings>> = {
     if (!instance) return undefined;
     const prefix = await rootPrefixOf(instance);
     const proposal = await unlessBroken(instance, () =>
-      propose(instance.layout, prefix, certificate, options.dir, wishes),
+      propose(instance, prefix, certificate, options.dir, wishes),
     );
     return (
       proposal && { ...proposal, placement: { files: proposal.files, server: await settingsOf(instance) } }

@@ -107,7 +107,7 @@ export async function proposeEdit(
       !joined.includes(name) &&
       site.some((from) => tls.length > 0 && !tls.some((to) => servesAlike(from, to, name))),
   );
-  const caveat = `Over HTTPS, HAProxy may not send ${astray.join(", ")} where it does over HTTP. Give the frontend of ${tls[0]?.line.at} a use_backend for that.`;
+  const caveat = `Over HTTPS, HAProxy may not send ${astray.join(", ")} where it does over HTTP. Give the frontend ${tls[0]?.proxy.name} a use_backend for that.`;
   return {
     lacks,
     caveats: astray.length > 0 && loading.length === 0 ? [caveat] : [],

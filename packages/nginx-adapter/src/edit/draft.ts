@@ -3,7 +3,6 @@ import { dirname, join } from "node:path";
 import type { ConfigChange } from "@certctl/core/adapter";
 import { draftAt, realPath, unlessMissing } from "@certctl/core/system";
 import type { Source, Span } from "../config/directives.ts";
-import { readSources } from "../config/read.ts";
 
 // An edit does two things to the user's files, and each can be found again and taken back byte for byte:
 //
@@ -11,9 +10,9 @@ import { readSources } from "../config/read.ts";
 //     #certctl example.com: ssl_certificate /etc/ssl/old.pem;  a directive that is switched off
 
 /** Beside the main file, from whose folder nginx resolves an `include`. */
-const FOLDER = "certctl";
+export const FOLDER = "certctl";
 /** Ends a comment whose line break is ours, because code followed on the same line. */
-const OUR_BREAK = " #certctl";
+export const OUR_BREAK = " #certctl";
 
 interface Splice {
   from: number;
@@ -22,8 +21,14 @@ interface Splice {
 }
 
 /** As a word that needs no quotes and is the same in any encoding. `=` is in no certificate's name. */
-function stemOf(name: string): string {
+export function stemOf(name: string): string {
   return name.replace(/[^\w.@+-]/gu, (character) => `=${character.codePointAt(0)?.toString(16)}=`);
+}
+
+export function nameOf(stem: string): string {
+  return stem.replace(/=([\da-f]{1,5})=/g, (_, hex: string) =>
+    String.fromCodePoint(Number.parseInt(hex, 16)),
+  );
 }
 
 /** The changes for one certificate, as they are being put together. */
@@ -75,7 +80,7 @@ export class Draft {
 
   #include(source: Source, at: number, indent: string, lines: string[], first: number): void {
     if (lines.length === 0) return;
-    const line = `include ${FOLDER}/${this.#fileWith(lines, first)};`;
+    const line = `include ${FOLDER}/${this.fileWith(lines, first)};`;
     const rest = restOfLine(source, at);
     const from = at + (rest?.length ?? 0);
     this.#splice(source, {
@@ -86,7 +91,7 @@ export class Draft {
   }
 
   /** Blocks that need the same lines share a file. One from an earlier edit is never rewritten. */
-  #fileWith(lines: string[], first: number): string {
+  fileWith(lines: string[], first: number): string {
     const header = `# Added by certctl. \`certctl uninstall ${this.#name} nginx --edit-config\` takes it out again.`;
     const text = `${[header, ...lines].join("\n")}\n`;
     for (let count = first; ; count++) {
@@ -112,34 +117,6 @@ export class Draft {
 /** Whether a directive comes from a file that an edit added. */
 export function isAdded({ source }: Span): boolean {
   return source.text.startsWith("# Added by certctl.");
-}
-
-/** Takes back every edit that was made for a certificate. Our files go last. */
-export function withdraw(mainFile: string, name: string): ConfigChange[] {
-  const stem = stemOf(name).replace(/[.+]/g, "\\$&");
-  const file = `${FOLDER}/${stem}(?:=\\d+)?\\.conf`;
-  const include = new RegExp(`(?:\\r?\\n[ \\t]*| )?include ${file};`, "g");
-  const disabled = new RegExp(`#certctl ${stem}: (?:([^\\n]*?)${OUR_BREAK}\\r?\\n)?`, "g");
-  const edited = new Map<string, ConfigChange>();
-  const ours = new Map<string, ConfigChange>();
-  for (const { path: written, text: before } of readSources(mainFile)) {
-    const path = realPath(written);
-    const after = before.replace(include, "").replace(disabled, "$1");
-    if (new RegExp(`/${file}$`).test(written)) ours.set(path, { path, before });
-    else if (after !== before) edited.set(path, { path, before, after });
-  }
-  return [...edited.values(), ...ours.values()];
-}
-
-/** The certificates for which an edit has left an `include` or a directive that is switched off. */
-export function editedFor(mainFile: string): string[] {
-  const trace = new RegExp(`include ${FOLDER}/([\\w.@+=-]+)\\.conf;|#certctl ([\\w.@+=-]+): `, "g");
-  const stems = readSources(mainFile).flatMap(({ text }) =>
-    [...text.matchAll(trace)].map(([, file, mark]) => file?.replace(/=\d+$/, "") ?? mark ?? ""),
-  );
-  return [...new Set(stems)].map((stem) =>
-    stem.replace(/=([\da-f]{1,5})=/g, (_, hex: string) => String.fromCodePoint(Number.parseInt(hex, 16))),
-  );
 }
 
 /** The blanks and comment up to the end of the line. Undefined when code follows. */

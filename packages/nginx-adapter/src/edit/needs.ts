@@ -2,7 +2,6 @@ import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { dirname } from "node:path";
 import type { CertificateOutline, EditWishes, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { readOnce } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import { endingFor, toRoute } from "../challenge/route.ts";
 import type { Ending } from "../challenge/trace.ts";
@@ -19,7 +18,11 @@ import type { Destination } from "./lines.ts";
 const STOCK_PAIR = /\/ssl-cert-snakeoil\.\w+$|\/pki\/tls\/certs\/localhost\.crt$/;
 
 /** The files that the configuration has for it, or why it needs its own. Throws where no edit would help. */
-export function assessFiles(layout: Layout, certificate: CertificateOutline): TargetFile[] | CertctlError {
+export function assessFiles(
+  layout: Layout,
+  onDisk: Layout,
+  certificate: CertificateOutline,
+): TargetFile[] | CertctlError {
   let files: TargetFile[];
   try {
     files = findFiles(layout, certificate);
@@ -34,13 +37,22 @@ export function assessFiles(layout: Layout, certificate: CertificateOutline): Ta
   const conflict = (message: string) => new CertctlError("PATH_CONFLICT", message, { hint: "" });
   if (STOCK_PAIR.test(entryOf(path)))
     return conflict(`${path} is the machine's stock certificate, which other services share`);
-  const strangers = readOnce(`nginx usage ${layout.file}`, () => new UsageIndex(layout))
-    .of(certificate, files)
-    .sites.filter((names) => !names.some((name) => covers(certificate.names, name)));
+  // A site that a planned edit moves elsewhere counts too, since that edit may yet fail.
+  const strangers = [...new Set([layout, onDisk])]
+    .flatMap((each) => indexOf(each).of(certificate, files).sites)
+    .filter((names) => !names.some((name) => covers(certificate.names, name)));
   if (strangers.length === 0) return files;
   return conflict(
-    `${path} also serves ${strangers.flat().slice(0, 20).join(", ")}, which this certificate does not cover`,
+    `${path} also serves ${[...new Set(strangers.flat())].slice(0, 20).join(", ")}, which this certificate does not cover`,
   );
+}
+
+const indexes = new WeakMap<Layout, UsageIndex>();
+
+function indexOf(layout: Layout): UsageIndex {
+  const index = indexes.get(layout) ?? new UsageIndex(layout);
+  indexes.set(layout, index);
+  return index;
 }
 
 export interface RouteNeeds {

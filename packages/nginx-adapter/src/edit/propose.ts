@@ -7,6 +7,7 @@ import { sitesForNames } from "../config/match.ts";
 import type { Layout, Site } from "../config/sites.ts";
 import { filesIn } from "../placement.ts";
 import { block } from "../render.ts";
+import type { Instance } from "../server/instance.ts";
 import { Draft } from "./draft.ts";
 import { captureLines, hostOf, redirectLines, routeLines } from "./lines.ts";
 import { assessFiles, assessRoute, type RouteNeeds } from "./needs.ts";
@@ -14,14 +15,14 @@ import { Securing, sampleOf } from "./secure.ts";
 
 /** The smallest edit after which nginx validates, serves and redirects to the certificate's names. */
 export function propose(
-  layout: Layout,
+  { layout, onDisk }: Instance,
   prefix: string,
   certificate: CertificateOutline,
   dir: string | undefined,
   wishes: EditWishes,
 ): (Omit<Proposal, "placement"> & { files: TargetFile[] }) | undefined {
   const { name, names } = certificate;
-  const found = dir ? filesIn(dir) : assessFiles(layout, certificate);
+  const found = dir ? filesIn(dir) : assessFiles(layout, onDisk, certificate);
   const needs = wishes.challenges && assessRoute(layout, names, prefix, wishes.challenges);
   const fault = found instanceof CertctlError ? found : undefined;
   const lacks = [...(fault ? [fault.message] : []), ...(needs?.lacks.values() ?? [])];

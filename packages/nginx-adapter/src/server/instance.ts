@@ -19,6 +19,8 @@ const PREFIXED = /^(pid|error_log|access_log|load_module|root|alias|\w+_temp_pat
 /** One configuration, read once, and the program that runs it. */
 export interface Instance extends Subject {
   layout: Layout;
+  /** The same without the edits that are only planned. */
+  onDisk: Layout;
 }
 
 export function loadInstance(
@@ -53,7 +55,9 @@ async function readInstance(
       hint: "Give --config the file that includes it, usually nginx.conf.",
     });
   }
-  return { file, prefix, binary, directives, layout: readLayout(file, directives) };
+  const layout = readLayout(file, directives);
+  // No edit of a configuration is planned before its first reading.
+  return { file, prefix, binary, directives, layout, onDisk: factOnce(`nginx layout ${file}`, () => layout) };
 }
 
 export async function masterOf(subject: Subject): Promise<Master | undefined> {

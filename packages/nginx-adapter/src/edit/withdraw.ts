@@ -1,0 +1,80 @@
+import { basename } from "node:path";
+import type { ConfigChange } from "@certctl/core/adapter";
+import { realPath } from "@certctl/core/system";
+import { all, type Span } from "../config/directives.ts";
+import { readConfig, readSources } from "../config/read.ts";
+import { readLayout, type Site } from "../config/sites.ts";
+import { Draft, FOLDER, isAdded, nameOf, OUR_BREAK, stemOf } from "./draft.ts";
+
+const literal = (text: string) => text.replace(/[.+]/g, "\\$&");
+
+/** Takes back every edit that was made for a certificate. Our files go last. */
+export function withdraw(mainFile: string, name: string): ConfigChange[] {
+  const stem = literal(stemOf(name));
+  const file = `${FOLDER}/${stem}(?:=\\d+)?\\.conf`;
+  const include = new RegExp(`(?:\\r?\\n[ \\t]*| )?include ${file};`, "g");
+  const disabled = new RegExp(`#certctl ${stem}: (?:([^\\n]*?)${OUR_BREAK}\\r?\\n)?`, "g");
+  const handovers = handOverDefaults(mainFile, name);
+  const edited = new Map<string, ConfigChange>();
+  const ours = new Map<string, ConfigChange>();
+  for (const { path: written, text: before } of readSources(mainFile)) {
+    const path = realPath(written);
+    const kept = handovers.reduce((text, { rewrite }) => rewrite(text), before);
+    const after = kept.replace(include, "").replace(disabled, "$1");
+    if (new RegExp(`/${file}$`).test(written)) ours.set(path, { path, before });
+    else if (after !== before) edited.set(path, { path, before, after });
+  }
+  const added = [...new Set(handovers.map(({ draft }) => draft))].flatMap((draft) => draft.changes());
+  return [...added, ...edited.values(), ...ours.values()];
+}
+
+/** The certificates for which an edit has left an `include` or a directive that is switched off. */
+export function editedFor(mainFile: string): string[] {
+  const trace = new RegExp(`include ${FOLDER}/([\\w.@+=-]+)\\.conf;|#certctl ([\\w.@+=-]+): `, "g");
+  const stems = readSources(mainFile).flatMap(({ text }) =>
+    [...text.matchAll(trace)].map(([, file, mark]) => file?.replace(/=\d+$/, "") ?? mark ?? ""),
+  );
+  return [...new Set(stems)].map(nameOf);
+}
+
+/**
+ * The first edit that opens TLS ahead of a socket's default marks that block `default_server`. Later edits rely on
+ * the mark, so while one of them is still ahead, it passes to that one.
+ */
+function handOverDefaults(mainFile: string, name: string): { draft: Draft; rewrite(text: string): string }[] {
+  const { sites, sockets } = readLayout(mainFile, readConfig(mainFile));
+  const drafts = new Map<string, Draft>();
+  return sockets.flatMap((socket) => {
+    const first = sites.find((site) => site.sockets.includes(socket) && securerOf(site) !== name);
+    const heir = first && sites.indexOf(first) < sites.indexOf(socket.defaultSite) && securerOf(first);
+    if (!heir) return [];
+    const marks = all(socket.defaultSite.scopes[1], "listen").filter(
+      ({ args, span }) => args.includes("default_server") && ownerOf(span) === name,
+    );
+    const draft = drafts.get(heir) ?? new Draft(mainFile, heir);
+    drafts.set(heir, draft);
+    return marks.map(({ span: { source } }) => {
+      const [former, file] = [basename(source.path), draft.fileWith(source.text.split("\n").slice(1, -1), 2)];
+      const mark = `#certctl ${stemOf(name)}: `;
+      const lines = new RegExp(
+        `${literal(mark)}listen\\b[^;]*;[^;]*?include ${FOLDER}/${literal(former)};`,
+        "g",
+      );
+      const rename = (found: string) =>
+        found.replaceAll(mark, `#certctl ${stemOf(heir)}: `).replace(`/${former};`, `/${file};`);
+      return { draft, rewrite: (text: string) => text.replace(lines, rename) };
+    });
+  });
+}
+
+/** The certificate whose edit gave a block its TLS listeners. */
+function securerOf({ scopes: [, own] }: Site): string | undefined {
+  const listen = all(own, "listen").find(
+    ({ args }) => args.includes("ssl") && !args.includes("default_server"),
+  );
+  return listen && ownerOf(listen.span);
+}
+
+function ownerOf(span: Span): string | undefined {
+  return isAdded(span) ? nameOf(basename(span.source.path).replace(/(=\d+)?\.conf$/, "")) : undefined;
+}
