@@ -6,7 +6,7 @@ import type { Context } from "../context.ts";
 import { STANDARD_FILES } from "../deploy/files-adapter.ts";
 import { checkPair, contentFor, holdsKey } from "../deploy/material.ts";
 import { createFile, PRIVATE, PUBLIC, removeFile, settle, syncFolder } from "../store/durable.ts";
-import { fileError, unlessMissing } from "../system/failure.ts";
+import { fileError } from "../system/failure.ts";
 import { readUtf8 } from "../system/text.ts";
 import { type CertificateEntry, materialOf } from "./certificates.ts";
 
@@ -40,9 +40,14 @@ function filesOf(context: Context, entry: CertificateEntry) {
 
 function isCurrent(context: Context, entry: CertificateEntry): boolean {
   const folder = liveFolder(context, entry.id);
-  return filesOf(context, entry).every(
-    ({ name, content }) => unlessMissing(() => readUtf8(`${folder}/${name}`)) === content,
-  );
+  return filesOf(context, entry).every(({ name, content }) => {
+    try {
+      return readUtf8(`${folder}/${name}`) === content;
+    } catch {
+      // Publishing it anew mends that, or says what is in the way.
+      return false;
+    }
+  });
 }
 
 /**
