@@ -1,5 +1,5 @@
 import type { ApplyOptions, ApplyReport } from "@certctl/core/api";
-import { invalidOption } from "@certctl/core/system";
+import { invalidOption, SECOND } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 import { restrainHeap } from "../heap.ts";
@@ -8,6 +8,7 @@ import type { Output } from "../terminal/output.ts";
 import { printable } from "../terminal/text.ts";
 
 const UNLISTED_SHOWN = 10;
+const LONG_RUN = 4 * SECOND;
 const VERBS: Record<string, string> = {
   issued: "issue",
   renewed: "renew",
@@ -41,7 +42,8 @@ export function apply(program: Command): void {
           if (file === undefined)
             return output.write(await certctl.printState({ format: output.flags.json ? "json" : "yaml" }));
           output.showNames = true;
-          await restrainHeap("old");
+          // Only a run with many edits to work out grows large, and a short one would be slowed for nothing.
+          setTimeout(() => restrainHeap("old"), LONG_RUN).unref();
           const report = await certctl.apply(file, { ...flags, signal });
           for (const { name, error } of report.certificates) if (error) output.failure(error, name);
           output.result(report, () => summarise(output, report));
