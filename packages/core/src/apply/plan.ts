@@ -1,3 +1,4 @@
+import { setImmediate } from "node:timers/promises";
 import type { AppliedCertificate, ApplyOptions } from "../api/apply.ts";
 import { CertctlError } from "../api/errors.ts";
 import { type Context, isShared } from "../context.ts";
@@ -96,10 +97,13 @@ export async function makePlan(
       prunes,
     };
     const planned: Planned[] = [];
-    for (const entry of named.values())
+    for (const entry of named.values()) {
+      // Working out an edit waits for nothing, so a long plan yields now and then to let signals and timers in.
+      if (planned.length % 20 === 19) await setImmediate();
       await attempt(entry.listed, async () =>
         planned.push(await planOne(context, entry, company, { dryRun, signal })),
       );
+    }
     for (const { listed, prepared } of withoutAgreement(planned)) {
       const { request, account } = prepared.intent;
       await attempt(listed, async () => sourceOf(request).checkTerms?.(context, account));

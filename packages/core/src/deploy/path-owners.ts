@@ -1,4 +1,3 @@
-import { existsSync, realpathSync } from "node:fs";
 import { basename, dirname, join, sep } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
@@ -6,13 +5,14 @@ import type { Target } from "../model/binding.ts";
 import { casOf } from "../model/binding.ts";
 import type { FileRole } from "../seams/adapter.ts";
 import { invalidOption } from "../system/failure.ts";
+import { realPath } from "../system/real-path.ts";
 import { isCaFile } from "./material.ts";
 
 /** A path has one owner. Otherwise two certificates would overwrite each other at every pass. */
 export class PathOwners {
   readonly #owners = new Map<string, { name: string; role: FileRole; cas: string }[]>();
   readonly #folders = new Map<string, string>();
-
+  #live: string[] | undefined;
   readonly #hintFor: (owner: string) => string;
 
   constructor(hintFor = (owner: string) => `Choose another path, or first run: certctl uninstall ${owner}`) {
@@ -52,11 +52,9 @@ export class PathOwners {
     const paths = new Map(target.files.map(({ path }) => [this.#canonical(path), path]));
     if (paths.size < target.files.length)
       throw invalidOption("Two of the target's files have the same path", "Give each its own.");
-    const live = ["live", "archive"].map((folder) =>
-      this.#canonical(join(home.location, folder, "x")).slice(0, -1),
-    );
+    this.#live ??= ["live", "archive"].map((folder) => realPath(join(home.location, folder)) + sep);
     for (const [real, path] of paths) {
-      if (!live.some((folder) => real.startsWith(folder))) continue;
+      if (!this.#live.some((folder) => real.startsWith(folder))) continue;
       throw new CertctlError(
         "PATH_CONFLICT",
         `${path} is in certctl's own live${sep} folder, which cannot be rolled back`,
@@ -76,8 +74,9 @@ export class PathOwners {
   /** Records a target as it is, without asking whether it may. */
   note(name: string, target: Target): void {
     for (const { path, role } of target.files) {
-      const owners = this.#owners.get(this.#canonical(path)) ?? [];
-      this.#owners.set(this.#canonical(path), owners);
+      const key = this.#canonical(path);
+      const owners = this.#owners.get(key) ?? [];
+      this.#owners.set(key, owners);
       // Of those that share a CA file, two stand for all.
       if (owners.length < 2 && !owners.some((each) => each.name === name))
         owners.push({ name, role, cas: casOf(target).join() });
@@ -87,9 +86,7 @@ export class PathOwners {
   /** The path with its folders' links resolved, as far as they exist. */
   #canonical(path: string): string {
     const folder = dirname(path);
-    const real =
-      this.#folders.get(folder) ??
-      (existsSync(folder) ? realpathSync.native(folder) : this.#canonical(folder));
+    const real = this.#folders.get(folder) ?? realPath(folder);
     this.#folders.set(folder, real);
     return join(real, basename(path));
   }
