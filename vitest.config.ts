@@ -19,6 +19,7 @@ export default defineConfig({
     // These only catch a hang: no test asserts on speed, and a busy machine must not fail one.
     testTimeout: 120_000,
     hookTimeout: 120_000,
+    setupFiles: "test/harness/watchdog.ts",
     projects: [
       { extends: true, test: { name: "unit", include: ["packages/**/*.test.ts"] } },
       {

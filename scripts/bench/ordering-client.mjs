@@ -1,15 +1,16 @@
 // The least that an ACME client can be, so that the benchmark's processor time goes to the server.
-import { generateKeyPairSync, hash, sign } from "node:crypto";
+import { generateKeyPair, hash, sign } from "node:crypto";
 import { Agent, request } from "node:https";
 import { text } from "node:stream/consumers";
 import { setTimeout as sleep } from "node:timers/promises";
+import { promisify } from "node:util";
 
 const encode = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
 
 /** Makes an account on one connection. Resolves to a function that takes one order through to its certificate. */
 export async function orderingClient({ directory, ca, address, csr, answers }) {
   const agent = new Agent({ keepAlive: true, ca });
-  const { privateKey, publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
+  const { privateKey, publicKey } = await promisify(generateKeyPair)("ec", { namedCurve: "P-256" });
   const { crv, kty, x, y } = publicKey.export({ format: "jwk" });
   const jwk = { crv, kty, x, y };
   const thumbprint = hash("sha256", JSON.stringify(jwk), "base64url");

@@ -1,6 +1,7 @@
-import { constants, generateKeyPairSync, type KeyObject, sign, X509Certificate } from "node:crypto";
+import { constants, type KeyObject, sign, X509Certificate } from "node:crypto";
 import { afterEach, beforeAll, describe, expect, test, vi } from "vitest";
-import { csrFor, encode, jwkOf, newKey, RawClient } from "./raw-client.ts";
+import { ecKey, ed25519Key, rsaKey } from "../harness/index.ts";
+import { csrFor, encode, jwkOf, RawClient } from "./raw-client.ts";
 import { type ServedCa, serveCa } from "./served-ca.ts";
 
 let ca: ServedCa;
@@ -9,13 +10,11 @@ beforeAll(async () => {
 });
 afterEach(() => void vi.restoreAllMocks());
 
-const rsa = (modulusLength: number) => generateKeyPairSync("rsa", { modulusLength }).privateKey;
-
 describe("accounts", () => {
   test.each([
-    ["P-256", newKey],
-    ["RSA", () => rsa(2048)],
-    ["Ed25519", () => generateKeyPairSync("ed25519").privateKey],
+    ["P-256", ecKey],
+    ["RSA", () => rsaKey(2048)],
+    ["Ed25519", ed25519Key],
   ])("a %s key has one account, however often it asks at once", async (_, make) => {
     const client = new RawClient(ca, make());
     expect(await client.outcome("new-account", { onlyReturnExisting: true })).toBe("400 accountDoesNotExist");
@@ -25,7 +24,7 @@ describe("accounts", () => {
   });
 
   test("a weak key, and a private one, are refused", async () => {
-    expect(await new RawClient(ca, rsa(1024)).outcome("new-account", {})).toBe("400 badPublicKey");
+    expect(await new RawClient(ca, rsaKey(1024)).outcome("new-account", {})).toBe("400 badPublicKey");
     const client = new RawClient(ca);
     expect(await client.outcome("new-account", {}, { jwk: client.key.export({ format: "jwk" }) })).toBe(
       "400 badPublicKey",
@@ -42,10 +41,10 @@ describe("accounts", () => {
   });
 
   test("after a key change only the new key works", async () => {
-    const [client, other, next] = [await ca.account(), await ca.account(), newKey()];
+    const [client, other, next] = [await ca.account(), await ca.account(), ecKey()];
     expect((await client.changeKey(next, { account: other.kid })).outcome).toBe("400 malformed");
     expect((await client.changeKey(next, { oldKey: jwkOf(other.key) })).outcome).toBe("400 malformed");
-    expect((await client.changeKey(next, {}, { jwk: jwkOf(newKey()) })).outcome).toBe("400 malformed");
+    expect((await client.changeKey(next, {}, { jwk: jwkOf(ecKey()) })).outcome).toBe("400 malformed");
     expect((await client.changeKey(next, {}, { url: client.url("new-order") })).outcome).toBe(
       "400 malformed",
     );
@@ -110,12 +109,11 @@ describe("requests", () => {
   });
 
   test("each algorithm works with its own kind of key, and with no other", async () => {
-    const ec = (namedCurve: string) => generateKeyPairSync("ec", { namedCurve }).privateKey;
     const keys: [RegExp, KeyObject][] = [
-      [/ES256/, ec("P-256")],
-      [/ES384/, ec("P-384")],
-      [/ES512/, ec("P-521")],
-      [/[RP]S/, rsa(2048)],
+      [/ES256/, ecKey("P-256")],
+      [/ES384/, ecKey("P-384")],
+      [/ES512/, ecKey("P-521")],
+      [/[RP]S/, rsaKey(2048)],
     ];
     for (const alg of ["ES", "RS", "PS"].flatMap((family) => [256, 384, 512].map((bits) => family + bits)))
       for (const [suits, key] of keys) {
@@ -177,7 +175,7 @@ describe("EAB keys", () => {
     expect((await client.register({ ...eab, hmacKey: "A".repeat(64) })).outcome).toBe("403 unauthorized");
     expect((await client.register({ ...eab, kid: "../format" })).outcome).toBe("403 unauthorized");
     expect(
-      await client.outcome("new-account", { externalAccountBinding: client.binding(eab, newKey()) }),
+      await client.outcome("new-account", { externalAccountBinding: client.binding(eab, ecKey()) }),
     ).toBe("400 malformed");
     expect((await client.register(eab)).outcome).toBe("201");
     expect((await client.order(["a.corp.test"])).body.status).toBe("pending");

@@ -1,7 +1,8 @@
 import { connect as connectTls } from "node:tls";
 import fc from "fast-check";
 import { beforeAll, expect, test } from "vitest";
-import { type Answer, csrFor, type Json, jwkOf, jws, newKey, RawClient } from "./raw-client.ts";
+import { ecKey } from "../harness/index.ts";
+import { type Answer, csrFor, type Json, jwkOf, jws, RawClient } from "./raw-client.ts";
 import { certificateId, derOf, type ServedCa, serveCa } from "./served-ca.ts";
 
 // Each case is a sound request with one part spoilt, so that it gets past the checks before that part.
@@ -133,7 +134,7 @@ test("orders", async () => {
 
 test("a damaged CSR or certificate", async () => {
   const { finalize } = await client.ready(NAMES);
-  const csr = csrFor(NAMES, newKey());
+  const csr = csrFor(NAMES, ecKey());
   await survives(damage, (changes) => client.post(finalize, { csr: flip(csr, changes) }));
   await survives(damage, (changes) =>
     client.post("revoke-cert", { certificate: flip(derOf(chain), changes) }),

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
-import { command, freePort, serialOf } from "../harness/index.ts";
+import { command, ecKey, freePort, serialOf } from "../harness/index.ts";
 import { prepare } from "../harness/library.ts";
-import { newKey, RawClient } from "./raw-client.ts";
+import { RawClient } from "./raw-client.ts";
 import { startSites } from "./served-ca.ts";
 
 const KILL = new URL("../harness/kill.mjs", import.meta.url).href;
@@ -23,7 +23,7 @@ test("a kill before any commit loses no account, and hands out nothing that the 
       .with({ nodeArgs: ["--import", KILL], env: { TEST_KILL_AT: at?.toString() } })
       .start("ca", "serve", ...options);
     await server.waitForOutput(/Serving/);
-    const [client, next, held] = [new RawClient(endpoint), newKey(), [] as string[]];
+    const [client, next, held] = [new RawClient(endpoint), ecKey(), [] as string[]];
     const keys = [client.key, next];
     const life = async () => {
       await client.register(eab);

@@ -1,11 +1,11 @@
-import { generateKeyPairSync, X509Certificate } from "node:crypto";
+import { X509Certificate } from "node:crypto";
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { connect } from "node:tls";
 import { afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { createCaCsr, createCsr } from "../../packages/core/src/x509/csr.ts";
-import { openssl, run, scratch, serialOf, waitFor, writeFile } from "../harness/index.ts";
-import { csrFor, newKey, RawClient } from "./raw-client.ts";
+import { ecKey, openssl, rsaKey, run, scratch, serialOf, waitFor, writeFile } from "../harness/index.ts";
+import { csrFor, RawClient } from "./raw-client.ts";
 import { certificateId, derOf, type ServedCa, serveCa } from "./served-ca.ts";
 
 const [HOUR, DAY] = [3_600_000, 86_400_000];
@@ -72,20 +72,20 @@ describe("orders", () => {
   test("the CSR must have the order's names and a sound key of its own", async () => {
     const names = ["a.corp.test", "127.0.0.1"];
     const order = await client.ready(names);
-    const forged = createCsr(newKey(), [], names);
+    const forged = createCsr(ecKey(), [], names);
     forged.writeUInt8(forged.readUInt8(forged.length - 1) ^ 1, forged.length - 1);
     for (const csr of [
-      createCsr(newKey(), [], NAMES),
-      createCsr(newKey(), [], [...names, "b.corp.test"]),
-      createCsr(newKey(), [], [...names, "spiffe://corp.test/admin"]),
-      createCsr(newKey(), [["CN", "admin"]], names),
+      createCsr(ecKey(), [], NAMES),
+      createCsr(ecKey(), [], [...names, "b.corp.test"]),
+      createCsr(ecKey(), [], [...names, "spiffe://corp.test/admin"]),
+      createCsr(ecKey(), [["CN", "admin"]], names),
       createCsr(client.key, [], names),
-      createCsr(generateKeyPairSync("rsa", { modulusLength: 1024 }).privateKey, [], names),
-      createCaCsr(newKey(), [["CN", "a.corp.test"]]),
+      createCsr(rsaKey(1024), [], names),
+      createCaCsr(ecKey(), [["CN", "a.corp.test"]]),
       forged,
     ])
       expect(await client.outcome(order.finalize, { csr: csr.toString("base64url") })).toBe("400 badCSR");
-    const csr = createCsr(newKey(), [["O", "Admins"]], names).toString("base64url");
+    const csr = createCsr(ecKey(), [["O", "Admins"]], names).toString("base64url");
     const { text } = await client.post((await client.post(order.finalize, { csr })).body.certificate);
     expect(new X509Certificate(text)).toMatchObject({
       subject: "CN=a.corp.test",
@@ -144,7 +144,7 @@ describe("revocation", () => {
     signer.outcome("revoke-cert", { certificate: derOf(chain), reason });
 
   test("by the account, by the certificate's key, or by whoever proves all of its names", async () => {
-    const [key, other, names] = [newKey(), await ca.account(), ["a.corp.test", "b.corp.test"]];
+    const [key, other, names] = [ecKey(), await ca.account(), ["a.corp.test", "b.corp.test"]];
     const chains = [
       await client.obtain(names),
       await client.obtain(names, {}, key),
@@ -166,7 +166,7 @@ describe("revocation", () => {
   });
 
   test("a look-alike with the same serial and issuer revokes nothing", async () => {
-    const [chain, key] = [await client.obtain(NAMES), newKey()];
+    const [chain, key] = [await client.obtain(NAMES), ecKey()];
     const keyFile = writeFile(join(scratch(), "key.pem"), key.export({ type: "pkcs8", format: "pem" }));
     const issuer = `/${new X509Certificate(chain).issuer.replaceAll("\n", "/")}`;
     const fake = await openssl(

@@ -1,16 +1,10 @@
 // An ACME client that checks nothing, so that a test can send what no real one would.
-import {
-  createHash,
-  createHmac,
-  createPublicKey,
-  generateKeyPairSync,
-  type KeyObject,
-  sign,
-} from "node:crypto";
+import { createHash, createHmac, createPublicKey, type KeyObject, sign } from "node:crypto";
 import type { IncomingHttpHeaders } from "node:http";
 import { Agent, request } from "node:https";
 import { expect } from "vitest";
 import { createCsr } from "../../packages/core/src/x509/csr.ts";
+import { ecKey } from "../harness/keys.ts";
 
 export type Json = ReturnType<typeof JSON.parse>;
 
@@ -30,9 +24,8 @@ export interface Endpoint {
   answers: Map<string, string>;
 }
 
-export const newKey = () => generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey;
 export const encode = (value: unknown) => Buffer.from(JSON.stringify(value)).toString("base64url");
-export const csrFor = (names: string[], key = newKey()) => createCsr(key, [], names).toString("base64url");
+export const csrFor = (names: string[], key = ecKey()) => createCsr(key, [], names).toString("base64url");
 export const sha256 = (text: string) => createHash("sha256").update(text).digest();
 
 /** With its members in the order of RFC 7638. */
@@ -59,7 +52,7 @@ export class RawClient {
   readonly #nonces: string[] = [];
   readonly #agent: Agent;
 
-  constructor(server: Endpoint, key = newKey()) {
+  constructor(server: Endpoint, key = ecKey()) {
     this.server = server;
     this.key = key;
     this.#agent = new Agent({ keepAlive: true, ca: server.root });

@@ -1,9 +1,17 @@
-import { generateKeyPairSync } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import * as der from "../../packages/core/src/x509/der.ts";
-import { assertVerifies, defer, leafOf, openssl, readText, runOk, scratch } from "../harness/index.ts";
+import {
+  assertVerifies,
+  defer,
+  ed25519Key,
+  leafOf,
+  openssl,
+  readText,
+  runOk,
+  scratch,
+} from "../harness/index.ts";
 import { openCertctl } from "../harness/library.ts";
 import { file, opensslRequest, withCa } from "../harness/scenes/ca-tools.ts";
 
@@ -124,7 +132,7 @@ test("SHA-224 is read, and SHA-3 and ML-DSA are called unsupported", async () =>
 });
 
 test("a key under cfssl's label `Ed25519 PRIVATE KEY` is read", async () => {
-  const pem = generateKeyPairSync("ed25519").privateKey.export({ type: "pkcs8", format: "pem" }).toString();
+  const pem = ed25519Key().export({ type: "pkcs8", format: "pem" }).toString();
   const cert = file(await openssl("req", "-x509", "-key", file(pem), "-subj", "/CN=Root"));
   const key = file(pem.replaceAll("PRIVATE KEY", "Ed25519 PRIVATE KEY"));
   const { items, findings } = await library.inspect(cert, { key });

@@ -4,6 +4,7 @@ export * from "./certctl.ts";
 export * from "./cleanup.ts";
 export * from "./haproxy.ts";
 export * from "./judges.ts";
+export * from "./keys.ts";
 export * from "./nginx.ts";
 export * from "./pebble.ts";
 export * from "./ports.ts";

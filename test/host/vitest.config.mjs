@@ -8,5 +8,6 @@ export default defineConfig({
     // These only catch a hang.
     testTimeout: 300_000,
     hookTimeout: 300_000,
+    setupFiles: "test/harness/watchdog.ts",
   },
 });

@@ -1,7 +1,6 @@
 // The certificates that generated servers start with. OpenSSL makes each once, when it is first wanted.
-import { generateKeyPairSync } from "node:crypto";
 import { join } from "node:path";
-import { runOk, scratch, writeFile } from "../index.ts";
+import { ecKey, rsaKey, runOk, scratch, writeFile } from "../index.ts";
 import type { Existing } from "./generated-recipes.ts";
 
 export interface Pair {
@@ -9,10 +8,7 @@ export interface Pair {
   key: string;
 }
 
-const KEYS = {
-  p256: generateKeyPairSync("ec", { namedCurve: "P-256" }).privateKey,
-  rsa2048: generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey,
-};
+const KEYS = { p256: ecKey(), rsa2048: rsaKey() };
 
 // Of OpenSSL 3.0's commands, only `ca` takes dates in the past.
 const CA_CONFIG = `[ca]
