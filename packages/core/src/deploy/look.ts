@@ -2,6 +2,7 @@ import { isIP } from "node:net";
 import type { Listener } from "../seams/adapter.ts";
 import { mapLimited } from "../system/concurrency.ts";
 import { holdersOf, type ListeningSocket, listSockets, localAddressTest } from "../system/sockets.ts";
+import { parseCertificate, sharesKeyKind } from "../x509/certificate.ts";
 import { covers, kindOf } from "../x509/names.ts";
 import type { Plan } from "./plan.ts";
 import { type Client, clientFor, describeListener, probe, type Sighting } from "./probe.ts";
@@ -21,7 +22,7 @@ export interface Spot {
 
 export interface View {
   spot: Spot;
-  /** A client that is left out would see what the default one does. */
+  /** Only the default client's, where nothing answers in TLS. */
   sightings: Map<Client, Sighting>;
 }
 
@@ -95,15 +96,22 @@ function spotsOf({ usage, outline: { names }, target }: Plan, surroundings: Surr
 }
 
 /** Shakes hands at one spot as each kind of client. */
-async function lookAt(spot: Spot, { outline, expected }: Plan, seen?: Sighting): Promise<View> {
+async function lookAt(spot: Spot, plan: Plan, seen?: Sighting): Promise<View> {
   const usual = seen ?? (await probe(spot.listener));
   const sightings = new Map<Client, Sighting>([["default", usual]]);
   if ("failure" in usual && !usual.spoke) return { spot, sightings };
-  const own = clientFor(outline.keyType);
-  const getsOurs = "chain" in usual && usual.chain[0]?.equals(expected.chain[0] ?? Buffer.alloc(0));
-  for (const client of new Set<Client>(["TLS 1.2", "RSA-only", "ECDSA-only", own]))
-    if (client !== own || !getsOurs) sightings.set(client, await probe(spot.listener, client));
+  // A server that shows our kind of key to a client with a choice shows the same to one that takes no other.
+  const own = clientFor(plan.outline.keyType);
+  if ("chain" in usual && hasOurKindOfKey(usual.chain[0], plan)) sightings.set(own, usual);
+  for (const client of ["TLS 1.2", "RSA-only", "ECDSA-only", own] as const)
+    if (!sightings.has(client)) sightings.set(client, await probe(spot.listener, client));
   return { spot, sightings };
+}
+
+function hasOurKindOfKey(leaf: Buffer | undefined, { expected: { chain }, old }: Plan): boolean {
+  const [ours] = chain;
+  if (!leaf || !ours) return false;
+  return leaf.equals(ours) || (old?.der.equals(leaf) === true && sharesKeyKind(old, parseCertificate(ours)));
 }
 
 /** `seen` holds what the default client has just got, by `keyOf`, and need not be asked for again. */

@@ -3,7 +3,7 @@ import { existsSync, lstatSync, symlinkSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import type { Context } from "../context.ts";
 import type { ConfigChange, FileChange } from "../seams/adapter.ts";
-import { PRIVATE, replaceFile, temporaryName } from "../store/durable.ts";
+import { PARALLEL_WRITES, PRIVATE, replaceFile, temporaryName } from "../store/durable.ts";
 import { mapLimited } from "../system/concurrency.ts";
 import { decodeText } from "../system/text.ts";
 import { applyChanges, joinChanges, undoChanges } from "./config-files.ts";
@@ -11,9 +11,6 @@ import { digestOf } from "./installed-file.ts";
 import { isCaFile } from "./material.ts";
 import type { Plan, PlannedFile } from "./plan.ts";
 import { type Side, Swap } from "./swap.ts";
-
-/** Swaps that overlap share their waits for the disk. */
-const PARALLEL_WRITES = 16;
 
 interface Group {
   swap: Swap;

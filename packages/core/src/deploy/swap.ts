@@ -197,7 +197,7 @@ export class Swap {
 }
 
 function realFolder(path: string): string {
-  return existsSync(dirname(path)) ? realpathSync(dirname(path)) : dirname(path);
+  return existsSync(dirname(path)) ? realpathSync.native(dirname(path)) : dirname(path);
 }
 
 /** Relative, so that it also holds inside a container that mounts the folder elsewhere. */

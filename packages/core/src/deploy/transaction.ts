@@ -52,20 +52,9 @@ export class Transaction {
   }
 
   async #run(): Promise<Outcome[]> {
-    const before = await this.#server.check();
-    if (
-      before &&
-      !couldBeMended(
-        before,
-        this.#standing.map(({ target }) => target),
-      )
-    ) {
-      throw brokenConfig(this.#context, this.#target, before);
-    }
-    const surroundings = new Surroundings();
-    await mapLimited(this.#standing, PARALLEL_PROBES, async (plan) =>
-      this.#before.set(plan, await look(plan, surroundings)),
-    );
+    const [before] = await Promise.all([this.#server.check(), this.#lookBefore()]);
+    const targets = this.#standing.map(({ target }) => target);
+    if (before && !couldBeMended(before, targets)) throw brokenConfig(this.#context, this.#target, before);
 
     await this.#staging.begin();
     try {
@@ -82,6 +71,13 @@ export class Transaction {
     }
     await this.#staging.commit();
     return this.#outcomes;
+  }
+
+  async #lookBefore(): Promise<void> {
+    const surroundings = new Surroundings();
+    await mapLimited(this.#standing, PARALLEL_PROBES, async (plan) =>
+      this.#before.set(plan, await look(plan, surroundings)),
+    );
   }
 
   /** Leaves on disk only what the plans that still stand want. */

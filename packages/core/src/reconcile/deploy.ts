@@ -15,7 +15,8 @@ import { type Binding, casOf, isRemoteCa, isSameTarget, type Target } from "../m
 import type { Version } from "../model/certificate.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { describeTarget } from "../model/target-info.ts";
-import { startAll } from "../system/concurrency.ts";
+import { PARALLEL_WRITES } from "../store/durable.ts";
+import { mapLimited, startAll } from "../system/concurrency.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { MINUTE, SECOND } from "../system/time.ts";
 import { type CertificateEntry, loadCertificate, materialOf, outlineOf } from "./certificates.ts";
@@ -123,14 +124,14 @@ function deployToServer(
     await keepCrls(context, deployments).catch(() => {});
     for (const batch of batchesOf(deployments))
       outcomes.push(...(await deployBatch(context, batch, stuck, signal)));
-    for (const outcome of outcomes) {
+    await mapLimited(outcomes, PARALLEL_WRITES, async (outcome) => {
       const result = results.get(outcome.outline.name);
-      if (!result?.version) continue;
+      if (!result?.version) return;
       result.targets.push(describeTarget({ ...outcome.target, state: outcome.state }, result.version));
       await saveState(context, outcome).catch((error) => {
         result.error ??= toCertctlError(error);
       });
-    }
+    });
     return results;
   };
   return withDeployLock(context, [...members.values()].flat(), options, work, shared);

@@ -23,6 +23,9 @@ import { newOwner } from "./owner.ts";
 
 const LONGEST_PAUSE = 5000;
 
+/** Writes that overlap share their waits for the disk. */
+export const PARALLEL_WRITES = 16;
+
 /** Limits open files: the process has only so many descriptors, and a caller may start a thousand writes. */
 const whenFewAreOpen = limiter(64);
 

@@ -127,6 +127,12 @@ export function matchesKey(certificate: Certificate, privateKey: KeyObject): boo
   return own.asymmetricKeyType === privateKey.asymmetricKeyType && own.equals(createPublicKey(privateKey));
 }
 
+/** The same algorithm, and the same curve if it has one. */
+export function sharesKeyKind(one: Certificate, other: Certificate): boolean {
+  const kindOf = ({ spki }: Certificate) => der.encode(der.present(der.membersOf(der.decode(spki))[0]));
+  return kindOf(one).equals(kindOf(other));
+}
+
 export function namesAsIssuer(certificate: Certificate, issuer: Certificate): boolean {
   const fold = (subject: Subject) => formatSubject(subject).toLowerCase();
   return fold(certificate.issuer) === fold(issuer.subject);
