@@ -31,7 +31,7 @@ export async function findAwsKeys(credentials: Credentials, link: Link): Promise
     (await roleKeys(credentials, link));
   if (!keys) {
     throw link.fault(
-      "needs AWS keys, and neither a variable, a profile nor a role has any",
+      "needs AWS keys, and found none in a variable, a profile or a role",
       "Set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY in a file, and name it with --dns-credentials.",
     );
   }

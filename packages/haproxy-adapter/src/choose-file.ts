@@ -1,11 +1,11 @@
 import { basename, join } from "node:path";
 import type { CertificateOutline } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { draftAt, realPath } from "@certctl/core/system";
+import { draftAt, entryOf, realPath } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import type { Crt } from "./config/model.ts";
 import type { Inventory, Slot } from "./inventory.ts";
-import { byBytes, entryPath, statOf } from "./paths.ts";
+import { byBytes, statOf } from "./paths.ts";
 import { familyOf } from "./pem-file.ts";
 
 const MAX_LISTED = 20;
@@ -48,7 +48,7 @@ export function chooseFile(inventory: Inventory, certificate: CertificateOutline
   // What is left rests on there being no better place, which holds only if we have seen every place.
   if (unresolved.length === 0) {
     const [directory, ...otherDirectories] = directories;
-    const [sole, ...others] = distinct(slots, entryPath);
+    const [sole, ...others] = distinct(slots, entryOf);
     const path =
       only(vacant) ?? (directory && !otherDirectories[0] && newFile(inventory, directory, certificate));
     if (path) return path;
@@ -75,7 +75,7 @@ function theOnly(
   certificate: CertificateOutline,
   candidates: Slot[],
 ): string | undefined {
-  const files = distinct(candidates, entryPath);
+  const files = distinct(candidates, entryOf);
   const [slot, ...others] = files;
   if (!slot) return undefined;
   if (others.length > 0) {

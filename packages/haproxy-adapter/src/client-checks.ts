@@ -1,9 +1,9 @@
 import { dirname } from "node:path";
 import type { TargetFile, Usage } from "@certctl/core/adapter";
-import { realPath } from "@certctl/core/system";
+import { entryOf, realPath } from "@certctl/core/system";
 import type { Bind, ClientOptions, Crt } from "./config/model.ts";
 import { type Inventory, isTrustedFromDirectory, type Slot } from "./inventory.ts";
-import { entryPath, filesIn, statOf } from "./paths.ts";
+import { filesIn, statOf } from "./paths.ts";
 import { quote } from "./render.ts";
 
 /** How a bind verifies the clients that are shown one of its certificates. */
@@ -58,8 +58,8 @@ export class ClientChecks {
 
 /** Whether what an option names is this file, a link to it, or a directory that holds either. */
 function leadsTo(named: string, path: string): boolean {
-  const entry = entryPath(path);
-  const isIt = (each: string) => entryPath(each) === entry || realPath(each) === realPath(path);
+  const entry = entryOf(path);
+  const isIt = (each: string) => entryOf(each) === entry || realPath(each) === realPath(path);
   if (!statOf(named)?.isDirectory()) return isIt(named);
   if (realPath(named) === dirname(entry) && isTrustedFromDirectory(entry)) return true;
   return filesIn(named).filter(isTrustedFromDirectory).some(isIt);

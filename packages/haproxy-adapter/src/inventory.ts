@@ -1,7 +1,7 @@
 import { basename, dirname, extname, join } from "node:path";
-import { factOnce, readOnce, realPath } from "@certctl/core/system";
+import { entryOf, factOnce, readOnce, realPath } from "@certctl/core/system";
 import type { Bind, Config, Crt, KeyFileRule } from "./config/model.ts";
-import { byBytes, entryPath, filesIn, statOf } from "./paths.ts";
+import { byBytes, filesIn, statOf } from "./paths.ts";
 import { type Identity, identify, readPem } from "./pem-file.ts";
 
 /** One certificate file, and the `crt` through which HAProxy comes to load it. */
@@ -48,9 +48,9 @@ export class Inventory {
       const slots = slotsFor(crt);
       this.#slots.set(crt, slots);
       append(this.#directories, realPath(crt.path), crt);
-      if (crt.isBundle) append(this.#bundles, entryPath(crt.path), crt);
+      if (crt.isBundle) append(this.#bundles, entryOf(crt.path), crt);
       for (const slot of slots) {
-        for (const path of new Set([entryPath(slot.path), realPath(slot.path)]))
+        for (const path of new Set([entryOf(slot.path), realPath(slot.path)]))
           append(this.#byPath, path, slot);
       }
     }
@@ -62,7 +62,7 @@ export class Inventory {
 
   /** Every way in which this file is loaded, or will be once it exists. */
   loading(path: string): Slot[] {
-    const entry = entryPath(path);
+    const entry = entryOf(path);
     const present = this.#byPath.get(entry) ?? [];
     const directories = isLoadedFromDirectory(entry) ? (this.#directories.get(dirname(entry)) ?? []) : [];
     const extension = extname(entry);
@@ -78,9 +78,7 @@ export class Inventory {
 
   /** The files of a bundle that HAProxy would stop loading if there were a file at this path. */
   hiddenBy(path: string): Slot[] {
-    return this.slotsOf(this.#bundles.get(entryPath(path)) ?? []).filter(
-      (slot) => slot.path !== slot.crt.path,
-    );
+    return this.slotsOf(this.#bundles.get(entryOf(path)) ?? []).filter((slot) => slot.path !== slot.crt.path);
   }
 
   /** Whether this file is loaded as CA certificates or CRLs, or will be once it exists. */
@@ -91,9 +89,9 @@ export class Inventory {
           each,
           ...(statOf(each)?.isDirectory() ? filesIn(each).filter(isTrustedFromDirectory) : []),
         ])
-        .flatMap((each) => [entryPath(each), realPath(each)]),
+        .flatMap((each) => [entryOf(each), realPath(each)]),
     );
-    const entry = entryPath(path);
+    const entry = entryOf(path);
     return this.#trusted.has(entry) || (isTrustedFromDirectory(entry) && this.#trusted.has(dirname(entry)));
   }
 

@@ -1,6 +1,6 @@
 import { readdirSync, type Stats, statSync } from "node:fs";
-import { basename, dirname, join } from "node:path";
-import { factOnce, fileError, realPath, unlessMissing } from "@certctl/core/system";
+import { join } from "node:path";
+import { factOnce, fileError, unlessMissing } from "@certctl/core/system";
 
 /** Undefined for whatever cannot be looked at. `haproxy -c` is the one to complain of that. */
 export function statOf(path: string): Stats | undefined {
@@ -11,11 +11,6 @@ export function statOf(path: string): Stats | undefined {
       return undefined;
     }
   });
-}
-
-/** The directory entry that a path names, which is what a rename replaces. */
-export function entryPath(path: string): string {
-  return factOnce(`entry ${path}`, () => join(realPath(dirname(path)), basename(path)));
 }
 
 /** The order in which HAProxy reads a folder. */

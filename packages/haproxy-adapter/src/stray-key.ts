@@ -1,7 +1,6 @@
 import type { TargetFile } from "@certctl/core/adapter";
-import { realPath } from "@certctl/core/system";
+import { entryOf, realPath } from "@certctl/core/system";
 import type { Slot } from "./inventory.ts";
-import { entryPath } from "./paths.ts";
 import { keyFileFor } from "./pem-file.ts";
 
 /** A line that loads our certificate, but would not find the key that we write. */
@@ -13,10 +12,9 @@ export interface StrayKey {
 
 export function findStrayKey(slots: Slot[], files: readonly TargetFile[]): StrayKey | undefined {
   const written = files.flatMap(({ path, role }) =>
-    role === "key" || role === "combined" ? entryPath(path) : [],
+    role === "key" || role === "combined" ? entryOf(path) : [],
   );
-  const isWritten = (path: string) =>
-    [entryPath(path), realPath(path)].some((each) => written.includes(each));
+  const isWritten = (path: string) => [entryOf(path), realPath(path)].some((each) => written.includes(each));
   // HAProxy loads each name once. A `key` option on any of its lines decides, or else its first line.
   const withOption = new Set(slots.flatMap(({ name, crt }) => (crt.keyPath ? name : [])));
   const firsts = new Map(slots.toReversed().map((slot) => [slot.name, slot]));

@@ -3,12 +3,12 @@ import { join } from "node:path";
 import type { CertificateOutline, TargetFile } from "@certctl/core/adapter";
 import type { KeyType } from "@certctl/core/api";
 import { CertctlError } from "@certctl/core/api";
-import { readOnce } from "@certctl/core/system";
+import { entryOf, readOnce } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import { algorithmFor, algorithmIn, matchedPairs } from "./config/certificates.ts";
 import { all } from "./config/directives.ts";
 import { sitesForNames } from "./config/match.ts";
-import { entriesBehind, entryOf } from "./config/paths.ts";
+import { entriesBehind } from "./config/paths.ts";
 import { hostNames, isCatchAll } from "./config/server-names.ts";
 import {
   describeFile,

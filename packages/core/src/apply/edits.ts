@@ -1,6 +1,6 @@
 import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import { ConfigEdit } from "../deploy/config-edit.ts";
+import { type ConfigEdit, whileEdited } from "../deploy/config-edit.ts";
 import { joinChanges } from "../deploy/config-files.ts";
 import { withDeployLock } from "../deploy/locks.ts";
 import { serverKey } from "../deploy/survey.ts";
@@ -67,22 +67,17 @@ export class SharedRoutes {
     });
   }
 
+  /** A server that refuses its routes stops only its own orders. */
   #holding<T>({ target, names, changes }: Routes, work: () => Promise<T>): Promise<T> {
-    const context = this.#context;
-    const edit = new ConfigEdit(context, target, changes);
-    return context.home.withLock(edit.id, async () => {
-      try {
-        await withDeployLock(context, [target], {}, () => edit.apply());
-      } catch (error) {
-        this.#refuse(names, error);
-        return work();
-      }
-      try {
-        return await work();
-      } finally {
-        await withDeployLock(context, [target], {}, () => edit.undoFiles());
-        this.#stale.push([target, edit]);
-      }
+    let working: Promise<T> | undefined;
+    const undo = async (edit: ConfigEdit) => {
+      await edit.undoFiles();
+      this.#stale.push([target, edit]);
+    };
+    return whileEdited(this.#context, target, changes, () => (working = work()), undo).catch((error) => {
+      if (working) throw error;
+      this.#refuse(names, error);
+      return work();
     });
   }
 

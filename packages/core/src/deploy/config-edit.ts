@@ -6,6 +6,7 @@ import type { Target } from "../model/binding.ts";
 import type { ConfigChange } from "../seams/adapter.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { applyChanges, undoChanges } from "./config-files.ts";
+import { withDeployLock } from "./locks.ts";
 import { activate, isStopped, openServer } from "./survey.ts";
 
 /**
@@ -57,6 +58,25 @@ export class ConfigEdit {
   reloadRestored(): Promise<void> {
     return reloadRestored(this.#context, this.#target, this.#changes);
   }
+}
+
+/** Has an edit live for as long as `work` takes. Unlike the methods above, it takes the locks itself. */
+export function whileEdited<T>(
+  context: Context,
+  target: Target,
+  changes: ConfigChange[],
+  work: () => Promise<T>,
+  undo = (edit: ConfigEdit) => edit.undo(),
+): Promise<T> {
+  const edit = new ConfigEdit(context, target, changes);
+  return context.home.withLock(edit.id, async () => {
+    await withDeployLock(context, [target], {}, () => edit.apply());
+    try {
+      return await work();
+    } finally {
+      await withDeployLock(context, [target], {}, () => undo(edit));
+    }
+  });
 }
 
 async function reloadEdited(

@@ -25,8 +25,8 @@ export {
   readProc,
 } from "../system/process-table.ts";
 export { factOnce, readOnce } from "../system/readings.ts";
-export { realPath } from "../system/real-path.ts";
+export { entryOf, realPath } from "../system/real-path.ts";
 export { listSockets } from "../system/sockets.ts";
-export { decodeText } from "../system/text.ts";
+export { decodeText, toBytes } from "../system/text.ts";
 export { describeDuration, describeTime, MINUTE, SECOND, sleep, steadyNow, waitFor } from "../system/time.ts";
 export { VERSION } from "../system/version.ts";

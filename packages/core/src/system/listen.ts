@@ -47,7 +47,7 @@ export async function listen(
   return server;
 }
 
-/** Has any kind of server listen, or says why it cannot. `waysOut` is the hint for that. */
+/** Has a server of whatever kind listen, or says why it cannot. `waysOut` is the hint for that. */
 export async function bindPort(
   server: NetServer,
   { host, port }: { host?: string; port: number },

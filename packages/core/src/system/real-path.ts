@@ -12,3 +12,8 @@ export function realPath(path: string): string {
     }
   });
 }
+
+/** One spelling for the folder entry at `path`, which a rename replaces. It may itself be a link or missing. */
+export function entryOf(path: string): string {
+  return factOnce(`entry ${path}`, () => join(realPath(dirname(path)), basename(path)));
+}

@@ -17,6 +17,11 @@ export function decodeText(input: Uint8Array | string): string {
   return text.replaceAll("\ufeff", "").replace(/\r+\n?/g, "\n");
 }
 
+/** A character for each byte, as a configuration is held while it is edited, whatever its encoding. */
+export function toBytes(text: string): string {
+  return Buffer.from(text).toString("latin1");
+}
+
 function decodeBytes(bytes: Buffer): string {
   const [first, second] = bytes;
   const even = () => bytes.subarray(0, bytes.length & ~1);

@@ -1,4 +1,4 @@
-import { createPublicKey, generateKeyPair, type KeyObject } from "node:crypto";
+import { createPrivateKey, createPublicKey, generateKeyPair, type KeyObject } from "node:crypto";
 import { promisify } from "node:util";
 import type { KeyType } from "../api/key-type.ts";
 import { invalidOption } from "../system/failure.ts";
@@ -98,6 +98,18 @@ export function publicKeyOf({ spki }: { spki: Buffer }): KeyObject {
     return createPublicKey({ key: { kty: "EC", crv: "P-256", x, y }, format: "jwk" });
   }
   return wellFormed(loadingKey(spki, () => createPublicKey({ key: spki, format: "der", type: "spki" })));
+}
+
+/** A P-256 key in PKCS#8, as we and OpenSSL write it: the scalar, then the point's x and y (RFC 5915 §3). */
+const P256_PKCS8 =
+  /^308187020100301306072a8648ce3d020106082a8648ce3d030107046d306b0201010420(.{64})a14403420004(.{64})(.{64})$/;
+
+/** The same short cut for a private key. Undefined for every other kind or layout. */
+export function p256FromPkcs8(bytes: Buffer): KeyObject | undefined {
+  const parts = P256_PKCS8.exec(bytes.toString("hex"))?.slice(1);
+  if (!parts) return undefined;
+  const [d, x, y] = parts.map((hex) => Buffer.from(hex, "hex").toString("base64url"));
+  return createPrivateKey({ key: { kty: "EC", crv: "P-256", d, x, y }, format: "jwk" });
 }
 
 /**

@@ -6,6 +6,8 @@ import { type Environment, runWith } from "./environment.ts";
 import { isKnown, splitWords, valuesOf } from "./words.ts";
 
 export const MAX_FILE_BYTES = 32 * 1024 * 1024;
+/** The most that HAProxy takes on a line. */
+export const MAX_WORDS = 64;
 const MAX_LINE_LENGTH = 1024 * 1024;
 const MAX_NESTING = 100;
 const MAX_CONDITIONS = 500;

@@ -1,11 +1,11 @@
 // The conditions that certctl writes. They are inline, so that no ACL of the user's is extended by accident.
 import { isIPv6 } from "node:net";
 import { CHALLENGE_PATH } from "../config/condition.ts";
-import type { Line } from "../config/lines.ts";
+import { type Line, MAX_WORDS } from "../config/lines.ts";
 import type { Draft } from "./draft.ts";
 
-/** HAProxy takes 64 words on a line. */
-const NAMES_PER_LINE = 30;
+/** The rest of a line's words are for its action and its other conditions. */
+const NAMES_PER_LINE = MAX_WORDS / 2 - 2;
 const HOST = "hdr(host),field(1,:)";
 
 export const IS_CHALLENGE = `{ path_beg ${CHALLENGE_PATH} }`;

@@ -8,9 +8,9 @@ import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import type { ConfigChange } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { draftAt, realPath } from "@certctl/core/system";
+import { draftAt, realPath, toBytes } from "@certctl/core/system";
 import { placeOf } from "../config/lines.ts";
-import { asBytes, readBytes } from "./bytes.ts";
+import { readBytes } from "./bytes.ts";
 import { escapeOwner, type MarkedLine, unescapeText } from "./marked-line.ts";
 
 /** Owns the words `crt-list FILE` for as long as the list has an entry. No certificate has this name. */
@@ -114,7 +114,7 @@ function ownerIn(line = ""): string | undefined {
 
 /** A crt-list has no quoting. */
 function plain(path: string): string {
-  if (!/[\s[\]#"'\\$\p{Cc}]/u.test(path)) return asBytes(path);
+  if (!/[\s[\]#"'\\$\p{Cc}]/u.test(path)) return toBytes(path);
   throw new CertctlError(
     "CONFIG_UNCLEAR",
     `HAProxy's bind line is full, and a crt-list cannot be used with the path ${JSON.stringify(path)}`,

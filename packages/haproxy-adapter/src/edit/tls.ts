@@ -1,9 +1,9 @@
 import { CertctlError } from "@certctl/core/api";
+import { toBytes } from "@certctl/core/system";
 import { isDatagram } from "../config/address.ts";
 import { applies, testsOf } from "../config/condition.ts";
-import { type Line, linesOf, placeOf, type Section } from "../config/lines.ts";
+import { type Line, linesOf, MAX_WORDS, placeOf, type Section } from "../config/lines.ts";
 import { quote } from "../render.ts";
-import { asBytes } from "./bytes.ts";
 import { exempt, isExempted } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
 import { proxiesOf, type Socket, sharesAddress } from "./frontends.ts";
@@ -14,7 +14,6 @@ import { redirectsOf, redirectsToHttps } from "./trace.ts";
 const NOT_MIRRORED = ["name", "id", "guid-prefix", "proto"];
 const IS_TLS = "{ ssl_fc }";
 const HTTPS_PORT = 443;
-const MAX_WORDS = 64;
 
 /** The TLS sockets on which the visitors of a site would look for it. Empty when it needs its own. */
 export function tlsSocketsFor(site: Socket[], sockets: Socket[], httpsPort: number): Socket[] {
@@ -129,5 +128,5 @@ function withPort(address: string, port: number): string {
 
 /** The words that load a file, as an edit writes them. */
 export function crt(pem: string): string {
-  return asBytes(`crt ${quote(pem)}`);
+  return toBytes(`crt ${quote(pem)}`);
 }

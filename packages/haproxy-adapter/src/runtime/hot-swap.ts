@@ -1,8 +1,9 @@
 import { basename, dirname, isAbsolute, normalize } from "node:path";
 import type { FileChange } from "@certctl/core/adapter";
+import { entryOf } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import type { Inventory, Slot } from "../inventory.ts";
-import { entryPath, statOf } from "../paths.ts";
+import { statOf } from "../paths.ts";
 import { identify, keyFileFor, readPem } from "../pem-file.ts";
 import { isDeclaredDefault } from "../selection.ts";
 import { holdsCertificate } from "../usage.ts";
@@ -125,11 +126,11 @@ export class HotSwap {
 
   /** The names under which the running process has loaded this file. */
   async #running(path: string, slots: Slot[]): Promise<string[]> {
-    const entry = entryPath(path);
+    const entry = entryOf(path);
     return (await this.#list("cert")).filter(
       (name) =>
         slots.some((slot) => sameName(name, slot.name)) ||
-        (isAbsolute(name) && basename(name) === basename(entry) && entryPath(name) === entry),
+        (isAbsolute(name) && basename(name) === basename(entry) && entryOf(name) === entry),
     );
   }
 

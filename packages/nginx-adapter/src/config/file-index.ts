@@ -1,4 +1,5 @@
-import { entriesBehind, entryOf } from "./paths.ts";
+import { entryOf } from "@certctl/core/system";
+import { entriesBehind } from "./paths.ts";
 import type { FileReference } from "./sites.ts";
 
 /** Finds what uses a file, by whichever links the configuration reaches it. */

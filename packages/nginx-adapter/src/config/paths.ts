@@ -1,6 +1,6 @@
 import { lstatSync, readlinkSync, type Stats, statSync } from "node:fs";
-import { basename, dirname, isAbsolute, join, resolve } from "node:path";
-import { factOnce, realPath } from "@certctl/core/system";
+import { dirname, isAbsolute, join, resolve } from "node:path";
+import { entryOf, realPath } from "@certctl/core/system";
 
 const MAX_LINKS = 40;
 
@@ -9,11 +9,6 @@ export function resolvePath(base: string, path: string): string {
   const whole = isAbsolute(path) ? path : `${base}/${path}`;
   const [, upward, rest = ""] = /^(.*\/\.\.)\/(.*)$/s.exec(whole) ?? [];
   return upward ? join(realPath(upward), rest) : resolve(whole);
-}
-
-/** One spelling for the folder entry at `path`, which may itself be a link or missing. */
-export function entryOf(path: string): string {
-  return factOnce(`entry ${path}`, () => join(realPath(dirname(path)), basename(path)));
 }
 
 /** Every folder entry that opening `path` goes through. Replacing any of them changes what is read. */

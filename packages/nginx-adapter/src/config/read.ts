@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import { draftAt, factOnce, fileError } from "@certctl/core/system";
+import { draftAt, factOnce, fileError, toBytes } from "@certctl/core/system";
 import type { Directive, Source, Span } from "./directives.ts";
 import { expandGlob, isGlob } from "./glob.ts";
 import { brokenConfig, readStatements, type Statement } from "./statements.ts";
@@ -16,7 +16,6 @@ const MAX_DEPTH = 100;
 /** Blocks of data. They can be huge, so their entries are left to `readTable`. */
 const TABLES = new Set(["map", "geo", "types", "split_clients", "charset_map"]);
 
-export const toBytes = (text: string) => Buffer.from(text).toString("latin1");
 const fromBytes = (bytes: string) =>
   /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, "latin1").toString() : bytes;
 

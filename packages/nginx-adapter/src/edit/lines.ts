@@ -1,10 +1,9 @@
 import { isIP } from "node:net";
 import type { CertificatePaths } from "@certctl/core/adapter";
-import { formatAddress } from "@certctl/core/system";
+import { formatAddress, toBytes } from "@certctl/core/system";
 import { CHALLENGE_FOLDER } from "../challenge/trace.ts";
 import { hasChallengeLocation } from "../challenge/walk.ts";
 import { inherited } from "../config/directives.ts";
-import { toBytes } from "../config/read.ts";
 import { isOn, type Site } from "../config/sites.ts";
 import { block, quote } from "../render.ts";
 

@@ -1,11 +1,11 @@
 import type { CertificatePaths } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
+import { entryOf } from "@certctl/core/system";
 import { covers, kindOf, serverNameFor } from "@certctl/core/x509";
 import { portOf, requestFor, sitesFor, socketsFor } from "../challenge/route.ts";
 import { type Request, walk } from "../challenge/walk.ts";
 import { all, type Directive, textOf } from "../config/directives.ts";
 import { hostsUnder, sitesForNames } from "../config/match.ts";
-import { entryOf } from "../config/paths.ts";
 import { hostNames, isCatchAll } from "../config/server-names.ts";
 import { describeSite, type Layout, type Site, type Socket, servesTls, sitesNamed } from "../config/sites.ts";
 import { block } from "../render.ts";

@@ -7,7 +7,6 @@ import type { Context } from "../../context.ts";
 import { adapterFor, serverLabel } from "../../context.ts";
 import { ConfigEdit } from "../../deploy/config-edit.ts";
 import { objectionTo } from "../../deploy/config-files.ts";
-import { withDeployLock } from "../../deploy/locks.ts";
 import { renderPatch } from "../../deploy/patch.ts";
 import { acceptsConnections } from "../../deploy/probe.ts";
 import type { Target } from "../../model/binding.ts";
@@ -121,28 +120,6 @@ export function withEditLock<T>(
   const onWait = () =>
     context.emit({ type: "progress", message: "Waiting for another certctl that is editing" });
   return mayEdit ? context.home.withLock("edit", work, { signal, onWait }) : work();
-}
-
-/**
- * The challenge needs the route before there is a certificate to deploy. So it is added alone for as long as
- * `work` takes, and for good only with the rest of the edit, inside the deploy.
- */
-export function withTemporaryRoute<T>(
-  context: Context,
-  target: Target,
-  { routeChanges }: Proposal,
-  work: () => Promise<T>,
-): Promise<T> {
-  if (!routeChanges) return work();
-  const edit = new ConfigEdit(context, target, routeChanges);
-  return context.home.withLock(edit.id, async () => {
-    await withDeployLock(context, [target], {}, () => edit.apply());
-    try {
-      return await work();
-    } finally {
-      await withDeployLock(context, [target], {}, () => edit.undo());
-    }
-  });
 }
 
 /** Takes our lines out of a server's configuration, and says which files held any. The caller holds the deploy lock. */

@@ -4,13 +4,13 @@ import { CertctlError } from "../../api/errors.ts";
 import type { InstallOptions } from "../../api/targets.ts";
 import type { Context } from "../../context.ts";
 import { adapterFor, serverLabel } from "../../context.ts";
+import { whileEdited } from "../../deploy/config-edit.ts";
 import { withDeployLock } from "../../deploy/locks.ts";
 import { isBare, placePlaceholders, removePlaceholder } from "../../deploy/placeholder.ts";
 import { checkSolverFits, parseSolver, toValidation } from "../../issuers/acme/options.ts";
 import { type SolverSettings, type Target, type Validation, validationSchema } from "../../model/binding.ts";
 import { caFilesFor } from "../../reconcile/deploy.ts";
 import type { CertificateOutline } from "../../seams/adapter.ts";
-import { withTemporaryRoute } from "./edits.ts";
 import type { Prepared } from "./targets.ts";
 
 /**
@@ -177,9 +177,13 @@ export async function throughServers<T>(
     }
     if (stopped && !preHook) throw notRunning(serverLabel(context, target), lacksFiles && dryRun);
   }
-  const [edit] = targets.edits;
+  // The challenge needs its route before there is a certificate to deploy. So that is added alone for the
+  // order, and for good only with the rest of the edit, inside the deploy.
+  const [server, edit] = hasRoutes ? [] : ([...targets.edits][0] ?? []);
   try {
-    return await (edit && !hasRoutes ? withTemporaryRoute(context, ...edit, order) : order());
+    return await (server && edit?.routeChanges
+      ? whileEdited(context, server, edit.routeChanges, order)
+      : order());
   } catch (error) {
     for (const target of standIns)
       await withDeployLock(context, [target], {}, async () =>
