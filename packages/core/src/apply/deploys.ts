@@ -75,7 +75,12 @@ async function together(
       editors.length < entries.filter(isEditor).length
         ? await editsAfresh(editors)
         : new Map(editors.map(({ name, job }) => [name, job.edits]));
-    const jobs = ready.map(({ name }) => ({ name, deployOnly: true, edits: edits.get(name) }));
+    const jobs = ready.map(({ name, prepared: { stored } }) => ({
+      name,
+      stored,
+      deployOnly: true,
+      edits: edits.get(name),
+    }));
     for (const deployed of await reconcile(context, jobs, { signal })) {
       const { name, targets } = deployed;
       const { action, error = deployed.error } = results.get(name) ?? deployed;

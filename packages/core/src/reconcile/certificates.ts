@@ -35,8 +35,12 @@ export function spellings(given: string): string[] {
   }
 }
 
-export async function loadCertificate(context: Context, name: string): Promise<CertificateEntry> {
-  const entry = await context.records.certificates.get(name);
+export async function loadCertificate(
+  context: Context,
+  name: string,
+  known?: CertificateEntry,
+): Promise<CertificateEntry> {
+  const entry = await context.records.certificates.get(name, known);
   if (entry) return entry;
   throw new CertctlError(
     "NOT_FOUND",

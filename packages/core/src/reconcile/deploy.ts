@@ -108,7 +108,7 @@ function deployToServer(
     // Read under the lock, so that a slower run never deploys an older version over a newer one.
     for (const { job } of members.keys()) {
       try {
-        const entry = await loadCertificate(context, job.name);
+        const entry = await loadCertificate(context, job.name, job.stored);
         results.set(job.name, { targets: [], version: currentVersion(entry.data) });
         for (const each of await deploymentsOf(context, entry, (target) => serverKey(target) === key)) {
           const edit = [...(job.edits ?? [])].find(([target]) => isSameTarget(target, each.target))?.[1]
@@ -145,7 +145,7 @@ function sharedPaths({ targets }: Binding): string[] {
 
 /**
  * Calls that overlap have each found a path free before either recorded it. Whoever notices first gives way,
- * and its target is forgotten, as any refused target is.
+ * and its target is forgotten, as every refused target is.
  */
 async function refuseConflicts(
   context: Context,

@@ -26,6 +26,8 @@ export interface Intent extends Terms {
 export interface Job {
   name: string;
   intent?: Intent;
+  /** Its record, if the caller has read it. That spares parsing it again, unless it has changed. */
+  stored?: CertificateEntry;
   force?: boolean;
   /** A person asked for this one, so our own back-off does not apply. */
   urgent?: boolean;

@@ -36,7 +36,7 @@ export const LOCK_PATIENCE = 15 * SECOND;
 /** Most jobs have nothing to obtain, and find that out here without a lock or a write. */
 export async function idleStep(context: Context, job: Job): Promise<Step | undefined> {
   if (job.intent || (!job.deployOnly && (job.force || job.urgent))) return undefined;
-  const entry = await loadCertificate(context, job.name);
+  const entry = await loadCertificate(context, job.name, job.stored);
   const version = currentVersion(entry.data);
   const isBackingOff = entry.data.backoff !== undefined && !version.revokedAt;
   return job.deployOnly || !(isDue(version) || wantsAdvice(version) || isBackingOff)

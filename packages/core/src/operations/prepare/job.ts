@@ -5,7 +5,7 @@ import { parseFallback, parseSetup } from "../../issuers/acme/options.ts";
 import { sourceOf } from "../../issuers/kinds.ts";
 import { type Binding, withTargets } from "../../model/binding.ts";
 import type { Request, Terms } from "../../model/certificate.ts";
-import { type CertificateEntry, outlineOf } from "../../reconcile/certificates.ts";
+import { outlineOf } from "../../reconcile/certificates.ts";
 import type { Intent, Job } from "../../reconcile/job.ts";
 import { expectsNoChallenge } from "./no-challenge.ts";
 import { checkReplacement, parseRequest } from "./request.ts";
@@ -32,8 +32,6 @@ export function targetsOf({
 export interface PreparedJob extends Job {
   intent: Intent;
   targets: Prepared;
-  /** The certificate's record, as it was read for these checks. */
-  stored?: CertificateEntry;
 }
 
 interface Extras {
