@@ -106,14 +106,11 @@ function redirectsFor(layout: Layout, { served }: Securing): Map<Site, string[]>
     const ports = [...new Set(sockets.flatMap((socket) => portOf(socket) ?? []))];
     const lacking = [...served].filter(([name, secure]) => {
       const request = { scheme: "http", host: sampleOf(name), port: ports[0] ?? 80 };
+      if (!names.includes(name) || walk(site, request, "/").interception?.target?.protocol === "https:")
+        return false;
       const back = walk(secure.site, { ...request, scheme: "https", port: secure.port }, "/").interception
         ?.target;
-      const isRedirected = walk(site, request, "/").interception?.target?.protocol === "https:";
-      return (
-        names.includes(name) &&
-        !isRedirected &&
-        !(back?.protocol === "http:" && back.hostname === request.host)
-      );
+      return !(back?.protocol === "http:" && back.hostname === request.host);
     });
     if (lacking[0] && ports.length > 0)
       redirects.set(
