@@ -125,9 +125,10 @@ test("nginx's lines under a former name are named, and found without --config", 
   expect(await apply(names)).toMatchObject(ended(0));
   expect(await apply(names.toReversed())).toMatchObject(ended(0, hint));
   const uninstall = (name: string) => certctl.run("uninstall", name, "nginx", "--edit-config");
-  expect(await uninstall("two.test")).toMatchObject(
-    ended(0, /certctl install www.two.test nginx --edit-config/),
-  );
+  expect(await uninstall("two.test")).toMatchObject(ended(1, /no longer serve www.two.test/));
+  expect((await handshake(httpsPort)).serial).toBe(serialOf(certctl.live("www.two.test").cert));
+  await certctl.ok("uninstall", "www.two.test", "nginx");
+  await certctl.ok("uninstall", "two.test", "nginx", "--edit-config", "--config", nginx.config);
   expect(readText(nginx.config)).toBe(before);
   await expect(handshake(httpsPort)).rejects.toThrow(/ECONNREFUSED/);
 

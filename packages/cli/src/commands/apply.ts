@@ -68,7 +68,9 @@ function summarise(output: Output, { ok, changed, dryRun, certificates, unlisted
     output.note(`Not in the file, and kept${ok ? " without --prune" : ""}: ${shown.join(", ")}${more}`);
   }
   const counts = new Map<string, number>();
-  for (const { action } of certificates) counts.set(action, (counts.get(action) ?? 0) + 1);
+  // One that was issued and then rolled back has failed.
+  for (const outcome of certificates.map(({ ok, action }) => (ok ? action : "failed")))
+    counts.set(outcome, (counts.get(outcome) ?? 0) + 1);
   const tally = [...counts]
     .map(([action, count]) => `${count} ${dryRun && VERBS[action] ? `to ${VERBS[action]}` : action}`)
     .join(", ");

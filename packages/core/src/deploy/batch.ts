@@ -157,7 +157,7 @@ async function observe(
   const ports = isUnasked ? (usage.neighbours ?? []) : usage.listeners;
   const isStill = (Boolean(fault) || isUnasked) && (await isStopped(server, target, ports));
   if (fault && !isStill)
-    return { plan, drift: `${label} ${fault.message}`, hint: fault.hint, servedNotAfter };
+    return { plan, drift: `${label} ${fault.message}`, hint: fault.hint ?? usage.hint, servedNotAfter };
 
   // The server's own check is slow on a large configuration, so there it goes with one certificate's daily look.
   const isChecked = !isUsual || (speaksForServer && !glance);

@@ -138,7 +138,9 @@ export function checkSites(
     "PATH_CONFLICT",
     `${target.files[0]?.path} also serves ${[...new Set(lost)].join(", ")}, which this certificate does not cover`,
     {
-      hint: "Add those names to this certificate, give their site files of its own, or take them out of the configuration.",
+      hint: isNew
+        ? "Add those names to this certificate, give their site files of its own, or take them out of the configuration."
+        : "Keep those names in this certificate. Or first give them one of their own with `certctl issue NAME ... --edit-config`, or take them out of the configuration.",
     },
   );
 }

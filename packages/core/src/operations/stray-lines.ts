@@ -30,17 +30,13 @@ export async function namesIn(context: Context, target: Target): Promise<string[
   return (await adapter.editedFor?.(target.server).catch(() => undefined)) ?? [];
 }
 
-/** What `install` and `uninstall` need in order to edit this target's server. */
-export function editArguments(name: string, { type, server }: Target): string {
-  const words = [name, type, "--edit-config", ...server.config.flatMap((path) => ["--config", path])];
-  return words.map(shellQuote).join(" ");
-}
-
 /** Says where the lines under a name are, and how to take them out. */
 export function describeLines(context: Context, name: string, target: Target): string {
+  const configs = target.server.config.flatMap((path) => ["--config", path]);
+  const words = [name, target.type, "--edit-config", ...configs];
   return (
     `${serverLabel(context, target)}'s configuration still has the lines that certctl added for ${name}. ` +
-    `Once no site needs them, run: certctl uninstall ${editArguments(name, target)}`
+    `Once no site needs them, run: certctl uninstall ${words.map(shellQuote).join(" ")}`
   );
 }
 

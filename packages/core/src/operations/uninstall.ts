@@ -2,23 +2,17 @@ import { resolve } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { TargetInfo, TargetType, UninstallOptions } from "../api/targets.ts";
 import type { Context } from "../context.ts";
-import { adapterFor, pluginFor, serverLabel } from "../context.ts";
+import { adapterFor, pluginFor } from "../context.ts";
 import { withDeployLock } from "../deploy/locks.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
 import { type Target, withTargets } from "../model/binding.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { describeTarget } from "../model/target-info.ts";
-import { findCertificate, outlineOf, spellings } from "../reconcile/certificates.ts";
+import { findCertificate, spellings } from "../reconcile/certificates.ts";
 import { toCertctlError } from "../system/failure.ts";
+import { refuseIfNeeded } from "./dependants.ts";
 import { withdrawEdit, withEditLock } from "./prepare/edits.ts";
-import {
-  allTargets,
-  editArguments,
-  isSameServer,
-  namesIn,
-  onePerServer,
-  reportStrayLines,
-} from "./stray-lines.ts";
+import { allTargets, isSameServer, namesIn, onePerServer, reportStrayLines } from "./stray-lines.ts";
 
 /** Forgets targets. Their files stay, since the server may still need them. */
 export async function uninstall(
@@ -43,7 +37,9 @@ export async function uninstall(
     if (editConfig) {
       await recoverFiles(context);
       servers = dropped.length > 0 || !type ? dropped : await serversWithLines(context, name, type, config);
-      for (const target of servers.filter(({ server }) => server.config.length > 0))
+      const editable = servers.filter(({ server }) => server.config.length > 0);
+      for (const target of editable) await refuseIfNeeded(context, name, target);
+      for (const target of editable)
         edited.push(
           ...(await withDeployLock(context, [target], {}, () => withdrawEdit(context, name, target))),
         );
@@ -79,7 +75,6 @@ export async function uninstall(
     if (dropped.length > 0)
       await bindings.update(name, (binding) => withTargets(binding, { added: [], dropped }));
     await reportStrayLines(context, servers);
-    if (edited[0]) await warnOfDependants(context, servers);
     return entry ? dropped.map((target) => describeTarget(target, currentVersion(entry.data))) : [];
   };
   return withEditLock(context, editConfig, undefined, work);
@@ -106,24 +101,4 @@ async function serversWithLines(
   // A stand-in's only file is the configuration. A real target is better, as it knows how to reload.
   const standIn: Target = { type, server, files: [{ path: server.config[0], role: "cert" }] };
   return [known.find((each) => isSameServer(each, standIn)) ?? standIn];
-}
-
-/** After a change of name, the lines that are gone may be the ones through which the successor was served. */
-async function warnOfDependants(context: Context, servers: Target[]): Promise<void> {
-  const targets = await allTargets(context);
-  for (const edited of onePerServer(servers)) {
-    const server = await (await adapterFor(context, edited)).open(edited.server);
-    for (const [name, own] of targets) {
-      const target = own.find((each) => isSameServer(each, edited) && each.verify === undefined);
-      const entry = target && (await findCertificate(context, name).catch(() => undefined));
-      if (!target || !entry) continue;
-      if (!server.usage(outlineOf(name, entry.data.request), target.files).unused) continue;
-      context.emit({
-        type: "warning",
-        name,
-        message: `${serverLabel(context, target)} is now left without a line that loads ${target.files[0]?.path}`,
-        hint: `To serve it, run \`certctl install ${editArguments(name, target)}\`, with --https-port if that is not 443.`,
-      });
-    }
-  }
 }

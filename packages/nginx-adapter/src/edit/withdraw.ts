@@ -1,25 +1,33 @@
 import { basename } from "node:path";
 import type { ConfigChange } from "@certctl/core/adapter";
 import { realPath } from "@certctl/core/system";
-import { all, type Span } from "../config/directives.ts";
+import { all, type Span, textOf } from "../config/directives.ts";
 import { readConfig, readSources } from "../config/read.ts";
-import { readLayout, type Site } from "../config/sites.ts";
+import { type Layout, readLayout, type Site } from "../config/sites.ts";
 import { Draft, FOLDER, isAdded, nameOf, OUR_BREAK, stemOf } from "./draft.ts";
 
 const literal = (text: string) => text.replace(/[.+]/g, "\\$&");
+/** Patterns for the files of a certificate's edits, and for the mark of any certificate. */
+const filesOf = (name: string) => `${FOLDER}/${literal(stemOf(name))}(?:=\\d+)?\\.conf`;
+const MARK = "#certctl ([\\w.@+=-]+): ";
+
+type Rewrite = (text: string) => string;
 
 /** Takes back every edit that was made for a certificate. Our files go last. */
 export function withdraw(mainFile: string, name: string): ConfigChange[] {
-  const stem = literal(stemOf(name));
-  const file = `${FOLDER}/${stem}(?:=\\d+)?\\.conf`;
-  const include = new RegExp(`(?:\\r?\\n[ \\t]*| )?include ${file};`, "g");
-  const disabled = new RegExp(`#certctl ${stem}: (?:([^\\n]*?)${OUR_BREAK}\\r?\\n)?`, "g");
-  const handovers = handOverDefaults(mainFile, name);
+  const file = filesOf(name);
+  // A line break that ends a mark's comment is not the include's. Without it, code would be commented out.
+  const space = `(?:(?<!${OUR_BREAK}\\r?)\\r?\\n[ \\t]*| )?`;
+  const include = new RegExp(`${space}(?:${MARK})?include ${file};(?:${OUR_BREAK}\\r?\\n)?`, "g");
+  const disabled = new RegExp(`#certctl ${literal(stemOf(name))}: (?:([^\\n]*?)${OUR_BREAK}\\r?\\n)?`, "g");
+  const layout = readLayout(mainFile, readConfig(mainFile));
+  const handovers = handOverDefaults(layout, name);
+  const rewrites = [...handOverPairs(layout, name), ...handovers.map(({ rewrite }) => rewrite)];
   const edited = new Map<string, ConfigChange>();
   const ours = new Map<string, ConfigChange>();
   for (const { path: written, text: before } of readSources(mainFile)) {
     const path = realPath(written);
-    const kept = handovers.reduce((text, { rewrite }) => rewrite(text), before);
+    const kept = rewrites.reduce((text, rewrite) => rewrite(text), before);
     const after = kept.replace(include, "").replace(disabled, "$1");
     if (new RegExp(`/${file}$`).test(written)) ours.set(path, { path, before });
     else if (after !== before) edited.set(path, { path, before, after });
@@ -30,7 +38,7 @@ export function withdraw(mainFile: string, name: string): ConfigChange[] {
 
 /** The certificates for which an edit has left an `include` or a directive that is switched off. */
 export function editedFor(mainFile: string): string[] {
-  const trace = new RegExp(`include ${FOLDER}/([\\w.@+=-]+)\\.conf;|#certctl ([\\w.@+=-]+): `, "g");
+  const trace = new RegExp(`include ${FOLDER}/([\\w.@+=-]+)\\.conf;|${MARK}`, "g");
   const stems = readSources(mainFile).flatMap(({ text }) =>
     [...text.matchAll(trace)].map(([, file, mark]) => file?.replace(/=\d+$/, "") ?? mark ?? ""),
   );
@@ -38,11 +46,30 @@ export function editedFor(mainFile: string): string[] {
 }
 
 /**
+ * A later edit that gave a block other files has switched our `include` off. It relies on the pair that we
+ * switched off staying so, and that passes to it.
+ */
+function handOverPairs({ sites }: Layout, name: string): Rewrite[] {
+  const mark = `#certctl ${stemOf(name)}: `;
+  const superseded = new RegExp(`${MARK}include ${filesOf(name)};`);
+  const pair = new RegExp(`${literal(mark)}["']?(?:ssl_certificate|include)[^;]*;`, "g");
+  return sites.flatMap(({ directive }) => {
+    const block = textOf(directive.span);
+    const heir = superseded.exec(block)?.[1];
+    if (!heir) return [];
+    const handed = block.replace(pair, (found) => found.replaceAll(mark, `#certctl ${heir}: `));
+    return (text: string) => text.replace(block, () => handed);
+  });
+}
+
+/**
  * The first edit that opens TLS ahead of a socket's default marks that block `default_server`. Later edits rely on
  * the mark, so while one of them is still ahead, it passes to that one.
  */
-function handOverDefaults(mainFile: string, name: string): { draft: Draft; rewrite(text: string): string }[] {
-  const { sites, sockets } = readLayout(mainFile, readConfig(mainFile));
+function handOverDefaults(
+  { file: mainFile, sites, sockets }: Layout,
+  name: string,
+): { draft: Draft; rewrite: Rewrite }[] {
   const drafts = new Map<string, Draft>();
   return sockets.flatMap((socket) => {
     const first = sites.find((site) => site.sockets.includes(socket) && securerOf(site) !== name);
