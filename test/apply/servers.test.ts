@@ -203,9 +203,9 @@ test("the edits of many sites take one reload, and each can be taken out alone",
 });
 
 test.each([
-  ["refuses", "ssl_ciphers DEFAULT:@SECLEVEL=5;", "CONFIG_REJECTED"],
-  ["does not serve", "ssl_ciphers ECDHE-RSA-AES128-GCM-SHA256;", "VERIFY_FAILED"],
-])("an edit that nginx %s holds back no other", async (_, line, code) => {
+  ["refuses", "ssl_ciphers DEFAULT:@SECLEVEL=5;", "CONFIG_REJECTED", 2],
+  ["does not serve", "ssl_ciphers ECDHE-RSA-AES128-GCM-SHA256;", "VERIFY_FAILED", 3],
+])("an edit that nginx %s holds back no other", async (_, line, code, reloads) => {
   const { host, nginx, httpsPort, entries } = await httpSites((name) => (name === SITES[1] ? line : ""));
   const { certificates } = await host.attempt(
     entries.with(1, { ...entries[1], install: [{ ...entries[1].install[0], verifyTimeout: "1s" }] }),
@@ -213,6 +213,7 @@ test.each([
   expect(certificates.map(({ action, error }) => [action, error?.code])).toEqual(
     SITES.map((name) => ["issued", name === SITES[1] ? code : undefined]),
   );
+  expect(nginx.reloads()).toBe(reloads);
   await nginx.reload();
   for (const name of SITES.toSpliced(1, 1)) await host.expectServed(httpsPort, name);
   expect(readText(nginx.config)).not.toContain(`certctl/${SITES[1]}`);
@@ -310,4 +311,35 @@ test("sites that shared a certificate each get their own, and the default outlas
   }
   expect([readText(nginx.config), readText(old.cert)]).toEqual(before);
   expect(existsSync(join(nginx.dir, "certctl"))).toBe(false);
+});
+
+test.each([
+  ["the user's", true],
+  ["our own", false],
+])("a certificate for two sites, in %s files, is split and merged again", async (_, hasTls) => {
+  const names = ["b.test", "c.test"];
+  const [host, [plain, httpsPort], old] = await Promise.all([
+    applyHost(),
+    freePorts(2),
+    opensslCertificate(names),
+  ]);
+  const tls = `listen 127.0.0.1:${httpsPort} ssl;\n ssl_certificate ${old.cert};\n ssl_certificate_key ${old.key};`;
+  const block = (name: string) =>
+    `server {\n listen 127.0.0.1:${plain};\n server_name ${name};\n ${hasTls ? tls : ""}\n}\n`;
+  const nginx = await startNginx({ http: names.map(block).join("") });
+  const install = [{ type: "nginx", config: nginx.config, editConfig: true, httpsPort }];
+  const [one, two] = [[{ names, install }], names.map((name) => ({ names: [name], install }))];
+  await host.apply(one);
+  expect((await failureOf(host.attempt(two.slice(0, 1)))).message).toContain("also serves c.test");
+
+  const { certificates } = await host.apply(two);
+  expect(certificates.find(({ name }) => name === "b.test").changes).toEqual([
+    "Changing its names from b.test, c.test to b.test",
+  ]);
+  for (const name of names) await host.expectServed(httpsPort, name);
+  await host.expectSettled(two);
+
+  await host.apply(one, { prune: true });
+  await nginx.reload();
+  for (const name of names) await host.expectServed(httpsPort, name, { name: "b.test" });
 });

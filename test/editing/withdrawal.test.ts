@@ -1,4 +1,6 @@
 // Taking one certificate's lines out of nginx must leave every other site as it was.
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test, vi } from "vitest";
 import { failureOf } from "../harness/acme-site.ts";
 import {
@@ -68,7 +70,7 @@ test.each(["b.test", "c.test"].flatMap((first) => STYLES.map((style) => [first, 
       await host.expectServed(port, "c.test", { name: "b.test" });
     }
     await withdraw(first === "b.test" ? "c.test" : "b.test");
-    expect(readText(nginx.config)).toBe(before);
+    expect([readText(nginx.config), existsSync(join(nginx.dir, "certctl"))]).toEqual([before, false]);
   },
 );
 

@@ -30,20 +30,41 @@ export async function reconcileAll(
   prunes: boolean,
   signal?: AbortSignal,
 ): Promise<Map<string, Reconciled>> {
-  const editors = planned.filter(isEditor);
-  await makeLoadable(context, planned);
-  const results = await withEditLock(context, editors.length > 0, signal, () =>
-    together(context, planned, signal),
-  );
-  // Edits that were made together fall together. Trying each alone leaves only the guilty one undone.
-  for (const entry of editors.length > 1 ? editors : []) {
-    const earlier = results.get(entry.name);
-    if (!earlier?.isSuspect) continue;
-    const isObtained = earlier.action === "issued" || earlier.action === "renewed";
-    const result = await alone(context, isObtained ? { ...entry, action: "updated" } : entry, prunes, signal);
-    if (result) results.set(entry.name, isObtained ? { ...result, action: earlier.action } : result);
-  }
+  const results = new Map<string, Result>();
+  const obtained = (name: string) =>
+    (["issued", "renewed"] as const).find((each) => each === results.get(name)?.action);
+  const note = (outcomes: Map<string, Result>) => {
+    for (const [name, result] of outcomes)
+      results.set(name, { ...result, action: obtained(name) ?? result.action });
+  };
+  const retry = async (tried: readonly Planned[]): Promise<void> => {
+    for (const group of regroup(tried.filter(isEditor), results)) {
+      const entries = group.map(
+        (each): Planned => (obtained(each.name) ? { ...each, action: "updated" } : each),
+      );
+      const [only, second] = entries;
+      if (only && !second) note(await alone(context, only, prunes, signal));
+      else note(await withEditLock(context, true, signal, () => together(context, entries, signal, true)));
+      await retry(entries);
+    }
+  };
+
+  const first = planned.filter(({ waits }) => !waits);
+  await makeLoadable(context, first);
+  note(await withEditLock(context, first.some(isEditor), signal, () => together(context, first, signal)));
+  await retry(first);
+  for (const entry of planned.filter(({ waits }) => waits)) note(await alone(context, entry, prunes, signal));
   return results;
+}
+
+/** Edits that were made together fall together. These smaller groups are tried next, until only the guilty are left. */
+function regroup(tried: readonly Planned[], results: ReadonlyMap<string, Result>): Planned[][] {
+  const fallen = tried.length > 1 ? tried.filter(({ name }) => results.get(name)?.isSuspect) : [];
+  // A handshake that failed points at its own site, unless they all did.
+  const unclear = fallen.filter(({ name }) => results.get(name)?.error?.code !== "VERIFY_FAILED");
+  if (unclear.length === 0) return fallen.length === tried.length ? fallen.map((each) => [each]) : [];
+  const half = unclear.length >> 1;
+  return unclear.length < tried.length ? [unclear] : [unclear.slice(0, half), unclear.slice(half)];
 }
 
 function isEditor({ job }: Planned): boolean {
@@ -55,6 +76,7 @@ async function together(
   context: Context,
   entries: readonly Planned[],
   signal?: AbortSignal,
+  isRetry = false,
 ): Promise<Map<string, Result>> {
   const routes = new SharedRoutes(context);
   const results = new Map<string, Result>();
@@ -72,7 +94,7 @@ async function together(
     const ready = entries.filter(({ name, job }) => job.deployOnly || results.get(name)?.serial);
     const editors = ready.filter(isEditor);
     const edits =
-      editors.length < entries.filter(isEditor).length
+      isRetry || editors.length < entries.filter(isEditor).length
         ? await editsAfresh(editors)
         : new Map(editors.map(({ name, job }) => [name, job.edits]));
     const jobs = ready.map(({ name, prepared: { stored } }) => ({
@@ -100,7 +122,7 @@ function alone(
   entry: Planned,
   prunes: boolean,
   signal?: AbortSignal,
-): Promise<Reconciled | undefined> {
+): Promise<Map<string, Result>> {
   const work = async () => {
     const company = {
       check: new TargetCheck(context),
@@ -109,11 +131,12 @@ function alone(
       prunes,
     };
     const prepared = await prepareEntry(context, entry, company, signal);
-    return (await together(context, [{ ...entry, prepared, job: prepared }], signal)).get(entry.name);
+    if (prunes) prepared.targets.dropped = [...prepared.targets.dropped, ...entry.unlisted];
+    return together(context, [{ ...entry, prepared, job: prepared }], signal);
   };
   return withEditLock(context, true, signal, work).catch((cause) => {
     throwIfAborted(signal);
-    return failure(entry.name, cause);
+    return new Map([[entry.name, failure(entry.name, cause)]]);
   });
 }
 

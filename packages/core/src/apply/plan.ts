@@ -17,7 +17,7 @@ import type { Job } from "../reconcile/job.ts";
 import { choicesOf } from "../reconcile/obtain.ts";
 import { supposeWritten } from "../system/drafts.ts";
 import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure.ts";
-import { whileLooking } from "../system/readings.ts";
+import { supposeLive, whileLooking } from "../system/readings.ts";
 import { normalizeName } from "../x509/names.ts";
 import { bindingChanges, repairOf, requestChanges } from "./changes.ts";
 import { type Fault, faultsIn } from "./document.ts";
@@ -43,6 +43,8 @@ export interface Planned extends Named, Pick<AppliedCertificate, "action" | "cha
   had: Target[];
   /** Its targets that the file does not list. */
   unlisted: Target[];
+  /** It fits only once the others' edits are live, as when it gives up a name to one of them. */
+  waits?: boolean;
 }
 
 export interface Plan {
@@ -97,13 +99,25 @@ export async function makePlan(
       prunes,
     };
     const planned: Planned[] = [];
+    const conflicting: Named[] = [];
     for (const entry of named.values()) {
       // Working out an edit waits for nothing, so a long plan yields now and then to let signals and timers in.
       if (planned.length % 20 === 19) await setImmediate();
-      await attempt(entry.listed, async () =>
-        planned.push(await planOne(context, entry, company, { dryRun, signal })),
+      await attempt(entry.listed, () =>
+        planOne(context, entry, company, { dryRun, signal }).then(
+          (plan) => planned.push(plan),
+          (error) =>
+            toCertctlError(error).code === "PATH_CONFLICT" ? conflicting.push(entry) : Promise.reject(error),
+        ),
       );
     }
+    // These may fit once the other edits are live. A new check reads each server as those would leave it.
+    supposeLive();
+    const later = { ...company, check: new TargetCheck(context, true) };
+    for (const entry of conflicting)
+      await attempt(entry.listed, async () =>
+        planned.push({ ...(await planOne(context, entry, later, { dryRun, signal })), waits: true }),
+      );
     for (const { listed, prepared } of withoutAgreement(planned)) {
       const { request, account } = prepared.intent;
       await attempt(listed, async () => sourceOf(request).checkTerms?.(context, account));

@@ -24,7 +24,7 @@ export {
   type ProcessEntry,
   readProc,
 } from "../system/process-table.ts";
-export { factOnce, readOnce } from "../system/readings.ts";
+export { certaintyOnce, factOnce, readOnce } from "../system/readings.ts";
 export { entryOf, realPath } from "../system/real-path.ts";
 export { listSockets } from "../system/sockets.ts";
 export { decodeText, toBytes } from "../system/text.ts";

@@ -7,6 +7,8 @@ interface Looking {
   readings: Map<string, unknown>;
   /** The readings that no planned file can change. */
   facts: Map<string, unknown>;
+  /** The readings from before the planned files, which may yet fail. */
+  certainties: Map<string, unknown>;
 }
 
 const scope = new AsyncLocalStorage<Looking>();
@@ -16,7 +18,7 @@ let open = 0;
 export async function whileLooking<T>(work: () => Promise<T>): Promise<T> {
   open++;
   try {
-    return await scope.run({ readings: new Map(), facts: new Map() }, work);
+    return await scope.run({ readings: new Map(), facts: new Map(), certainties: new Map() }, work);
   } finally {
     // While it is enabled, every promise in the process costs more.
     if (--open === 0) scope.disable();
@@ -30,6 +32,17 @@ export function readOnce<T>(key: string, read: () => T): T {
 /** As `readOnce`, for an answer that outlasts `supposeWritten`: a program, a process, or what is really on disk. */
 export function factOnce<T>(key: string, read: () => T): T {
   return remembered(scope.getStore()?.facts, key, read);
+}
+
+/** As `factOnce`, until `supposeLive`. */
+export function certaintyOnce<T>(key: string, read: () => T): T {
+  return remembered(scope.getStore()?.certainties, key, read);
+}
+
+/** For work that will wait for the files planned so far, and so may count on them. */
+export function supposeLive(): void {
+  forgetReadings();
+  scope.getStore()?.certainties.clear();
 }
 
 function remembered<T>(answers: Map<string, unknown> | undefined, key: string, read: () => T): T {

@@ -1,6 +1,7 @@
-import { basename } from "node:path";
+import { readFileSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import type { ConfigChange } from "@certctl/core/adapter";
-import { realPath } from "@certctl/core/system";
+import { realPath, unlessMissing } from "@certctl/core/system";
 import { all, type Span, textOf } from "../config/directives.ts";
 import { readConfig, readSources } from "../config/read.ts";
 import { type Layout, readLayout, type Site } from "../config/sites.ts";
@@ -18,7 +19,7 @@ export function withdraw(mainFile: string, name: string): ConfigChange[] {
   const file = filesOf(name);
   // A line break that ends a mark's comment is not the include's. Without it, code would be commented out.
   const space = `(?:(?<!${OUR_BREAK}\\r?)\\r?\\n[ \\t]*| )?`;
-  const include = new RegExp(`${space}(?:${MARK})?include ${file};(?:${OUR_BREAK}\\r?\\n)?`, "g");
+  const include = new RegExp(`${space}(?:${MARK})?include (${file});(?:${OUR_BREAK}\\r?\\n)?`, "g");
   const disabled = new RegExp(`#certctl ${literal(stemOf(name))}: (?:([^\\n]*?)${OUR_BREAK}\\r?\\n)?`, "g");
   const layout = readLayout(mainFile, readConfig(mainFile));
   const handovers = handOverDefaults(layout, name);
@@ -31,6 +32,12 @@ export function withdraw(mainFile: string, name: string): ConfigChange[] {
     const after = kept.replace(include, "").replace(disabled, "$1");
     if (new RegExp(`/${file}$`).test(written)) ours.set(path, { path, before });
     else if (after !== before) edited.set(path, { path, before, after });
+    // A file whose include another edit has switched off is not among the sources.
+    for (const [, mark, own = ""] of kept.matchAll(include)) {
+      const path = realPath(join(dirname(mainFile), own));
+      const before = mark && unlessMissing(() => readFileSync(path, "latin1"));
+      if (before) ours.set(path, { path, before });
+    }
   }
   const added = [...new Set(handovers.map(({ draft }) => draft))].flatMap((draft) => draft.changes());
   return [...added, ...edited.values(), ...ours.values()];

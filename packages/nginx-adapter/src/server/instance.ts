@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, isAbsolute } from "node:path";
 import type { ConfigProblem } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { amend, factOnce, readOnce } from "@certctl/core/system";
+import { amend, certaintyOnce, factOnce, readOnce } from "@certctl/core/system";
 import { all, type Directive, descendants } from "../config/directives.ts";
 import { resolvePath } from "../config/paths.ts";
 import { readConfig } from "../config/read.ts";
@@ -57,7 +57,14 @@ async function readInstance(
   }
   const layout = readLayout(file, directives);
   // No edit of a configuration is planned before its first reading.
-  return { file, prefix, binary, directives, layout, onDisk: factOnce(`nginx layout ${file}`, () => layout) };
+  return {
+    file,
+    prefix,
+    binary,
+    directives,
+    layout,
+    onDisk: certaintyOnce(`nginx layout ${file}`, () => layout),
+  };
 }
 
 export async function masterOf(subject: Subject): Promise<Master | undefined> {
