@@ -4,6 +4,7 @@ import { CertctlError } from "@certctl/core/api";
 import { draftAt, entryOf, realPath } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import type { Crt } from "./config/model.ts";
+import { isRetired } from "./edit/frontends.ts";
 import type { Inventory, Slot } from "./inventory.ts";
 import { byBytes, statOf } from "./paths.ts";
 import { familyOf } from "./pem-file.ts";
@@ -12,7 +13,11 @@ const MAX_LISTED = 20;
 const FIX = "Name the file with --pem FILE.";
 
 /** The file in which this configuration expects the certificate. It is never another site's. */
-export function chooseFile(inventory: Inventory, certificate: CertificateOutline): string {
+export function chooseFile(
+  inventory: Inventory,
+  certificate: CertificateOutline,
+  installed: string[] = [],
+): string {
   const { binds, crts, unresolved } = inventory.config;
   const forBackends = crts.filter((crt) => crt.towardsBackends);
   const usable = certificate.forServers ? binds.flatMap((bind) => (bind.ssl ? bind.crts : [])) : forBackends;
@@ -21,7 +26,8 @@ export function chooseFile(inventory: Inventory, certificate: CertificateOutline
     usable.filter((crt) => crt.isDirectory),
     realPath,
   );
-  const only = (candidates: Slot[]) => theOnly(inventory, certificate, candidates);
+  const isOwn = ({ path }: Slot) => installed.some((each) => entryOf(each) === entryOf(path));
+  const only = (candidates: Slot[]) => theOnly(inventory, certificate, candidates, isOwn);
   const having = (among: Slot[], test: (name: string) => boolean) =>
     among.filter((slot) => sitesOf(inventory, slot).some(test));
   const isOurs = (name: string) =>
@@ -38,7 +44,12 @@ export function chooseFile(inventory: Inventory, certificate: CertificateOutline
   const vacant = slots.filter((slot) => isEmpty(slot) && (matching.includes(slot) || isUnfiltered(slot)));
   const vacantForUs = vacant.filter((slot) => matching.includes(slot) || isNamedAfter(slot, certificate));
 
+  // Among several it keeps its own, unless that is to gain a name which an earlier file would go on winning.
+  const holdsAll = (slot: Slot) => certificate.names.every((name) => sitesOf(inventory, slot).includes(name));
+  const kept = sameFamily.filter((slot, index) => isOwn(slot) && (index === 0 || holdsAll(slot)));
+
   const chosen =
+    only(kept) ??
     only(sameFamily) ??
     only(vacantForUs) ??
     only(matching) ??
@@ -74,6 +85,7 @@ function theOnly(
   inventory: Inventory,
   certificate: CertificateOutline,
   candidates: Slot[],
+  isOwn: (slot: Slot) => boolean,
 ): string | undefined {
   const files = distinct(candidates, entryOf);
   const [slot, ...others] = files;
@@ -86,12 +98,15 @@ function theOnly(
     .loading(slot.path)
     .filter((each) => inventory.bindsOf(each).length > 0)
     .flatMap((each) => inventory.serverNames(each))
-    .filter((name) => !covers(certificate.names, name) && name !== "localhost");
+    .filter((name) => !covers(certificate.names, name) && name !== "localhost")
+    .filter((name) => !(isOwn(slot) && isRetired(inventory.config, name, certificate.names)));
   if (lost.length === 0) return slot.path;
   throw new CertctlError(
     "PATH_CONFLICT",
     `${slot.path} (${slot.crt.at}) also serves ${[...new Set(lost)].join(", ")}, which ${certificate.name} does not cover`,
-    { hint: "Issue the certificate for those names too, or name the file with --pem FILE." },
+    {
+      hint: "Issue the certificate for those names too. If they may lose HTTPS, name the file with --pem FILE.",
+    },
   );
 }
 

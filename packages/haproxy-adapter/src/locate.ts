@@ -14,7 +14,7 @@ import { findStrayKey } from "./stray-key.ts";
 export async function locate(certificate: CertificateOutline, options: LocateOptions): Promise<Placement> {
   const { server, installation } = await findPlace(options);
   const inventory = installation && inventoryOf(installation.config);
-  const path = options.pem ?? (inventory && chooseFile(inventory, certificate));
+  const path = options.pem ?? (inventory && chooseFile(inventory, certificate, options.installed));
   if (!path) throw new Error("Only --pem lets the configuration be out of sight");
   return { files: filesAt(path, inventory, options), server };
 }

@@ -1,5 +1,6 @@
 import type { AppliedCertificate, ApplyOptions, ApplyReport } from "../api/apply.ts";
 import { type Context, storesOf } from "../context.ts";
+import { reportStrayLines } from "../operations/stray-lines.ts";
 import { rememberSetups } from "../reconcile/obtain.ts";
 import { invalidOption } from "../system/failure.ts";
 import { FORGETTING } from "./changes.ts";
@@ -40,8 +41,9 @@ export async function apply(
     // What is unlisted may be what a failed entry was to replace.
     const isPruned = prune && certificates.every(({ ok }) => ok);
     if (prune && !isPruned) await takeBack(context, plan);
-    for (const [name, targets] of isPruned ? plan.unlisted : [])
-      certificates.push(await removeOne(context, name, targets, dryRun));
+    for (const name of isPruned ? plan.unlisted.keys() : [])
+      certificates.push(await removeOne(context, name, dryRun));
+    if (isPruned && !dryRun) await reportStrayLines(context, [...plan.unlisted.values()].flat());
     return {
       ok: certificates.every(({ ok }) => ok),
       changed: certificates.some(({ action }) => action !== "unchanged" && action !== "failed"),

@@ -4,7 +4,6 @@ import { isCaFile } from "../deploy/material.ts";
 import { PathOwners } from "../deploy/path-owners.ts";
 import { casOf, isSameTarget, type Target, withCas, withTargets } from "../model/binding.ts";
 import { remove } from "../operations/remove.ts";
-import { describeLines, namesIn, onePerServer } from "../operations/stray-lines.ts";
 import { toCertctlError } from "../system/failure.ts";
 import type { Plan } from "./plan.ts";
 
@@ -76,7 +75,6 @@ function ownPaths({ files }: Target): string[] {
 export async function removeOne(
   context: Context,
   name: string,
-  targets: readonly Target[],
   dryRun: boolean,
 ): Promise<AppliedCertificate> {
   const change = isShared(context)
@@ -85,10 +83,6 @@ export async function removeOne(
   const result = { name, changes: [change], targets: [] };
   try {
     if (!dryRun) await (isShared(context) ? context.records.bindings.delete(name) : remove(context, name));
-    for (const server of dryRun ? [] : onePerServer(targets)) {
-      if ((await namesIn(context, server)).includes(name))
-        context.emit({ type: "notice", message: describeLines(context, name, server) });
-    }
     return { ...result, ok: true, action: "removed" };
   } catch (cause) {
     return { ...result, ok: false, action: "failed", error: toCertctlError(cause).toJSON() };

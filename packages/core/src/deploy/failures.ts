@@ -3,6 +3,7 @@ import { type Context, serverLabel } from "../context.ts";
 import type { ConfigProblem } from "../seams/adapter.ts";
 import { amend } from "../system/failure.ts";
 import { describeDuration } from "../system/time.ts";
+import { withOtherKey } from "./fitness.ts";
 import type { Fault } from "./judge.ts";
 import type { Plan } from "./plan.ts";
 
@@ -22,13 +23,15 @@ export function stranded(): CertctlError {
 
 export function notServed(
   context: Context,
-  { target, usage, old }: Plan,
+  { target, usage, old, outline }: Plan,
   fault: Fault | undefined,
   log?: string,
 ): CertctlError {
   const unseen = old && !target.inPlace && fault?.message.includes("old certificate");
   const usual = [
     usage.hint,
+    fault?.message.includes("HANDSHAKE_FAILURE") &&
+      `If its ciphers do not fit a ${outline.keyType} key, add some that do, or ${withOtherKey(outline)}.`,
     target.reloadCmd ? "Check that the reload command reaches the server." : "Check the server's log.",
     unseen && "If it runs in a container that mounts single files, install with --in-place.",
   ];

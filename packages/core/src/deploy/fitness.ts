@@ -39,3 +39,8 @@ export function withKeyType({ name, names, isBought }: CertificateOutline, keyTy
   const words = [...names, "--name", name, "--key-type", keyType].map(shellQuote);
   return `give the vendor the CSR from \`certctl request ${words.join(" ")}\` and import its answer`;
 }
+
+/** The same for the kind of key that it does not have. */
+export function withOtherKey(outline: CertificateOutline): string {
+  return withKeyType(outline, outline.keyType.startsWith("rsa") ? "p256" : "rsa2048");
+}

@@ -4,7 +4,7 @@ import type { TargetFinding } from "../api/targets.ts";
 import { readInput } from "../system/input.ts";
 import { DAY, describeTime } from "../system/time.ts";
 import { readContents } from "../x509/reader.ts";
-import { isWrongUse, withKeyType } from "./fitness.ts";
+import { isWrongUse, withOtherKey } from "./fitness.ts";
 import { keyOf, type Spot, type View } from "./look.ts";
 import type { Plan } from "./plan.ts";
 import { type Client, clientFor, describeListener, type Sighting } from "./probe.ts";
@@ -147,8 +147,7 @@ function lockedOut(
 }
 
 function keyHint({ outline }: Plan): string {
-  const keyType = outline.keyType.startsWith("rsa") ? "p256" : "rsa2048";
-  return `The server's ciphers do not fit a ${outline.keyType} key. Add some that do, or ${withKeyType(outline, keyType)}.`;
+  return `The server's ciphers do not fit a ${outline.keyType} key. Add some that do, or ${withOtherKey(outline)}.`;
 }
 
 interface Other {

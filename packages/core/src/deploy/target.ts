@@ -56,6 +56,7 @@ export async function locateTarget(
     ...Object.fromEntries(Object.entries(paths).map(([option, list]) => [option, list.at(-1)])),
     config: paths.config ?? (isAdjustment ? soleConfig(existing, type) : []),
     force: options.force,
+    installed: existing.flatMap((each) => (each.type === type && each.files[0]?.path) || []),
     hasReloadCommand: Boolean(options.reloadCmd),
   });
   const old = existing.find((each) => isSameTarget(each, { type, files, server }));

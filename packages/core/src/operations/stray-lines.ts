@@ -31,7 +31,7 @@ export async function namesIn(context: Context, target: Target): Promise<string[
 }
 
 /** Says where the lines under a name are, and how to take them out. */
-export function describeLines(context: Context, name: string, target: Target): string {
+function describeLines(context: Context, name: string, target: Target): string {
   const configs = target.server.config.flatMap((path) => ["--config", path]);
   const words = [name, target.type, "--edit-config", ...configs];
   return (
@@ -42,10 +42,10 @@ export function describeLines(context: Context, name: string, target: Target): s
 
 /** Tells of the lines in these servers whose certificate is not installed in any server of that kind. */
 export async function reportStrayLines(context: Context, servers: readonly Target[]): Promise<void> {
-  const targets = await allTargets(context);
+  const targets = servers.length > 0 ? await allTargets(context) : undefined;
   for (const server of onePerServer(servers)) {
     for (const name of await namesIn(context, server)) {
-      if (targets.get(name)?.some(({ type }) => type === server.type)) continue;
+      if (targets?.get(name)?.some(({ type }) => type === server.type)) continue;
       context.emit({ type: "notice", message: describeLines(context, name, server) });
     }
   }

@@ -10,7 +10,7 @@ function aspectsOf(request: Request): Record<string, string | undefined> {
     subject: formatSubject(subject),
     use: usages.join(" and "),
     "key type": keyType,
-    lifetime: lifetimeSeconds ? describeDuration(lifetimeSeconds * SECOND) : undefined,
+    lifetime: lifetimeSeconds ? describeDuration(lifetimeSeconds * SECOND) : "the issuer's choice",
     ...sourceOf(request).aspects,
   };
 }

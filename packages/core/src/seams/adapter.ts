@@ -119,6 +119,8 @@ export interface LocateOptions {
   hasReloadCommand: boolean;
   /** The user insists on a file that the server manages itself. */
   force?: boolean;
+  /** The files in which this certificate is installed already. */
+  installed?: string[];
 }
 
 export interface Placement {

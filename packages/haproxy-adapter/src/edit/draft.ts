@@ -21,6 +21,7 @@ interface Row {
   above: MarkedLine[];
   line: MarkedLine;
   below: MarkedLine[];
+  isGone?: boolean;
 }
 
 interface File {
@@ -61,6 +62,16 @@ export class Draft {
   isBorrowed({ at }: Line): boolean {
     const { owners } = this.#row(at).line;
     return owners.length > 0 && !owners.includes(this.owner);
+  }
+
+  /** Gives up a line that was added for this certificate. It goes, unless another has a claim on it too. */
+  withdraw({ at }: Line): void {
+    const row = this.#row(at);
+    row.isGone = !row.line.withdraw(this.owner);
+  }
+
+  isGone({ at }: Line): boolean {
+    return this.#row(at).isGone === true;
   }
 
   /** Takes over every line and word that was added under another name. */
@@ -113,7 +124,11 @@ export class Draft {
     const edited = [...new Set(files.map(realPath))].flatMap((path) => {
       const { before = "", rows = [] } = this.#files.get(path) ?? {};
       const after = rows
-        .flatMap(({ above, line, below }) => [...inOrder(above), line, ...inOrder(below)])
+        .flatMap(({ above, line, below, isGone }) => [
+          ...inOrder(above),
+          ...(isGone ? [] : [line]),
+          ...inOrder(below),
+        ])
         .join("\n");
       return after === before ? [] : { path, before, after };
     });

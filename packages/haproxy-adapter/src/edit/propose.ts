@@ -15,7 +15,7 @@ import { addBackendRule } from "./backend.ts";
 import { Draft } from "./draft.ts";
 import { formerNames, replaceEarlierFiles } from "./earlier.ts";
 import { noFrontend, proxiesOf, type Socket, siteSockets, socketsOf } from "./frontends.ts";
-import { addRedirect, servesAlike } from "./redirect.ts";
+import { addRedirect, dropStaleRedirects, servesAlike } from "./redirect.ts";
 import { addRoute } from "./route.ts";
 import { addBinds, addCertificate, checkPortIsFree, tlsSocketsFor } from "./tls.ts";
 import { traceChallenge } from "./trace.ts";
@@ -35,7 +35,8 @@ export async function proposeEdit(
   const site = siteSockets(sockets, names);
   const draft = new Draft(certificate.name);
 
-  const chosen = options.pem ?? (await orUnclear(() => chooseFile(inventory, certificate)));
+  const chosen =
+    options.pem ?? (await orUnclear(() => chooseFile(inventory, certificate, options.installed)));
   // A wildcard is never validated over HTTP.
   const validated = names.filter((name) => !name.startsWith("*"));
   const challenges = validated.length > 0 ? wishes.challenges : undefined;
@@ -67,6 +68,8 @@ export async function proposeEdit(
   }
 
   const replaced = replaceEarlierFiles(draft, inventory, pem).map(({ file }) => file);
+  // The file that would go is the one that serves those other names.
+  if (replaced[0] && chosen instanceof CertctlError && chosen.code === "PATH_CONFLICT") throw chosen;
   for (const { path, at } of replaced)
     lacks.push(`HAProxy still loads ${path} for ${certificate.name} (${at}).`);
   const moved = config.binds.filter(({ crts }) => crts.some((each) => replaced.includes(each)));
@@ -95,6 +98,8 @@ export async function proposeEdit(
     }
   }
 
+  if (dropStaleRedirects(draft, site, names))
+    lacks.push(`HAProxy still redirects a name that ${certificate.name} no longer has.`);
   const redirected = wishes.redirect
     ? addRedirect(draft, site, tls, names, { wishedPort: wishes.httpsPort, joined })
     : [];

@@ -46,6 +46,15 @@ export function addRedirect(
   return [...redirected];
 }
 
+/** Takes out our redirects that have a name which the certificate has lost. Says whether there were any. */
+export function dropStaleRedirects(draft: Draft, site: Socket[], names: string[]): boolean {
+  const stale = proxiesOf(site)
+    .flatMap(redirectsOf)
+    .filter((rule) => draft.isOurs(rule) && !draft.isBorrowed(rule) && !isOnlyFor(draft, rule, names));
+  for (const rule of stale) draft.withdraw(rule);
+  return stale.length > 0;
+}
+
 /** Whether a redirect that certctl wrote is for none but these names. */
 function isOnlyFor(draft: Draft, rule: Line, names: string[]): boolean {
   const words = draft
@@ -64,6 +73,7 @@ function isRedirected(draft: Draft, proxy: Section, name: string): boolean {
     (rule) =>
       redirectsToHttps(rule, name) &&
       !draft.isBorrowed(rule) &&
+      !draft.isGone(rule) &&
       applies(rule, proxy, { name, isChallenge: false, tls: false }) !== false,
   );
 }
