@@ -38,6 +38,7 @@ test("two certificates become one, and the file is then settled", async () => {
 test("a name goes only once its site has, also after a rename, and its redirect goes with it", async () => {
   const { host, haproxy, httpsPort, entry, plainStatus } = await twoSites();
   await host.apply([entry([B, C])]);
+  expect((await failureOf(host.attempt([entry([B])]))).message).toContain(`also serves ${C}`);
   const main = (names: string[]) => [{ ...entry(names), name: "main" }];
   await host.apply(main([B, C]), { prune: true });
   expect((await failureOf(host.attempt(main([B])))).message).toContain(`also serves ${C}`);

@@ -68,8 +68,9 @@ export async function proposeEdit(
   }
 
   const replaced = replaceEarlierFiles(draft, inventory, pem).map(({ file }) => file);
-  // The file that would go is the one that serves those other names.
-  if (replaced[0] && chosen instanceof CertctlError && chosen.code === "PATH_CONFLICT") throw chosen;
+  // The file that would be overwritten, or go, is the one that serves those other names.
+  const isTaken = replaced.length + inventory.loading(pem).length > 0;
+  if (isTaken && chosen instanceof CertctlError && chosen.code === "PATH_CONFLICT") throw chosen;
   for (const { path, at } of replaced)
     lacks.push(`HAProxy still loads ${path} for ${certificate.name} (${at}).`);
   const moved = config.binds.filter(({ crts }) => crts.some((each) => replaced.includes(each)));
