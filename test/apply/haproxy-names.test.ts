@@ -44,7 +44,12 @@ test("a name goes only once its site has, also after a rename, and its redirect 
   expect((await failureOf(host.attempt(main([B])))).message).toContain(`also serves ${C}`);
   await host.expectServed(httpsPort, C, { name: "main" });
 
-  haproxy.configure({ text: readText(haproxy.config).replace(rule(C), "") });
+  // A default backend may well be its site.
+  const retired = readText(haproxy.config).replace(rule(C), "");
+  haproxy.configure({ text: `${retired}\n  default_backend rest\nbackend rest\n` });
+  expect((await failureOf(host.attempt(main([B])))).message).toContain(`also serves ${C}`);
+
+  haproxy.configure({ text: retired });
   await host.apply(main([B]));
   await host.expectServed(httpsPort, B, { name: "main" });
   expect([await plainStatus(B), await plainStatus(C)]).toEqual([308, 503]);

@@ -4,7 +4,7 @@ import { CertctlError } from "@certctl/core/api";
 import { draftAt, entryOf, realPath } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import type { Crt } from "./config/model.ts";
-import { isRetired } from "./edit/frontends.ts";
+import { isRetired } from "./edit/retired.ts";
 import type { Inventory, Slot } from "./inventory.ts";
 import { byBytes, statOf } from "./paths.ts";
 import { familyOf } from "./pem-file.ts";

@@ -115,9 +115,10 @@ export async function makePlan(
     supposeLive();
     const later = { ...company, check: new TargetCheck(context, true) };
     for (const entry of conflicting)
-      await attempt(entry.listed, async () =>
-        planned.push({ ...(await planOne(context, entry, later, { dryRun, signal })), waits: true }),
-      );
+      await attempt(entry.listed, async () => {
+        const plan = await planOne(context, entry, later, { dryRun, signal });
+        planned.push({ ...plan, waits: plan.job.intent !== undefined });
+      });
     for (const { listed, prepared } of withoutAgreement(planned)) {
       const { request, account } = prepared.intent;
       await attempt(listed, async () => sourceOf(request).checkTerms?.(context, account));

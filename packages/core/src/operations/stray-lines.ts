@@ -42,10 +42,11 @@ function describeLines(context: Context, name: string, target: Target): string {
 
 /** Tells of the lines in these servers whose certificate is not installed in any server of that kind. */
 export async function reportStrayLines(context: Context, servers: readonly Target[]): Promise<void> {
-  const targets = servers.length > 0 ? await allTargets(context) : undefined;
+  if (servers.length === 0) return;
+  const targets = await allTargets(context);
   for (const server of onePerServer(servers)) {
     for (const name of await namesIn(context, server)) {
-      if (targets?.get(name)?.some(({ type }) => type === server.type)) continue;
+      if (targets.get(name)?.some(({ type }) => type === server.type)) continue;
       context.emit({ type: "notice", message: describeLines(context, name, server) });
     }
   }

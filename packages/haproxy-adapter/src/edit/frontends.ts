@@ -3,7 +3,6 @@ import { endpointsOf, isWildcard } from "../config/address.ts";
 import { passes, testsHost, testsOf } from "../config/condition.ts";
 import { inheritedLines, isProxy, type Line, linesOf, type Section } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
-import { Draft } from "./draft.ts";
 
 const HTTP_PORT = 80;
 
@@ -57,16 +56,6 @@ export function claims(proxy: Section, name: string): boolean {
         passes(test, { name, isChallenge: false }) &&
         !passes(test, { name: "unclaimed.invalid", isChallenge: false }),
     );
-}
-
-/** Whether the user's own rules test for one of the `remaining` names, and no longer for this one. */
-export function isRetired({ sections }: Config, name: string, remaining: string[]): boolean {
-  const marks = new Draft(name);
-  const proxies = sections
-    .filter(isProxy)
-    .map((proxy) => ({ ...proxy, lines: proxy.lines.filter((line) => !marks.isOurs(line)) }));
-  const isTested = (host: string) => proxies.some((proxy) => claims(proxy, host));
-  return remaining.some(isTested) && !isTested(name);
 }
 
 /** The sockets that may take the sites' plain HTTP: those on port 80, or failing that on any port. */
