@@ -19,8 +19,7 @@ vi.mock("../../core/src/system/process-table.ts", async (original) => {
       table
         .listProcesses()
         .filter(({ pid, parent }) => sight.pids.some((each) => [pid, parent].includes(each))),
-    readProc: (path, as) =>
-      sight.uid && path.endsWith("/status") ? `Uid:\t${sight.uid}` : table.readProc(path, as),
+    ownerOf: (pid) => sight.uid ?? table.ownerOf(pid),
   };
 });
 vi.mock("node:fs", async (original) => {

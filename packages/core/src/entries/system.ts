@@ -18,9 +18,11 @@ export { readInput, readSecretFile } from "../system/input.ts";
 export { findProgram, lastWords, type RunResult, runProgram, shellQuote } from "../system/process.ts";
 export {
   argumentsOf,
+  environmentOf,
   findProcess,
   isAlive,
   listProcesses,
+  ownerOf,
   type ProcessEntry,
   readProc,
 } from "../system/process-table.ts";

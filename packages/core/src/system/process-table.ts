@@ -1,6 +1,9 @@
 import { readdirSync, readFileSync, readlinkSync } from "node:fs";
 import { errnoOf } from "./failure.ts";
 
+/** Far longer than an exec takes, even on a busy host. */
+const EXEC_MS = 1000;
+
 /** A running process as Linux's /proc shows it. On other systems there is no such table. */
 export interface ProcessEntry {
   pid: number;
@@ -45,7 +48,34 @@ export function listProcesses(): ProcessEntry[] {
 }
 
 export function argumentsOf(pid: number): string[] {
-  return readProc(`${pid}/cmdline`)?.replace(/\0+$/, "").split("\0") ?? [];
+  return readBetweenExecs(pid, "cmdline")?.replace(/\0+$/, "").split("\0") ?? [];
+}
+
+/** Undefined when it is hidden from us. */
+export function environmentOf(pid: number): Map<string, string> | undefined {
+  const entries = readBetweenExecs(pid, "environ")?.split("\0").filter(Boolean);
+  const split = (entry: string, at = entry.indexOf("=")) =>
+    [entry.slice(0, at), entry.slice(at + 1)] as const;
+  return entries && new Map(entries.map((entry) => split(entry)));
+}
+
+export function ownerOf(pid: number): number {
+  return Number(/^Uid:\s+(\d+)/m.exec(readProc(`${pid}/status`) ?? "")?.[1]);
+}
+
+/**
+ * Both files are empty for a moment while a process executes a program, as HAProxy's master does at each
+ * reload. Other users' processes are not waited for, since they could stay that way on purpose.
+ */
+function readBetweenExecs(pid: number, file: "cmdline" | "environ"): string | undefined {
+  for (let waited = 0; ; waited++) {
+    const text = readProc(`${pid}/${file}`);
+    if (text !== "" || waited >= EXEC_MS) return text;
+    if (!findProcess(pid) || ![0, process.geteuid?.()].includes(ownerOf(pid))) return text;
+    // An environment may really be empty. It then stays so while the arguments are there.
+    if (waited > 1 && readProc(`${pid}/cmdline`) && readProc(`${pid}/${file}`) === "") return text;
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+  }
 }
 
 /** Works on every system. A process that ended but was not yet reaped is not alive. */

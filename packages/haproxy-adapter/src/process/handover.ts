@@ -1,8 +1,8 @@
 import { closeSync, openSync, readSync } from "node:fs";
 import { constants } from "node:os";
-import { type ProcessEntry, readProc, SECOND, steadyNow, waitFor } from "@certctl/core/system";
+import { environmentOf, type ProcessEntry, readProc, SECOND, steadyNow, waitFor } from "@certctl/core/system";
 import { statOf } from "../paths.ts";
-import { environmentOf, stillRuns, workersOf } from "./instance.ts";
+import { stillRuns, workersOf } from "./instance.ts";
 import { listenersOf, listeningSockets } from "./sockets.ts";
 
 /** Thousands of certificates take HAProxy a while to load. */

@@ -1,9 +1,11 @@
 import { isAbsolute, resolve } from "node:path";
 import {
   argumentsOf,
+  environmentOf,
   factOnce,
   findProcess,
   listProcesses,
+  ownerOf,
   type ProcessEntry,
   readProc,
   realPath,
@@ -35,13 +37,6 @@ export function workersOf(master: ProcessEntry): ProcessEntry[] {
 /** False once it has ended, even if its pid now belongs to another process. */
 export function stillRuns({ pid, started }: ProcessEntry): boolean {
   return findProcess(pid)?.started === started;
-}
-
-export function environmentOf(pid: number): Map<string, string> | undefined {
-  const entries = readProc(`${pid}/environ`)?.split("\0").filter(Boolean);
-  const split = (entry: string, at = entry.indexOf("=")) =>
-    [entry.slice(0, at), entry.slice(at + 1)] as const;
-  return entries && new Map(entries.map((entry) => split(entry)));
 }
 
 /** Every HAProxy whose configuration files are files of ours, the newest first. */
@@ -96,7 +91,7 @@ function inspect(entry: ProcessEntry, hasWorkers: boolean): Instance | undefined
     cwd,
     environment,
     isMaster: hasWorkers || args.some((arg) => /^-Ws?$/.test(arg)),
-    uid: Number(/^Uid:\s+(\d+)/m.exec(readProc(`${pid}/status`) ?? "")?.[1]),
+    uid: ownerOf(pid),
   };
 }
 
