@@ -2,11 +2,10 @@
 //
 // Start-up time shapes the output. Each `import()` becomes a file that is read only when it is needed, what
 // nearly every command needs is one file, and all are CommonJS, which Node loads faster than ES modules.
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { build, transform } from "esbuild";
 import { writeApplySchema } from "./lib/apply-schema.mjs";
-import { writeBytecode } from "./lib/bytecode.mjs";
 import { writeNotices } from "./lib/notices.mjs";
 import { REPOSITORY } from "./lib/programs.mjs";
 
@@ -14,53 +13,6 @@ const dist = join(REPOSITORY, "dist");
 const library = join(REPOSITORY, "packages/cli/src/index.ts");
 const main = join(dirname(library), "main.ts");
 const COMMON = [library, join(REPOSITORY, "packages/core/src/operations/issue.ts")];
-
-/**
- * The source imports these plainly, so that a renewal can be followed by reading. Many runs never call them,
- * so each becomes a file that is loaded when one of its exports is first used.
- */
-const DEFERRED = Object.fromEntries(
-  [
-    "ca/command-signer",
-    "ca/init",
-    "ca/remote-files",
-    "challenges/leftovers",
-    "deploy/batch",
-    "deploy/probe",
-    "deploy/recovery",
-    "health/alerts",
-    "health/surroundings",
-    "issuers/acme/options",
-    "operations/prepare/edits",
-    "operations/prepare/targets",
-    "operations/prepare/validation",
-    "reconcile/deploy",
-    "reconcile/dry-run",
-    "reconcile/fallback",
-    "x509/key-encryption",
-    "x509/permit",
-  ].map((module) => [
-    `later-${module.replaceAll("/", "-")}`,
-    join(REPOSITORY, `packages/core/src/${module}.ts`),
-  ]),
-);
-/** Those files, and the slow ones among Node's own modules. */
-const SELDOM_USED =
-  /(?<=\b(?:import_\w+|childProcess)\s*=\s*)(?:\(0,\s*\w+\.__require\)|require)\(\s*("node:(?:child_process|https?|tls|dgram|dns|zlib|net|os)"|"\.\/later-[\w-]+\.cjs")\s*\)/g;
-const LAZY =
-  "const __lazy = (name, loaded) => new Proxy({}, { get: (_, key) => (loaded ??= require(name))[key] });";
-
-const defer = {
-  name: "defer",
-  setup({ onResolve }) {
-    onResolve({ filter: /^\..*\.ts$/ }, ({ path, kind, resolveDir }) => {
-      const [name] = Object.entries(DEFERRED).find(([, file]) => file === join(resolveDir, path)) ?? [];
-      return name && kind === "import-statement"
-        ? { path: `./${name}.cjs`, external: true, sideEffects: false }
-        : undefined;
-    });
-  },
-};
 
 /** esbuild groups modules by the entry points that reach them, so every entry point is made to reach these. */
 const shareCommon = {
@@ -79,17 +31,9 @@ const shareCommon = {
   },
 };
 
-/** esbuild would make a getter of each export, for variables that change later. We export none of those. */
-function withPlainExports(text) {
-  return text.replace(
-    /^export \{([^}]*)\};$/m,
-    (_, list) => `Object.assign(module.exports, {${list.replace(/([\w$]+) as ([\w$]+)/g, "$2: $1")}});`,
-  );
-}
-
 const { metafile, outputFiles } = await build({
   absWorkingDir: REPOSITORY,
-  entryPoints: { library, command: main, ...DEFERRED },
+  entryPoints: { library, command: main },
   outdir: join(dist, "lib"),
   outExtension: { ".js": ".cjs" },
   bundle: true,
@@ -99,7 +43,7 @@ const { metafile, outputFiles } = await build({
   target: "node20.19",
   define: { "import.meta.dirname": "__dirname", "import.meta.url": "__fileUrl" },
   external: ["pg-native"],
-  plugins: [defer, shareCommon],
+  plugins: [shareCommon],
   metafile: true,
   write: false,
   logLevel: "warning",
@@ -107,31 +51,25 @@ const { metafile, outputFiles } = await build({
 
 rmSync(dist, { recursive: true, force: true });
 mkdirSync(join(dist, "lib"), { recursive: true });
+// esbuild splits only ES modules, so CommonJS is a second step. Names are kept, for stack traces.
 for (const { path, text } of outputFiles) {
-  // esbuild splits only ES modules, so CommonJS is a second step.
-  const options = { format: "cjs", supported: { "dynamic-import": false }, minifyWhitespace: true };
-  const fileUrl = text.includes("__fileUrl")
-    ? 'const __fileUrl = require("node:url").pathToFileURL(__filename).href;'
-    : "";
-  const { code } = await transform(withPlainExports(text), options);
-  const deferred = code.replace(SELDOM_USED, "__lazy($1)");
-  // Without a format, only local names are shortened. Those of functions are kept, for stack traces.
-  const short = await transform(`"use strict";${fileUrl}${deferred === code ? "" : LAZY}${deferred}`, {
+  const { code } = await transform(text, {
+    format: "cjs",
+    banner: '"use strict"; const __fileUrl = require("node:url").pathToFileURL(__filename).href;',
+    supported: { "dynamic-import": false },
     minifyWhitespace: true,
-    minifyIdentifiers: true,
     lineLimit: 120,
   });
-  writeFileSync(path, short.code);
+  writeFileSync(path, code);
 }
 const { exports } = Object.entries(metafile.outputs).find(([path]) => path.endsWith("/library.cjs"))[1];
 writeFileSync(
   join(dist, "index.js"),
   `import library from "./lib/library.cjs";\nexport const { ${exports.join(", ")} } = library;\n`,
 );
-writeFileSync(join(dist, "certctl.cjs"), readFileSync(join(REPOSITORY, "scripts/lib/launcher.cjs")), {
+writeFileSync(join(dist, "certctl.cjs"), '#!/usr/bin/env node\nrequire("./lib/command.cjs");\n', {
   mode: 0o755,
 });
-writeBytecode(dist);
 // Loading TypeScript is most of the build's time, and only the tests of the release need its output.
 if (!process.argv.includes("--no-types"))
   (await import("./lib/declarations.mjs")).writeDeclarations(library, REPOSITORY, dist);

@@ -84,6 +84,9 @@ test("the tarball gives the command, the library, its types and the licences", a
   await npm(repository, "pack", "--ignore-scripts", "--pack-destination", destination);
   const pkgDir = await installAndUse(join(destination, `certctl-${MANIFEST.version}.tgz`));
   expect(readdirSync(pkgDir).sort()).toEqual(["LICENSE", "README.md", "dist", "docs", "package.json"]);
+  // No bytecode cache: V8 trusts one, so a damaged cache would crash every command.
+  const built = readdirSync(join(pkgDir, "dist"), { recursive: true, encoding: "utf8" });
+  expect(built.filter((path) => !/\.(c?js|d\.ts|json|txt)$/.test(path)).sort()).toEqual(["lib", "types"]);
 
   const { messages, pkg } = await publint({ pkgDir, pack: false, strict: true });
   expect(messages.map((message) => formatMessage(message, pkg))).toEqual([]);
