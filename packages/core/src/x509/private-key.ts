@@ -3,7 +3,7 @@ import { CertctlError } from "../api/errors.ts";
 import { errnoOf } from "../system/failure.ts";
 import { loadingKey } from "./algorithms.ts";
 import * as der from "./der.ts";
-import { p256FromPkcs8, wellFormed } from "./keys.ts";
+import { wellFormed } from "./keys.ts";
 import { type PemBlock, toPem } from "./pem.ts";
 
 /** Ten times our own figure. A file could otherwise ask for hours of key derivation. */
@@ -26,9 +26,8 @@ export function parseKey({ label, der: bytes, headers }: PemBlock, source: strin
   if (!pkcs8Encrypted && !headers.some((header) => header.includes("ENCRYPTED"))) {
     // cfssl labels PKCS#8 by its algorithm, which OpenSSL does not expect.
     const known = toPem(/^ed25519 /i.test(label) ? "PRIVATE KEY" : label, bytes);
-    const key = der.parsing(
-      "private key",
-      () => p256FromPkcs8(bytes) ?? wellFormed(loadingKey(bytes, () => createPrivateKey(known))),
+    const key = der.parsing("private key", () =>
+      wellFormed(loadingKey(bytes, () => createPrivateKey(known))),
     );
     return { encrypted: false, open: () => key };
   }
