@@ -1,25 +1,11 @@
-import { constants, createPublicKey, type JsonWebKey, type KeyObject, verify } from "node:crypto";
+import { createPublicKey, type JsonWebKey, type KeyObject } from "node:crypto";
 import { isStrong, type ServedAccount, wellFormed } from "@certctl/core/ca";
-import { calculateJwkThumbprint } from "jose";
+import { calculateJwkThumbprint, flattenedVerify } from "jose";
 import type { Jws } from "./parse.ts";
 import { Problem } from "./problem.ts";
 
-const PSS = { padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_DIGEST };
-const ECDSA = { dsaEncoding: "ieee-p1363" } as const;
-
-/** RFC 7518 §3.1 and RFC 8037 §3.1. Each is for one kind of key, named by its curve or else its type. */
-const ALGORITHMS = new Map<string, [kind: string, digest: string | null, options?: object]>([
-  ["ES256", ["prime256v1", "sha256", ECDSA]],
-  ["ES384", ["secp384r1", "sha384", ECDSA]],
-  ["ES512", ["secp521r1", "sha512", ECDSA]],
-  ["EdDSA", ["ed25519", null]],
-  ["RS256", ["rsa", "sha256"]],
-  ["RS384", ["rsa", "sha384"]],
-  ["RS512", ["rsa", "sha512"]],
-  ["PS256", ["rsa", "sha256", PSS]],
-  ["PS384", ["rsa", "sha384", PSS]],
-  ["PS512", ["rsa", "sha512", PSS]],
-]);
+/** RFC 7518 §3.1 and RFC 8037 §3.1. */
+const ALGORITHMS = ["ES256", "ES384", "ES512", "EdDSA", "RS256", "RS384", "RS512", "PS256", "PS384", "PS512"];
 /** Larger ones would let a stranger buy much processor time with one request. */
 const LARGEST_RSA = { bits: 8192, exponent: 2n ** 32n };
 
@@ -55,22 +41,17 @@ export async function readJwk(given: Record<string, unknown> = {}): Promise<Publ
 }
 
 export function checkAlgorithm({ header }: Jws): void {
-  if (ALGORITHMS.has(header.alg)) return;
-  const algorithms = [...ALGORITHMS.keys()];
-  throw new Problem("badSignatureAlgorithm", `Sign with one of ${algorithms.join(", ")}`, {
-    members: { algorithms },
+  if (ALGORITHMS.includes(header.alg)) return;
+  throw new Problem("badSignatureAlgorithm", `Sign with one of ${ALGORITHMS.join(", ")}`, {
+    members: { algorithms: ALGORITHMS },
   });
 }
 
-/** Checked on this thread. Web Crypto's trip to the thread pool costs more than the check, and waits behind the disk. */
-export function isSignedBy({ header, flattened }: Jws, key: KeyObject): boolean {
-  const [kind, digest, options] = ALGORITHMS.get(header.alg) ?? [];
-  if (!kind || kind !== (key.asymmetricKeyDetails?.namedCurve ?? key.asymmetricKeyType)) return false;
-  const signed = Buffer.from(`${flattened.protected}.${flattened.payload}`);
-  try {
-    return verify(digest, signed, { key, ...options }, Buffer.from(flattened.signature, "base64url"));
-  } catch {
-    // An ECDSA signature of the wrong length throws.
-    return false;
-  }
+/** False also when the algorithm does not suit the key. */
+export function isSignedBy(
+  { flattened }: Jws,
+  key: KeyObject | Buffer,
+  algorithms = ALGORITHMS,
+): Promise<boolean> {
+  return flattenedVerify(flattened, key, { algorithms }).then(Boolean, () => false);
 }

@@ -94,7 +94,8 @@ export async function changeKey(request: FromAccount): Promise<Reply> {
   if (!jwk || nonce !== undefined || url !== origin + path)
     throw new Problem("malformed", "The inner JWS must have a jwk, the same url, and no nonce");
   const next = await readJwk(jwk);
-  if (!isSignedBy(inner, next.key)) throw new Problem("malformed", "The inner JWS signature is wrong");
+  if (!(await isSignedBy(inner, next.key)))
+    throw new Problem("malformed", "The inner JWS signature is wrong");
   const claim = check(keyChangeSchema, payloadOf(inner));
   if (
     accountIdOf(claim.account) !== account.id ||

@@ -35,7 +35,7 @@ async function open({ service, origin, path }: Request, jws: Jws, key: KeyObject
   const { url, nonce = "" } = jws.header;
   if (url !== origin + path && (!URL.canParse(url) || new URL(url).href !== origin + path))
     throw new Problem("unauthorized", `The JWS header's url is not ${origin}${path}`);
-  if (!isSignedBy(jws, key)) throw new Problem("malformed", "The JWS signature is wrong");
+  if (!(await isSignedBy(jws, key))) throw new Problem("malformed", "The JWS signature is wrong");
   // acme.sh retries only on these very words.
   if (!(await service.nonces.spend(nonce)))
     throw new Problem("badNonce", "JWS has an invalid anti-replay nonce");

@@ -1,8 +1,7 @@
-import { flattenedVerify } from "jose";
 import * as v from "valibot";
-import { readJwk } from "./account-keys.ts";
+import { isSignedBy, readJwk } from "./account-keys.ts";
 import type { FromKey } from "./authenticate.ts";
-import { check, type Jws, parseJws, payloadOf } from "./parse.ts";
+import { check, parseJws, payloadOf } from "./parse.ts";
 import { Problem } from "./problem.ts";
 import type { Service } from "./service.ts";
 
@@ -21,19 +20,14 @@ export async function verifyBinding(
   if (kid === undefined || nonce !== undefined || url !== origin + path)
     throw new Problem("malformed", "The externalAccountBinding must have a kid, the same url, and no nonce");
   const entry = /^[0-9a-f]{16}$/.test(kid) ? await eabKeys.get(kid) : undefined;
-  const isGenuine = entry?.data.ca === service.ca && (await hasMac(jws, eabKeys.secret(entry, "hmacKey")));
+  const isGenuine =
+    entry?.data.ca === service.ca &&
+    (await isSignedBy(jws, Buffer.from(eabKeys.secret(entry, "hmacKey"), "base64url"), MACS));
   if (!isGenuine) throw new Problem("unauthorized", "The EAB key id is unknown, or its HMAC key is wrong");
   const bound = await readJwk(check(v.record(v.string(), v.unknown()), payloadOf(jws)));
   if (bound.thumbprint !== signer.thumbprint)
     throw new Problem("malformed", "The externalAccountBinding is for another account key");
   return kid;
-}
-
-function hasMac({ flattened }: Jws, hmacKey: string): Promise<boolean> {
-  return flattenedVerify(flattened, Buffer.from(hmacKey, "base64url"), { algorithms: MACS }).then(
-    Boolean,
-    () => false,
-  );
 }
 
 /**
