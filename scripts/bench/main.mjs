@@ -52,6 +52,8 @@ function serve() {
   return manyOrders();
 }
 
+/** A row without a target has neither. */
+const MET = { true: "yes", false: "**no**" };
 const PARTS = { peers, sites, overlap, serve };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 
@@ -65,8 +67,7 @@ try {
     const rows = await PARTS[part]();
     console.log(`\nNode ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`);
     console.log("| work | certctl | beside | ratio | target | met |\n|---|---|---|---|---|---|");
-    for (const row of rows)
-      console.log(`| ${row.slice(0, -1).join(" | ")} | ${row.at(-1) ? "yes" : "**no**"} |`);
+    for (const row of rows) console.log(`| ${row.slice(0, -1).join(" | ")} | ${MET[row.at(-1)] ?? ""} |`);
   }
 } finally {
   await cleanUp();
