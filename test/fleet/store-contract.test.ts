@@ -106,20 +106,6 @@ describe.each(Object.entries(PLACES))("the store in %s", (_kind, newPlace) => {
     expect(await store.list("things")).toEqual([]);
   });
 
-  test("a write that is to follow another waits for it, and fails with it", async () => {
-    const { store, other } = await fresh();
-    const failure = new Error("The first write failed");
-    const first = other.put("others", "a", doc(1), undefined).then(async () => {
-      await other.put("others", "b", doc(1), undefined);
-      expect(await other.get("things", "a")).toBeUndefined();
-      throw failure;
-    });
-    await expect(store.put("things", "a", doc(2), undefined, first)).rejects.toBe(failure);
-    expect(await other.list("things")).toEqual([]);
-    await store.put("things", "a", doc(3), undefined, Promise.resolve());
-    expect(await other.get("things", "a")).toMatchObject(doc(3));
-  });
-
   test("of writers that race, exactly one wins", async () => {
     const { store, other } = await fresh();
     let revision: string | undefined;

@@ -4,9 +4,6 @@ import { buildProgram } from "./program.ts";
 // A reader that has gone away, as `head` does, is no reason to abandon a deploy.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
 
-// When nothing is left to do, Node would still take milliseconds to free memory that is about to go anyway.
-process.once("beforeExit", () => process.exit());
-
 // commander's own `help` goes only one level down.
 const given = process.argv.slice(2);
 const args = given[0] === "help" ? [...given.slice(1), "--help"] : given;

@@ -68,9 +68,7 @@ export class PostgresStore implements Store {
     id: string,
     { data, secrets }: Document,
     replaces: string | undefined,
-    after?: Promise<void>,
   ): Promise<string> {
-    await after;
     const revision = randomUUID();
     const place = [collection, id, revision, JSON.stringify(data)];
     const row = [...place, seal(this.#key, JSON.stringify(secrets), place)];

@@ -39,10 +39,8 @@ function privateCaIssuer(context: Context, name: string): Issuer {
     async obtain(task) {
       const ca = await loadAuthority(context, name);
       const obtained = await sign(ca, task);
-      const recorded = recordIssued(context, ca, obtained.certificate, task.name);
-      // Its failure is thrown by the commit that waits for it.
-      recorded.catch(() => {});
-      return { ...obtained, recorded };
+      await recordIssued(context, ca, obtained.certificate, task.name);
+      return obtained;
     },
     async rehearse(task) {
       await sign(await loadAuthority(context, name), task);

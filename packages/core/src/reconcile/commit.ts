@@ -55,7 +55,7 @@ export async function commit(
     data: { ...termsOf(terms), current: serial, versions },
     secrets: { ...Object.fromEntries(secrets), [serial]: keyToPem(obtained.key) },
   };
-  const entry = await context.records.certificates.save(record, obtained.recorded);
+  const entry = await context.records.certificates.save(record);
   // If a pending order is left behind here, its `succeeds` field shows the next run that it is obsolete.
   await obtained.stored?.().catch(() => {});
   const how = sourceOf(request).credit ?? `${action === "issued" ? "Issued" : "Renewed"} by ${issuerName}`;

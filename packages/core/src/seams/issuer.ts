@@ -110,8 +110,6 @@ export interface Obtained {
   dueAt?: number;
   /** A failure that must be reported but is no reason to lose the certificate, such as a post-hook's. */
   lateFailure?: CertctlError;
-  /** A private CA's write to its ledger, still under way. The certificate is stored only after that. */
-  recorded?: Promise<void>;
   /** Called once the certificate is safely stored. */
   stored?(): Promise<void>;
 }

@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import type { CertctlError } from "../api/errors.ts";
+import { CertctlError } from "../api/errors.ts";
 import { damaged } from "./complaints.ts";
 import type { Store } from "./store.ts";
 
@@ -11,7 +11,7 @@ export interface Entry<T> {
   revision?: string;
 }
 
-/** One kind of record in a store, validated on every load. */
+/** One kind of record in a store, validated on every load and before every write. */
 export class Collection<T> {
   readonly store: Store;
   readonly name: string;
@@ -36,13 +36,11 @@ export class Collection<T> {
 
   /** Returns `known` itself if that is still the stored revision. */
   async get(id: string, known?: Entry<T>): Promise<Entry<T> | undefined> {
-    if (known?.revision && this.store.stillHas?.(this.name, id, known.revision)) return known;
     const document = await this.store.get(this.name, id);
     if (!document) return undefined;
     if (document.revision === known?.revision) return known;
     const result = v.safeParse(this.#schema, document.data, { abortEarly: true });
-    if (!result.success)
-      throw this.damaged(id, `${v.getDotPath(result.issues[0]) ?? "it"} is missing or malformed`);
+    if (!result.success) throw this.damaged(id, faultOf(result.issues[0]));
     return { id, data: result.output, secrets: document.secrets, revision: document.revision };
   }
 
@@ -53,10 +51,11 @@ export class Collection<T> {
     }
   }
 
-  /** Fails with STORE_CONFLICT if the record changed since `entry` was read. For `after`, see the store's `put`. */
-  async save(entry: Entry<T>, after?: Promise<void>): Promise<Entry<T>> {
+  /** Fails with STORE_CONFLICT if the record changed since `entry` was read. */
+  async save(entry: Entry<T>): Promise<Entry<T>> {
+    checkReadable(this.#schema, entry.data, this.store.describe(this.name, entry.id));
     if (this.#needsFormat2(entry.data as never)) await this.store.raiseFormat(2);
-    return { ...entry, revision: await this.store.put(this.name, entry.id, entry, entry.revision, after) };
+    return { ...entry, revision: await this.store.put(this.name, entry.id, entry, entry.revision) };
   }
 
   create(id: string, data: T, secrets: Record<string, string> = {}): Promise<Entry<T>> {
@@ -85,4 +84,18 @@ export class Collection<T> {
   damaged(id: string, fault: string): CertctlError {
     return damaged(this.store.describe(this.name, id), fault);
   }
+}
+
+/** Refuses data that would count as damaged once stored. JSON changes some values: NaN becomes null. */
+export function checkReadable(schema: v.GenericSchema, data: unknown, where: string): void {
+  const { issues } = v.safeParse(schema, JSON.parse(JSON.stringify(data)), { abortEarly: true });
+  if (!issues) return;
+  throw new CertctlError("INTERNAL", `The record ${where} was not written: ${faultOf(issues[0])}`, {
+    hint: "This is a fault in certctl. Run again with --verbose and report the output.",
+  });
+}
+
+/** Names the field and not its value, which may be a secret. */
+function faultOf(issue: v.BaseIssue<unknown>): string {
+  return `${v.getDotPath(issue) ?? "it"} is missing or malformed`;
 }

@@ -111,18 +111,16 @@ export function temporaryName(): string {
   return TEMPORARY + randomBytes(6).toString("hex");
 }
 
-/** Temp file, fsync, rename, fsync. The rename waits for `after`, and `beforeRename` may still call it off by throwing. */
+/** Temp file, fsync, rename, fsync. `beforeRename` may still call it off by throwing. */
 export async function replaceFile(
   path: string,
   content: string | Uint8Array,
   access: Access,
   beforeRename?: () => void,
-  after?: Promise<void>,
 ): Promise<void> {
   const temporary = join(dirname(path), TEMPORARY + newOwner());
   try {
     await createFile(temporary, content, access);
-    await after;
     beforeRename?.();
     renameSync(temporary, path);
     await syncFolder(dirname(path));

@@ -1,9 +1,11 @@
+import { hash } from "node:crypto";
 import {
   accessSync,
   constants,
   existsSync,
   lstatSync,
   readdirSync,
+  readFileSync,
   statfsSync,
   statSync,
   unlinkSync,
@@ -11,10 +13,10 @@ import {
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
+import { decodeText, readUtf8 } from "../system/text.ts";
 import { conflict, damaged, tooNew } from "./complaints.ts";
 import { makeFolder, PRIVATE, replaceFile, syncFolder } from "./durable.ts";
 import { breakIfAbandoned, withFileLock } from "./file-lock.ts";
-import { Revisions, readRecord, revisionOf } from "./revisions.ts";
 import {
   type Document,
   FIRST_FORMAT,
@@ -37,9 +39,6 @@ export class FileStore implements Store {
   readonly location: string;
   /** The least that the store is known to have. */
   #format = FIRST_FORMAT;
-  readonly #revisions = new Revisions();
-  /** The collections whose last record was there when asked for. The next one then most likely is, too. */
-  readonly #found = new Set<string>();
 
   constructor(home: string) {
     this.location = home;
@@ -67,16 +66,11 @@ export class FileStore implements Store {
 
   async get(collection: string, id: string): Promise<StoredDocument | undefined> {
     const path = this.describe(collection, id);
-    const text = this.#read(path, this.#found.delete(collection));
+    const text = this.#read(path);
     if (text === undefined) return undefined;
-    this.#found.add(collection);
     const { secrets = {}, ...data } = parseObject(text, path);
     if (!isSecrets(secrets)) throw damaged(path, "its secrets are malformed");
     return { data, secrets, revision: revisionOf(text) };
-  }
-
-  stillHas(collection: string, id: string, revision: string): boolean {
-    return this.#revisions.of(this.describe(collection, id)) === revision;
   }
 
   async list(collection: string): Promise<string[]> {
@@ -100,7 +94,6 @@ export class FileStore implements Store {
     id: string,
     { data, secrets }: Document,
     replaces: string | undefined,
-    after?: Promise<void>,
   ): Promise<string> {
     await this.folder(collection);
     const path = this.describe(collection, id);
@@ -114,7 +107,7 @@ export class FileStore implements Store {
       const stored = this.#read(path);
       if ((stored === undefined ? undefined : revisionOf(stored)) !== replaces) throw conflict(path);
     };
-    await replaceFile(path, text, PRIVATE, checkRevision, after);
+    await replaceFile(path, text, PRIVATE, checkRevision);
     return revisionOf(text);
   }
 
@@ -215,10 +208,9 @@ export class FileStore implements Store {
 
   async close(): Promise<void> {}
 
-  #read(path: string, isExpected = false): string | undefined {
-    const read = () => readRecord(path);
+  #read(path: string): string | undefined {
     try {
-      return isExpected ? unlessMissing(read) : ifPresent(path, read);
+      return ifPresent(path, () => readRecord(path));
     } catch (error) {
       throw fileError(`read ${path}`, error);
     }
@@ -228,6 +220,16 @@ export class FileStore implements Store {
 /** Many records and folders are absent, and finding that out by an exception costs more than reading one. */
 function ifPresent<T>(path: string, read: () => T): T | undefined {
   return statSync(path, { throwIfNoEntry: false }) && unlessMissing(read);
+}
+
+/** A file of JSON. Only one that an editor has saved again needs more than reading it as UTF-8. */
+function readRecord(path: string): string {
+  const text = readUtf8(path);
+  return text[0] === "{" && text[1] !== "\0" ? text : decodeText(readFileSync(path));
+}
+
+function revisionOf(text: string): string {
+  return hash("sha256", text, "base64");
 }
 
 /** Any id, as one path component that is not hidden. */

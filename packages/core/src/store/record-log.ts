@@ -4,7 +4,7 @@ import { join } from "node:path";
 import * as v from "valibot";
 import { fileError, unlessMissing } from "../system/failure.ts";
 import { HOUR } from "../system/time.ts";
-import type { Entry } from "./collection.ts";
+import { checkReadable, type Entry } from "./collection.ts";
 import { conflict } from "./complaints.ts";
 import { PRIVATE, removeFile, syncFile, syncFolder } from "./durable.ts";
 import type { FileStore } from "./file-store.ts";
@@ -16,7 +16,6 @@ import type { FileStore } from "./file-store.ts";
 // adds only to files that it began, and reads those of others once, as it starts.
 
 const NAME = /^(\d+)-\d+-[\w-]+\.log$/;
-const RECENT = 100;
 const NEWLINE = 0x0a;
 const lineSchema = v.object({ id: v.string(), revision: v.number(), data: v.unknown() });
 
@@ -47,8 +46,6 @@ export class RecordLog<T> {
   readonly #name: string;
   readonly #options: LogOptions<T>;
   readonly #places = new Map<string, Place>();
-  /** What was just saved is what is asked for next. */
-  readonly #recent = new Map<string, Entry<T>>();
   /** Oldest first, so that a record's later lines never go before its earlier ones. */
   readonly #segments: Segment[] = [];
   /** By their end, the segments that this process adds to. */
@@ -72,9 +69,7 @@ export class RecordLog<T> {
   }
 
   async get(id: string): Promise<Entry<T> | undefined> {
-    const recent = this.#recent.get(id);
     const place = this.#places.get(id);
-    if (place && recent) return recent;
     const line = place && parseLine(unlessMissing(() => readAt(place)));
     if (line?.id !== id) return undefined;
     const { success, output: data } = v.safeParse(this.#options.schema, line.data, { abortEarly: true });
@@ -84,6 +79,7 @@ export class RecordLog<T> {
   /** Durable when it resolves, and not read back before. Saves of one record must not overlap. */
   async save(entry: Entry<T>): Promise<Entry<T>> {
     const { id, data } = entry;
+    checkReadable(this.#options.schema, data, `${id} in ${this.#name}`);
     const stored = this.#places.get(id)?.revision;
     if (stored?.toString() !== entry.revision) throw conflict(`${id} in ${this.#name}`);
     const revision = (stored ?? 0) + 1;
@@ -101,10 +97,7 @@ export class RecordLog<T> {
     } catch (error) {
       throw fileError(`write ${segment.path}`, error);
     }
-    const saved = { ...entry, revision: String(revision) };
-    if (this.#recent.size >= RECENT) this.#recent.clear();
-    this.#recent.set(id, saved);
-    return saved;
+    return { ...entry, revision: String(revision) };
   }
 
   /** Deletes the files whose records have all expired, and the oldest of the rest while there is too much. */

@@ -29,21 +29,10 @@ export interface Store {
   /** For messages. Never holds a password. */
   readonly location: string;
   get(collection: string, id: string): Promise<StoredDocument | undefined>;
-  /** True if a store can tell, for less than a `get`, that this is still the stored revision. */
-  stillHas?(collection: string, id: string, revision: string): boolean;
   /** Sorted ids. */
   list(collection: string): Promise<string[]>;
-  /**
-   * Resolves to the new revision. `after` is another write that must come first: this one may be prepared
-   * meanwhile, but takes effect only once that has succeeded.
-   */
-  put(
-    collection: string,
-    id: string,
-    document: Document,
-    replaces: string | undefined,
-    after?: Promise<void>,
-  ): Promise<string>;
+  /** Resolves to the new revision. */
+  put(collection: string, id: string, document: Document, replaces: string | undefined): Promise<string>;
   delete(collection: string, id: string): Promise<void>;
   /** Makes sure that the store is marked with at least this format. */
   raiseFormat(format: number): Promise<void>;
