@@ -27,7 +27,7 @@ export function filesIn(folder: string): string[] {
       .map((name) => join(folder, name))
       .filter((path) => statOf(path)?.isFile());
   } catch (error) {
-    throw fileError(`list ${folder}`, error);
+    throw fileError("list", folder, error);
   }
 }
 

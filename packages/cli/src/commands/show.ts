@@ -60,13 +60,14 @@ function rows(info: CertificateInfo): Cell[][] {
     ["Key", paths.key],
     ...info.targets.flatMap(({ type, status, files, config, reason, error, findings = [] }): Cell[][] => {
       const [word, colour] = TARGET_WORDS[status];
+      // The first critical finding is the target's reason.
+      const asReason = findings.find(({ severity }) => severity === "critical");
       return [
         ["Target", [`${[type, ...config].join(" ")}, ${word}${reason ? `: ${reason}` : ""}`, colour]],
         ...files.map((path) => ["", path]),
         ...findings
-          .flatMap(({ message, hint, severity }) =>
-            message === reason ? [hint] : severity === "watched" ? [message] : [message, hint],
-          )
+          .flatMap((each) => [each !== asReason && each.message, each.severity !== "watched" && each.hint])
+          .filter((line) => line !== false)
           .map((line) => ["", line]),
         ...explain(error),
       ];

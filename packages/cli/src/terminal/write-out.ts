@@ -38,7 +38,7 @@ export function checkOut(out: string | undefined): void {
   try {
     accessSync(dirname(resolve(out)), constants.W_OK);
   } catch (error) {
-    throw fileError(`write ${out}`, error);
+    throw fileError("write", out, error);
   }
 }
 
@@ -51,7 +51,7 @@ async function writeOut(path: string, bytes: Uint8Array, secret: boolean): Promi
       });
     }
   } catch (error) {
-    throw fileError(`write ${path}`, error);
+    throw fileError("write", path, error);
   }
   checkNoKeyIsLost(path, secret);
   await replaceFile(path, bytes, secret ? PRIVATE : PUBLIC);

@@ -3,7 +3,9 @@ import * as v from "valibot";
 import type { IssueOptions } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import { closest, oneOf } from "../system/spelling.ts";
+import { isMapping, misfitOf, text, WORDING } from "../model/options.ts";
+import { subjectOf } from "../system/failure.ts";
+import { closest } from "../system/spelling.ts";
 import { Document, type Fault, faultsIn, type Path } from "./document.ts";
 import { fileSchema } from "./schema.ts";
 
@@ -12,7 +14,7 @@ export type EntryOptions = IssueOptions & { external?: boolean };
 
 export interface Listed {
   options: EntryOptions;
-  /** The line that an error is most likely about: that of a value which it quotes, else the entry's. */
+  /** The line of an error: that of the value which it concerns, else the entry's. */
   lineFor(error: CertctlError): number;
 }
 
@@ -29,13 +31,6 @@ const SOLVERS = [
   ["dnsHook"],
   ["dnsRfc2136"],
 ];
-const WORDS: Record<string, string> = {
-  string: "text",
-  number: "a number",
-  boolean: "true or false",
-  Array: "a list",
-  Object: "a mapping",
-};
 
 /** The file's entries, each with its defaults and with absolute paths. */
 export function readApplyFile({ adapters }: Context, file: string): Listed[] {
@@ -44,17 +39,16 @@ export function readApplyFile({ adapters }: Context, file: string): Listed[] {
     dirname(resolve(file)),
     adapters.map(({ type }) => type),
   );
-  const result = v.safeParse(schema, withoutAnchorKeys(document.value));
+  const result = v.safeParse(schema, withoutAnchorKeys(document.value), WORDING);
   if (!result.success)
     throw faultsIn(
       file,
       result.issues.slice(0, 1000).map((issue) => explain(document, schema, issue)),
     );
   const { defaults, certificates } = result.output;
-  const written = (document.value as { certificates: unknown[] }).certificates;
   return certificates.map((entry, index) => ({
     options: withoutNulls(merge(defaults ?? {}, entry)) as EntryOptions,
-    lineFor: ({ message }) => document.lineOf(["certificates", index, ...quotedIn(message, written[index])]),
+    lineFor: (error) => document.lineOf(["certificates", index, ...(pathTo(subjectOf(error), entry) ?? [])]),
   }));
 }
 
@@ -87,33 +81,18 @@ function withoutNulls(value: unknown): unknown {
   );
 }
 
-function isMapping(value: unknown): value is Mapping {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
-/** The path of the longest text in `value` that the message holds. */
-function quotedIn(message: string, value: unknown): Path {
-  let best: { path: Path; length: number } = { path: [], length: 2 };
-  const visit = (each: unknown, path: Path) => {
-    if (typeof each === "string" && each.length > best.length && message.includes(each))
-      best = { path, length: each.length };
-    if (typeof each === "object" && each !== null)
-      for (const [key, inner] of Object.entries(each)) visit(inner, [...path, key]);
-  };
-  visit(value, []);
-  return best.path;
+function pathTo(subject: string | undefined, value: unknown): Path | undefined {
+  if (typeof value !== "object" || value === null) return subject && value === subject ? [] : undefined;
+  for (const [key, inner] of Object.entries(value)) {
+    const rest = pathTo(subject, inner);
+    if (rest) return [key, ...rest];
+  }
+  return undefined;
 }
 
 /** No message repeats a value, since a secret may have been put where its file belongs. */
-function explain(document: Document, root: v.GenericSchema, issue: v.BaseIssue<unknown>): Fault {
-  // A value that has the shape of one alternative is judged as that one.
-  const inner = issue.issues?.find(({ kind, path }) => kind === "validation" || path);
-  if (inner) {
-    const path = [...(issue.path ?? []), ...(inner.path ?? [])] as typeof issue.path;
-    return explain(document, root, { ...inner, path });
-  }
-  const path = (issue.path ?? []).map(({ key }) => key as string | number);
-  const key = path.findLast((each) => typeof each === "string");
+function explain(document: Document, root: v.GenericSchema, found: v.BaseIssue<unknown>): Fault {
+  const { issue, path, key, message } = misfitOf(found);
   const fault = (message: string, hint: string) => ({
     line: document.lineOf(path),
     error: new CertctlError("INVALID_FILE", message, { hint }),
@@ -124,9 +103,9 @@ function explain(document: Document, root: v.GenericSchema, issue: v.BaseIssue<u
       "`certctl apply --print` shows what a file looks like.",
     );
   if (issue.type === "strict_object" && issue.expected === "never") {
-    const known = keysAt(root, path.slice(0, -1));
+    const known = Object.keys(shapeAt(root, path.slice(0, -1))?.entries ?? {});
     const meant = closest(key, known);
-    const inAcme = known.includes("acme") && keysAt(root, [...path.slice(0, -1), "acme"]).includes(key);
+    const inAcme = Object.hasOwn(shapeAt(root, [...path.slice(0, -1), "acme"])?.entries ?? {}, key);
     return fault(
       `There is no key ${JSON.stringify(key.slice(0, 80))} here`,
       inAcme
@@ -138,39 +117,24 @@ function explain(document: Document, root: v.GenericSchema, issue: v.BaseIssue<u
   }
   if (issue.type === "strict_object" && issue.input === undefined)
     return fault(`${key} is missing`, "Add it.");
-  const expected = (issue.expected ?? "")
-    .replace(/[()"]/g, "")
-    .split(" | ")
-    .map((each) => WORDS[each] ?? each);
-  const wanted = /^a /.test(issue.message)
-    ? issue.message
-    : issue.kind === "schema"
-      ? oneOf(expected)
-      : "a port from 1 to 65535";
-  const meant = issue.type === "picklist" && closest(String(issue.input), expected);
-  return fault(
-    `${typeof path.at(-1) === "number" ? `Each of ${key}` : key} must be ${wanted}`,
-    meant
-      ? `Did you mean ${meant}?`
-      : wanted === WORDS.Array
-        ? "Write it as [one, another]."
-        : wanted === WORDS.string
-          ? "Put it in quotes."
-          : "Correct it.",
-  );
+  const shape = shapeAt(root, path);
+  const meant = issue.type === "picklist" && closest(String(issue.input), shape?.options ?? []);
+  if (meant) return fault(message, `Did you mean ${meant}?`);
+  if (issue.type === "array") return fault(message, "Write it as [one, another].");
+  return fault(message, shape === text ? "Put it in quotes." : "Correct it.");
 }
 
 interface Shape {
+  type: string;
+  options?: string[];
   wrapped?: Shape;
   item?: Shape;
   entries?: Record<string, Shape>;
 }
 
-function keysAt(root: object, path: Path): string[] {
-  const inner = (shape: Shape | undefined) => shape?.wrapped ?? shape;
-  const found = path.reduce<Shape | undefined>(
-    (shape: Shape | undefined, key) => inner(shape?.item ?? shape?.entries?.[key]),
-    root,
-  );
-  return Object.keys(found?.entries ?? {});
+function shapeAt(root: Shape, path: Path): Shape | undefined {
+  return path.reduce<Shape | undefined>((shape, key) => {
+    const inner = shape?.item ?? shape?.entries?.[key];
+    return inner?.wrapped ?? inner;
+  }, root);
 }

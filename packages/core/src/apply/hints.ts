@@ -1,16 +1,4 @@
-import { fileSchema } from "./schema.ts";
-
-interface Shape {
-  entries?: Record<string, Shape>;
-  wrapped?: Shape;
-  item?: Shape;
-  type: string;
-}
-
-function keysIn({ entries = {}, wrapped, item }: Shape): string[] {
-  const inner = [...Object.values(entries), wrapped, item].flatMap((each) => (each ? keysIn(each) : []));
-  return [...Object.keys(entries), ...inner];
-}
+import { fileOptions } from "./schema.ts";
 
 let keys: Set<string> | undefined;
 
@@ -18,7 +6,7 @@ let keys: Set<string> | undefined;
 export function asKeys(hint: string): string {
   return hint.replace(/(?<!have )certctl \w[^`\n]*|--([a-z][a-z-]*)/g, (whole, flag = "") => {
     const key = flag.replace(/-(\w)/g, (_: string, letter: string) => letter.toUpperCase());
-    keys ??= new Set(keysIn(fileSchema("/", [])));
+    keys ??= new Set(["names", "name", "type", ...Object.values(fileOptions("/", [])).flatMap(Object.keys)]);
     if (!keys.has(key)) return whole;
     return `\`${key}${/^(force|editConfig|agreeTos)$/.test(key) ? ": true" : ""}\``;
   });

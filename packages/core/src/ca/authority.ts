@@ -6,6 +6,7 @@ import type { AuthorityRecord, Revocation, SignerRecord } from "../model/authori
 import { SKEW } from "../model/policy.ts";
 import type { Signer } from "../seams/signer.ts";
 import type { Entry } from "../store/collection.ts";
+import { about } from "../system/failure.ts";
 import { iso } from "../system/time.ts";
 import { type Certificate, certificateFromPem, fingerprintOf, matchesKey } from "../x509/certificate.ts";
 import { encryptKey } from "../x509/key-encryption.ts";
@@ -224,12 +225,12 @@ export async function loadAuthority(context: Context, name?: string): Promise<Au
       hint: `Have its request signed, then run: certctl ca import --name ${name ?? DEFAULT_CA} --cert FILE --chain FILE`,
     });
   }
-  throw new CertctlError("CA_NOT_FOUND", `There is no CA ${name ? `named ${name}` : "yet"} in ${where}`, {
-    hint:
-      names.length > 0
-        ? `The CAs there are: ${names.join(", ")}.`
-        : "Make one with `certctl ca init`, or issue with --self-signed or --acme.",
-  });
+  const message = `There is no CA ${name ? `named ${name}` : "yet"} in ${where}`;
+  const hint =
+    names.length > 0
+      ? `The CAs there are: ${names.join(", ")}.`
+      : "Make one with `certctl ca init`, or issue with --self-signed or --acme.";
+  throw about(name, new CertctlError("CA_NOT_FOUND", message, { hint }));
 }
 
 /** The id of the ledger record that holds an imported index.txt. Other records are `<ca>=<serial>`. */

@@ -43,6 +43,6 @@ export async function retire({ conf, isRetired }: TreeEntry): Promise<void> {
     renameSync(conf, retired);
     await syncFolder(dirname(conf));
   } catch (error) {
-    throw fileError(`rename ${conf}`, error);
+    throw fileError("rename", conf, error);
   }
 }

@@ -117,6 +117,6 @@ async function put(path: string, text: string | undefined): Promise<void> {
       await replaceFile(path, Buffer.from(text, "latin1"), access);
     }
   } catch (error) {
-    throw fileError(`write ${path}`, error);
+    throw fileError("write", path, error);
   }
 }

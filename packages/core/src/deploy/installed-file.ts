@@ -61,7 +61,7 @@ export function examine(file: TargetFile, target: Target): InstalledFile {
     };
     return { ...file, old, link, access };
   } catch (error) {
-    throw fileError(`read ${path}`, error);
+    throw fileError("read", path, error);
   }
 }
 
@@ -92,7 +92,7 @@ export function checkWritable({ path, access }: InstalledFile): void {
       closeSync(fd);
     }
   } catch (error) {
-    throw fileError(`write ${path}`, error);
+    throw fileError("write", path, error);
   }
 }
 

@@ -165,7 +165,7 @@ export class Swap {
     try {
       await work();
     } catch (error) {
-      throw fileError(`write ${this.plan.files.map(({ path }) => path).join(", ")}`, error);
+      throw fileError("write", this.plan.files.map(({ path }) => path).join(", "), error);
     }
   }
 

@@ -1,26 +1,59 @@
+import * as v from "valibot";
 import type { Certctl, OpenOptions } from "../api/certctl.ts";
 import type { AcmeOptions } from "../api/certificates.ts";
 import type { CreateCaOptions, CreateCertificateOptions } from "../api/in-memory.ts";
 import type { Context } from "../context.ts";
+import { flag, isMapping, type Members, misfitOf, optionSchemas, text, WORDING } from "../model/options.ts";
 import { invalidOption } from "../system/failure.ts";
 import { editDistance } from "../system/spelling.ts";
 
 // JavaScript has no types to catch `passPhrase`, and ignoring it would leave a root key unencrypted.
 
-const EDIT = "editConfig redirect httpsPort";
+const SHARED = optionSchemas({
+  path: text,
+  duration: text,
+  keyType: text,
+  type: text,
+  consent: v.union([flag, v.function()], "true, false or a function"),
+  // `checkOptions` goes into each object by itself.
+  section: () => v.custom(isMapping, "an object"),
+});
+const signal = v.custom((value) => isMapping(value) && "aborted" in value, "an AbortSignal");
+const solver = v.object(
+  {
+    name: v.optional(text),
+    type: v.picklist(["http-01", "dns-01", "tls-alpn-01"]),
+    present: v.function(),
+    cleanUp: v.function(),
+  },
+  ({ path }) => (path ? "given in a Solver" : "a Solver"),
+);
+
+/** The options whose types are checked too, since they are stored. */
+const TYPED = {
+  ...SHARED,
+  issue: { signal, names: v.array(text), name: text, ...SHARED.issue, dryRun: flag },
+  acme: { ...SHARED.acme, solver },
+  install: { signal, type: text, ...SHARED.install },
+};
+
+/** Programs pass null for the other options, where it is harmless or has its own error. These would store it or crash. */
+const NEVER_NULL =
+  /^(install|inPlace|replaceLinks|directory|directoryCa|email|profile|preferredChain|webroot|dns|dnsHook|kid|keyFile|zone)$/;
+
 const TRUST = "name system nss nssDb dryRun";
 const ACCOUNT = "signal directory staging eabKid";
 
-/** The options of every call, and of the objects nested in them. A `!` marks one that must be given. */
+/** The other options of every call, and of the objects nested in them. A `!` marks one that must be given. */
 const OPTIONS = {
   openCertctl: "home store storeKeyFile onEvent logger solvers acmeTimeout",
   createCa: "subject keyType lifetime permit",
   createCertificate: "names keyType server client subject lifetime issuer",
-  issue: `signal ${EDIT} names name keyType reuseKey ca server client subject lifetime selfSigned acme install deployHook force dryRun`,
-  acme: "directory staging directoryCa agreeTos email eab fallbackDirectory fallbackDirectoryCa fallbackEab profile preferredChain standalone httpPort httpAddress tlsAlpn tlsPort webroot fleet dns dnsCredentials dnsHook dnsRfc2136 dnsResolver dnsTimeout solver preHook postHook rehearseHooks",
-  eab: "kid keyFile",
-  dnsRfc2136: "server keyFile zone",
-  install: `signal ${EDIT} type! config dir pem socket reloadCmd verify verifyTimeout owner group mode caFile crlFile ca directoryCa inPlace replaceLinks force`,
+  issue: "",
+  acme: "",
+  eab: "kid! keyFile!",
+  dnsRfc2136: "",
+  install: "type!",
   uninstall: "editConfig config",
   renew: "signal names force dryRun rehearse",
   rollback: "signal",
@@ -96,37 +129,48 @@ type KeysOf<Argument> = Argument extends object ? keyof Argument : never;
 type Words<Text> = Text extends `${infer First} ${infer Rest}`
   ? Words<First> | Words<Rest>
   : Exclude<Text extends `${infer Word}!` ? Word : Text, "">;
-type Listed<Name extends Call> = Words<(typeof OPTIONS)[Name]>;
+type Listed<Name extends Call> =
+  Words<(typeof OPTIONS)[Name]> | KeysOf<(typeof TYPED)[Name & keyof typeof TYPED]>;
 type Differences = {
   [Name in Call]: Exclude<Declared[Name], Listed<Name>> | Exclude<Listed<Name>, Declared[Name]>;
 }[Call];
-/** If this does not compile, the option that the error names is in api/ but not in `OPTIONS`, or the reverse. */
+/** If this does not compile, the option that the error names is in api/ but not in `OPTIONS` or `TYPED`, or the reverse. */
 type Agreeing<None extends never> = None;
 
 export type Call = keyof Declared;
 type Surroundings = Pick<Context, "adapters" | "emit">;
 
-function optionsOf(call: Call | Agreeing<Differences>, { adapters }: Surroundings): string[] {
-  const own = call === "install" ? adapters.flatMap(({ options }) => Object.keys(options)) : [];
-  return [...new Set([...(OPTIONS[call].match(/\w+/g) ?? []), ...own])];
+function optionsOf(call: Call | Agreeing<Differences>, { adapters }: Surroundings): Members {
+  const paths = call === "install" ? adapters.flatMap(({ options }) => Object.keys(options)) : [];
+  return {
+    ...v.entriesFromList(OPTIONS[call].match(/\w+/g) ?? [], v.unknown()),
+    ...v.entriesFromList(paths, text),
+    ...TYPED[call as keyof typeof TYPED],
+  };
 }
 
 /**
- * Refuses a near miss and another call's option, whose author expects an effect that would not come. Any other
- * unknown key only warns, since programs pass objects that also hold settings of their own.
+ * Refuses a wrong type, and also a near miss and another call's option, whose author expects an effect
+ * that would not come. Any other unknown key only warns, since programs pass objects with settings of their own.
  */
 export function checkOptions(context: Surroundings, call: Call, given: unknown): void {
-  const options = isObject(given) ? given : {};
+  const options = isMapping(given) ? given : {};
   const known = optionsOf(call, context);
   for (const [key, value] of Object.entries(options)) {
     if (value === undefined) continue;
-    if (!known.includes(key)) judgeUnknown(context, call, key, known);
-    else if (key === "acme" || key === "eab" || key === "dnsRfc2136") checkOptions(context, key, value);
-    else if (key === "fallbackEab") checkOptions(context, "eab", value);
-    else if (key === "install" && value) for (const each of [value].flat()) checkOptions(context, key, each);
+    const schema = Object.hasOwn(known, key) && known[key];
+    if (!schema) judgeUnknown(context, call, key, Object.keys(known));
+    else if (value !== null || NEVER_NULL.test(key)) checkValue(context, key, schema, value);
   }
   const missing = OPTIONS[call].match(/\w+(?=!)/g)?.find((key) => options[key] === undefined);
   if (missing) throw invalidOption(`${call} needs the option ${missing}`, `Give it as { ${missing}: … }.`);
+}
+
+function checkValue(context: Surroundings, key: string, schema: v.GenericSchema, value: unknown): void {
+  const [issue] = v.safeParse(schema, value, WORDING).issues ?? [];
+  if (issue) throw invalidOption(misfitOf(issue, [key]).message, "Correct it, or leave it out.");
+  const nested = key === "fallbackEab" ? "eab" : key;
+  if (nested in TYPED) for (const each of [value].flat()) checkOptions(context, nested as Call, each);
 }
 
 function judgeUnknown(context: Surroundings, call: Call, key: string, known: string[]): void {
@@ -135,7 +179,7 @@ function judgeUnknown(context: Surroundings, call: Call, key: string, known: str
   if (meant) throw invalidOption(message, `Did you mean ${meant}?`);
   const hint = known.length > 0 ? `Its options are: ${known.join(", ")}.` : "It takes no options.";
   const owners = (Object.keys(OPTIONS) as Call[]).filter((each) =>
-    optionsOf(each, context).some((option) => plain(option) === plain(key)),
+    Object.keys(optionsOf(each, context)).some((option) => plain(option) === plain(key)),
   );
   // A call that cannot be aborted does the same with a signal as without.
   if (owners.length > 0 && key !== "signal")
@@ -155,17 +199,13 @@ function plain(key: string): string {
   return key.slice(0, 80).toLowerCase().replace(/[-_]/g, "");
 }
 
-function isObject(value: unknown): value is Record<string, unknown> {
-  return typeof value === "object" && value !== null && !Array.isArray(value);
-}
-
 /** The same calls, each of which first checks the one argument that is an object. */
 export function withCheckedOptions<Api extends object>(context: Surroundings, api: Api, prefix = ""): Api {
   const members = Object.entries(api).map(([name, member]: [string, unknown]) => {
-    if (isObject(member)) return [name, withCheckedOptions(context, member, `${prefix}${name}.`)];
+    if (isMapping(member)) return [name, withCheckedOptions(context, member, `${prefix}${name}.`)];
     if (typeof member !== "function") return [name, member];
     const checked = async (...args: unknown[]) => {
-      checkOptions(context, `${prefix}${name}` as Call, args.find(isObject));
+      checkOptions(context, `${prefix}${name}` as Call, args.find(isMapping));
       return member(...args);
     };
     return [name, checked];

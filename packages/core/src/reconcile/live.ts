@@ -92,7 +92,7 @@ async function publish(context: Context, entry: CertificateEntry): Promise<void>
     if (before) renameSync(next, link);
     await syncFolder(live);
   } catch (error) {
-    throw fileError(`write ${link}`, error);
+    throw fileError("write", link, error);
   }
 }
 

@@ -126,7 +126,7 @@ export async function replaceFile(
     await syncFolder(dirname(path));
   } catch (error) {
     if (existsSync(temporary)) insist(() => removeFile(temporary));
-    throw errnoOf(error) ? fileError(`write ${path}`, error) : error;
+    throw errnoOf(error) ? fileError("write", path, error) : error;
   }
 }
 

@@ -25,7 +25,7 @@ export async function withFileLock<T>(
     try {
       return tryLock(path, holder);
     } catch (error) {
-      throw fileError(`write in ${dirname(path)}`, error);
+      throw fileError("write in", dirname(path), error);
     }
   };
   if (!take()) {

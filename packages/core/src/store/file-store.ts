@@ -85,7 +85,7 @@ export class FileStore implements Store {
         )
         .sort();
     } catch (error) {
-      throw fileError(`read ${folder}`, error);
+      throw fileError("read", folder, error);
     }
   }
 
@@ -118,7 +118,7 @@ export class FileStore implements Store {
       unlessMissing(() => unlinkSync(path));
       await syncFolder(join(this.location, collection));
     } catch (error) {
-      throw fileError(`remove ${path}`, error);
+      throw fileError("remove", path, error);
     }
   }
 
@@ -152,7 +152,7 @@ export class FileStore implements Store {
         unlessMissing(() => accessSync(folder, constants.W_OK));
       }
     } catch (error) {
-      throw fileError(`write in ${folder}`, error);
+      throw fileError("write in", folder, error);
     }
   }
 
@@ -198,7 +198,7 @@ export class FileStore implements Store {
       await makeFolder(path);
       return path;
     } catch (error) {
-      const { message, hint } = fileError(`write in ${this.location}`, error);
+      const { message, hint } = fileError("write in", this.location, error);
       throw new CertctlError("IO", message, {
         hint: `${hint} --home or CERTCTL_HOME names the home.`,
         cause: error,
@@ -212,7 +212,7 @@ export class FileStore implements Store {
     try {
       return ifPresent(path, () => readRecord(path));
     } catch (error) {
-      throw fileError(`read ${path}`, error);
+      throw fileError("read", path, error);
     }
   }
 }

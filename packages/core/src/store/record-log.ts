@@ -60,7 +60,7 @@ export class RecordLog<T> {
       for (const file of (unlessMissing(() => readdirSync(folder)) ?? []).sort())
         if (NAME.test(file)) this.#load(join(folder, file), Number.parseInt(file, 10));
     } catch (error) {
-      throw fileError(`read ${folder}`, error);
+      throw fileError("read", folder, error);
     }
   }
 
@@ -95,7 +95,7 @@ export class RecordLog<T> {
       segment.isListed = true;
       this.#places.set(id, { segment, offset, length: bytes.length, revision });
     } catch (error) {
-      throw fileError(`write ${segment.path}`, error);
+      throw fileError("write", segment.path, error);
     }
     return { ...entry, revision: String(revision) };
   }

@@ -1,5 +1,5 @@
 import { existsSync, realpathSync, statSync } from "node:fs";
-import { dirname } from "node:path";
+import { dirname, resolve } from "node:path";
 import { CertctlError, type ErrorInfo } from "../api/errors.ts";
 
 const PERMISSION = "Run as a user who may use that path, or choose another.";
@@ -39,23 +39,30 @@ export function deniedToUs(label: string, complaint: string): CertctlError | und
   });
 }
 
-/** Describes a failed file operation. `action` completes "Cannot …", as in `write /etc/x`. */
-export function fileError(action: string, cause: unknown): CertctlError {
+const subjects = new WeakMap<CertctlError, string | undefined>();
+
+/** Notes the value that an error concerns, outside its public fields, so that `apply` can name that value's line. */
+export function about(subject: string | undefined, error: CertctlError): CertctlError {
+  subjects.set(error, subject);
+  return error;
+}
+
+export const subjectOf = (error: CertctlError): string | undefined => subjects.get(error);
+
+/** Describes a failed file operation as "Cannot `verb` `path`". */
+export function fileError(verb: string, path: string, cause: unknown): CertctlError {
   if (cause instanceof CertctlError) return cause;
   const [reason, hint] = FILE_SYSTEM[errnoOf(cause) ?? ""] ?? [
     messageOf(cause),
     "Check the path and the disk.",
   ];
-  const disk = hint === SPACE ? mountPointOf(/\/.*/s.exec(action)?.[0]) : undefined;
-  return new CertctlError("IO", `Cannot ${action}: ${reason}${disk ? ` (mounted at ${disk})` : ""}`, {
-    hint,
-    cause,
-  });
+  const disk = hint === SPACE ? mountPointOf(resolve(path)) : undefined;
+  const message = `Cannot ${verb} ${path}: ${reason}${disk ? ` (mounted at ${disk})` : ""}`;
+  return about(path, new CertctlError("IO", message, { hint, cause }));
 }
 
 /** The top folder of the file system that holds this path, or would hold it. */
-function mountPointOf(path: string | undefined): string | undefined {
-  if (path === undefined) return undefined;
+function mountPointOf(path: string): string | undefined {
   if (!existsSync(path)) return mountPointOf(dirname(path));
   try {
     let top = realpathSync(path);
@@ -73,7 +80,7 @@ export function toCertctlError(cause: unknown): CertctlError {
     return aborted(cause);
   }
   if (cause instanceof Error && "syscall" in cause && "path" in cause) {
-    return fileError(`use ${String(cause.path)}`, cause);
+    return fileError("use", String(cause.path), cause);
   }
   return new CertctlError("INTERNAL", `Unexpected error: ${messageOf(cause)}`, {
     hint: "This is a fault in certctl. Run again with --verbose and report the output.",
@@ -88,11 +95,12 @@ export function fromInfo(info: ErrorInfo): CertctlError {
 /** The same error with more lines under its message, or another hint. */
 export function amend(error: CertctlError, lines: (string | undefined)[], hint = error.hint): CertctlError {
   const message = [error.message, ...lines].filter(Boolean).join("\n");
-  return new CertctlError(error.code, message, { ...error.toJSON(), hint, cause: error.cause });
+  const details = { ...error.toJSON(), hint, cause: error.cause };
+  return about(subjectOf(error), new CertctlError(error.code, message, details));
 }
 
-export function invalidOption(message: string, hint: string): CertctlError {
-  return new CertctlError("INVALID_OPTION", message, { hint });
+export function invalidOption(message: string, hint: string, subject?: string): CertctlError {
+  return about(subject, new CertctlError("INVALID_OPTION", message, { hint }));
 }
 
 function aborted(cause: unknown): CertctlError {

@@ -21,7 +21,7 @@ export function readInput(path: string, limit = MAX_INPUT_BYTES): Buffer {
       closeSync(fd);
     }
   } catch (error) {
-    throw fileError(`read ${path}`, error);
+    throw fileError("read", path, error);
   }
   throw new CertctlError("INVALID_FILE", `${path} is larger than the limit of ${limit / 1024 / 1024} MiB`, {
     hint: "Check that it is the right file.",

@@ -20,6 +20,7 @@ export function parseDuration(text: string): number {
   throw invalidOption(
     `"${text}" is not a duration between 1s and 100y`,
     "Write a whole number and a unit, such as 30s, 15m, 12h, 90d or 10y.",
+    text,
   );
 }
 

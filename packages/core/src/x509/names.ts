@@ -1,6 +1,7 @@
 import { isIPv4, isIPv6 } from "node:net";
 import { domainToASCII } from "node:url";
 import { CertctlError } from "../api/errors.ts";
+import { about } from "../system/failure.ts";
 
 /**
  * A name in a certificate is kept as one normalised string, whose spelling tells its kind:
@@ -24,7 +25,8 @@ export function isHostName(name: string): boolean {
 }
 
 export function invalidName(name: string, reason: string, hint = EXAMPLES): CertctlError {
-  return new CertctlError("INVALID_NAME", `${JSON.stringify(name.slice(0, 300))} ${reason}`, { hint });
+  const message = `${JSON.stringify(name.slice(0, 300))} ${reason}`;
+  return about(name, new CertctlError("INVALID_NAME", message, { hint }));
 }
 
 /** The one spelling of a name: lower case, punycode, no final dot, IPv6 compressed. */

@@ -147,7 +147,7 @@ function readFromDisk(path: string, place: string): { identity: string; text: st
     try {
       return call(Buffer.from(path, "latin1"));
     } catch (error) {
-      throw brokenConfig(place, fileError(`open ${fromBytes(path)}`, error).message);
+      throw brokenConfig(place, fileError("open", fromBytes(path), error).message);
     }
   };
   const stats = attempt((path) => statSync(path, { bigint: true }));

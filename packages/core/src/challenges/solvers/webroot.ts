@@ -37,7 +37,7 @@ export function webrootSolver({ webroots, flat }: Settings, mayCreate = false): 
       return path;
     } catch (error) {
       discard(path);
-      throw fileError(`write in ${folder}`, error);
+      throw fileError("write in", folder, error);
     }
   }
 

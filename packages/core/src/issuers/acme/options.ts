@@ -54,7 +54,7 @@ export function readRoots(path: string): string[] {
 
 export function checkEmail(email: string): string {
   if (kindOf(email) === "email") return normalizeName(email);
-  throw invalidOption(`"${email}" is not an e-mail address`, "Give one such as ops@example.com.");
+  throw invalidOption(`"${email}" is not an e-mail address`, "Give one such as ops@example.com.", email);
 }
 
 function readEabKey(path: string): string {
@@ -72,6 +72,7 @@ export function parseSolver(options: AcmeOptions, names: readonly string[]): Sol
     throw invalidOption(
       `"${httpAddress}" is not an IP address`,
       "Give --http-address one, such as 127.0.0.1.",
+      httpAddress,
     );
   }
   const named: (SolverSettings | false | undefined)[] = [
