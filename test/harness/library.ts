@@ -3,9 +3,8 @@ import type { Certctl } from "../../packages/cli/src/index.ts";
 import { LIBRARY } from "./certctl.ts";
 
 /** The built library, loaded by Node itself: through vitest, each of its lazy imports costs milliseconds. */
-export const { openCertctl }: typeof import("../../packages/cli/src/index.ts") = createRequire(
-  import.meta.url,
-)(LIBRARY);
+export const { openCertctl, createCa, createCertificate }: typeof import("../../packages/cli/src/index.ts") =
+  createRequire(import.meta.url)(LIBRARY);
 
 /**
  * Works on a command's home in this process, at a small part of the cost of a run. It is for what a test

@@ -42,11 +42,12 @@ async function rotate(context: Context, ca: Authority, access: RootKeyAccess): P
   // An expired intermediate can sign nothing more, so its key is only a liability.
   for (const [old] of ca.intermediates) if (old.notAfter <= Date.now()) delete draft.secrets[idOf(old)];
   const rotated = new Authority(context, await context.records.authorities.save({ ...ca.entry, ...draft }));
-  const [{ subject, notAfter }] = rotated.issuing;
+  const [{ subject, notAfter, serial }] = rotated.issuing;
   context.emit({
     type: "done",
     message: `The CA ${ca.name} now issues from ${labelOf(subject)}, valid until ${describeTime(notAfter)}`,
   });
+  context.emit({ type: "debug", kind: "ca-rotated", name: ca.name, serial, message: "Rotated the CA" });
   return rotated;
 }
 

@@ -39,5 +39,7 @@ export function revokeInCa(
       data = await withCrl(data, { certificate: issuer, signer: ca.signerFor(issuer, access) });
     }
     await context.records.authorities.save({ ...ca.entry, data });
+    for (const { name, serial } of added)
+      context.emit({ type: "debug", kind: "revoked", name, serial, message: `Revoked ${serial}` });
   });
 }

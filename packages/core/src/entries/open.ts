@@ -72,10 +72,8 @@ export async function openContext(
     storeEnvironment: url && keyFile ? { CERTCTL_STORE: url, CERTCTL_STORE_KEY_FILE: resolve(keyFile) } : {},
     emit(event) {
       try {
-        logger?.[LEVELS[event.type]](
-          { certificate: event.name, hint: event.hint, code: event.code },
-          event.message,
-        );
+        const { type, message, name, ...fields } = event;
+        logger?.[LEVELS[type]]({ certificate: name, ...fields }, message);
         onEvent?.(event);
       } catch {
         // A listener's fault must not break off a deploy.

@@ -54,13 +54,50 @@ export async function stoppedByHooks(context: Context): Promise<Problem[]> {
   return (await assess(context, { look: true })).problems.filter(({ code }) => code === "server-stopped");
 }
 
+/** What the rules judge, and the problems that earlier rules have found. */
+interface Facts extends Evidence {
+  context: Context;
+  names: string[];
+  standings: Map<string, Standing>;
+  /** The stored CAs and those that certificates name, so that one which is gone is missed. */
+  authorities: Set<string>;
+  problems: Problem[];
+}
+
+/** In order. A rule for the `host` is skipped when one certificate is judged alone. */
+const RULES: [scope: "certificate" | "host", rule: (facts: Facts) => Promise<Problem[]> | Problem[]][] = [
+  ["certificate", judgeCertificates],
+  [
+    "certificate",
+    async ({ context, only }) =>
+      (await postHookProblems(context)).filter(({ name }) => (only ?? name) === name),
+  ],
+  ["host", judgeAuthorities],
+  ["host", judgeRemoteCas],
+  ["certificate", unexplainedTroubles],
+  ["host", emptyStore],
+  ["host", ({ context }) => surroundingProblems(context)],
+];
+
 async function findProblems(context: Context, names: string[], evidence: Evidence): Promise<Problem[]> {
+  const isWhole = evidence.only === undefined;
+  const { standings, problems } = await readStandings(context, names, evidence);
+  const named = [...standings.values()].flatMap(({ request }) => sourceOf(request).authority ?? []);
+  const authorities = new Set(isWhole ? [...(await context.records.authorities.ids()), ...named] : []);
+  const facts = { ...evidence, context, names, standings, authorities, problems };
+  for (const [scope, rule] of RULES)
+    if (isWhole || scope === "certificate") problems.push(...(await rule(facts)));
+  return problems;
+}
+
+function unreadable(name: string, cause: unknown): Problem[] {
+  const error = toCertctlError(cause);
+  if (error.code === "STORE_UNAVAILABLE") throw error;
+  return [problem("critical", "record-damaged", name, error)];
+}
+
+async function readStandings(context: Context, names: string[], evidence: Evidence) {
   const problems: Problem[] = [];
-  const unreadable = (name: string, cause: unknown) => {
-    const error = toCertctlError(cause);
-    if (error.code === "STORE_UNAVAILABLE") throw error;
-    problems.push(problem("critical", "record-damaged", name, error));
-  };
   const standings = new Map<string, Standing>();
   const installed: (Deployment | Outcome)[] = [];
   for (const name of names) {
@@ -73,73 +110,76 @@ async function findProblems(context: Context, names: string[], evidence: Evidenc
       if (entry && evidence.look && standing?.targets.length)
         installed.push(...(await deploymentsOf(context, entry)));
     } catch (error) {
-      unreadable(name, error);
+      problems.push(...unreadable(name, error));
     }
   }
   if (installed.length > 0) await lookAt(context, installed, standings);
-  const issuers = new Map<string, Authority | undefined>();
+  return { standings, problems };
+}
+
+async function judgeCertificates({ context, standings }: Facts): Promise<Problem[]> {
+  const issuers = new Map<string | undefined, Authority | undefined>();
+  const found: Problem[] = [];
   for (const standing of standings.values()) {
     const { authority } = sourceOf(standing.request);
-    // A CA that cannot be read is reported below.
+    // `judgeAuthorities` reports a CA that cannot be read.
     if (authority && !issuers.has(authority))
       issuers.set(authority, await loadAuthority(context, authority).catch(() => undefined));
-    problems.push(...certificateProblems(context, standing, authority ? issuers.get(authority) : undefined));
+    found.push(...certificateProblems(context, standing, issuers.get(authority)));
   }
-  problems.push(...(await postHookProblems(context)).filter(({ name }) => (evidence.only ?? name) === name));
+  return found;
+}
 
-  // Certificates add the CAs that they name, so that one which is gone is missed.
-  const authorities = new Set(
-    evidence.only === undefined ? [...(await context.records.authorities.ids()), ...issuers.keys()] : [],
-  );
-  for (const name of authorities)
-    await loadAuthority(context, name).then(
-      async (ca) => {
-        problems.push(...authorityProblems(ca));
-        if (evidence.look)
-          await trySigners(ca).catch((error) =>
-            problems.push(problem("critical", "ca-failing", name, toCertctlError(error))),
-          );
-      },
-      (error) => unreadable(name, error),
+async function judgeAuthorities({ context, authorities, look }: Facts): Promise<Problem[]> {
+  const found: Problem[] = [];
+  for (const name of authorities) {
+    const ca = await loadAuthority(context, name).catch(
+      (error) => void found.push(...unreadable(name, error)),
     );
+    if (ca) found.push(...authorityProblems(ca));
+    if (ca && look)
+      await trySigners(ca).catch((error) =>
+        found.push(problem("critical", "ca-failing", name, toCertctlError(error))),
+      );
+  }
+  return found;
+}
 
-  for (const url of evidence.only === undefined ? await remoteCasInUse(context) : [])
-    await loadRemoteCa(context, url).then(
-      (ca) => problems.push(...remoteCaProblems(ca)),
-      (error) => unreadable(url, error),
+async function judgeRemoteCas({ context }: Facts): Promise<Problem[]> {
+  const found: Problem[] = [];
+  for (const url of await remoteCasInUse(context))
+    found.push(
+      ...(await loadRemoteCa(context, url).then(remoteCaProblems, (error) => unreadable(url, error))),
     );
+  return found;
+}
 
+/** The failures of the last pass that no other problem accounts for. */
+async function unexplainedTroubles({ context, standings, authorities, problems, troubles }: Facts) {
   const explained = new Set(
     problems.filter(({ kind, code }) => kind !== "expiry" && code !== "renewal-late").map(({ name }) => name),
   );
-  for (const { name, serial, error } of evidence.troubles ?? (await readTroubles(context).catch(() => []))) {
-    if (explained.has(name)) continue;
-    if (standings.has(name) && standings.get(name)?.version.serial === serial)
-      problems.push(problem("warning", "renewal-failing", name, error));
-    else if (serial === undefined && authorities.has(name))
-      problems.push(
-        problem("warning", "ca-failing", name, {
-          message: error.message,
-          hint: `${error.hint} That was at the last pass; \`certctl renew\` tries again.`,
-        }),
-      );
-    else if (serial === undefined && standings.has(name))
-      problems.push(problem("warning", "renewal-failing", name, error));
-  }
-  if (evidence.only !== undefined) return problems;
-  if (names.length + authorities.size === 0) {
-    // Most likely this runs as another user, and so looks at another home.
-    const hint = isShared(context)
-      ? "Check CERTCTL_STORE."
-      : "Check --home. Each user has a home of their own, so it may need sudo.";
-    problems.push(
-      problem("unknown", "store-empty", undefined, {
-        message: `There is nothing in ${context.store.location}`,
-        hint,
-      }),
-    );
-  }
-  return [...problems, ...(await surroundingProblems(context))];
+  return (troubles ?? (await readTroubles(context).catch(() => []))).flatMap(({ name, serial, error }) => {
+    if (explained.has(name)) return [];
+    if (serial === undefined && authorities.has(name)) {
+      const hint = `${error.hint} That was at the last pass; \`certctl renew\` tries again.`;
+      return problem("warning", "ca-failing", name, { message: error.message, hint });
+    }
+    const current = standings.get(name)?.version.serial;
+    return current && (serial ?? current) === current
+      ? problem("warning", "renewal-failing", name, error)
+      : [];
+  });
+}
+
+/** Most likely this runs as another user, and so looks at another home. */
+function emptyStore({ context, names, authorities }: Facts): Problem[] {
+  if (names.length + authorities.size > 0) return [];
+  const message = `There is nothing in ${context.store.location}`;
+  const hint = isShared(context)
+    ? "Check CERTCTL_STORE."
+    : "Check --home. Each user has a home of their own, so it may need sudo.";
+  return [problem("unknown", "store-empty", undefined, { message, hint })];
 }
 
 /** Puts what the servers show now in the place of what the last pass stored. */

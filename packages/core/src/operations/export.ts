@@ -2,7 +2,7 @@ import type { ExportOptions } from "../api/exports.ts";
 import type { Context } from "../context.ts";
 import { contentFor } from "../deploy/material.ts";
 import { currentVersion } from "../model/certificate.ts";
-import { findCertificate, materialOf } from "../reconcile/certificates.ts";
+import { type CertificateEntry, findCertificate, materialOf } from "../reconcile/certificates.ts";
 import { invalidOption } from "../system/failure.ts";
 import { certificateFromPem } from "../x509/certificate.ts";
 import { readKey } from "../x509/reader.ts";
@@ -14,12 +14,18 @@ export async function exportCertificate(
   name: string,
   options: ExportOptions,
 ): Promise<Uint8Array> {
-  const { format, password, legacy } = options;
   checkFormat(options, ["pem", "der", "combined", "p12"]);
   const entry = await findCertificate(context, name);
+  const { serial, revokedAt } = currentVersion(entry.data);
+  if (revokedAt) context.emit({ type: "warning", name: entry.id, message: "This certificate is revoked" });
+  const bytes = await encode(context, entry, options);
+  const message = `Exported as ${options.format}`;
+  context.emit({ type: "debug", kind: "exported", name: entry.id, serial, message });
+  return bytes;
+}
+
+function encode(context: Context, entry: CertificateEntry, { format, password, legacy }: ExportOptions) {
   const material = materialOf(context, entry);
-  if (currentVersion(entry.data).revokedAt)
-    context.emit({ type: "warning", name: entry.id, message: "This certificate is revoked" });
   if (format === "der") return certificateFromPem(material.certificate).der;
   if (format !== "p12")
     return Buffer.from(contentFor(format === "pem" ? "fullchain" : "combined", material) ?? "");

@@ -20,6 +20,7 @@ export async function remove(
     await owedHooks.delete(name);
     await removeLive(context, name);
     await certificates.delete(name);
+    context.emit({ type: "debug", kind: "removed", name, message: "Deleted its records" });
     const paths = binding?.data.targets.flatMap(({ files }) => files.map(({ path }) => path)) ?? [];
     return { name, filesLeft: paths.filter((path) => existsSync(path)) };
   });

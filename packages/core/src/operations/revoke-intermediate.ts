@@ -66,7 +66,8 @@ export async function revokeIntermediate(
       secrets: kept,
     });
   });
-  context.emit({ type: "done", message: `Revoked the intermediate ${label} (serial ${serial})` });
+  const message = `Revoked the intermediate ${label} (serial ${serial})`;
+  context.emit({ type: "done", kind: "revoked", serial, message });
   const left = await reportLeft(context, ca, certificate, replaced);
   await remindToPublish(context, [ca.name]);
   const deployed = await deployCaFiles(context, [ca.name], "The revocation is recorded", options.signal);

@@ -75,6 +75,8 @@ export async function revoke(context: Context, given: RevokeOptions): Promise<Re
           `The stored key of ${entry.id}`,
         );
         await sourceOf(version.request).revoke?.(context, version, key, options);
+        const { serial } = version;
+        context.emit({ type: "debug", kind: "revoked", name, serial, message: `Revoked ${serial}` });
       }
       await record([version.serial]);
     }

@@ -43,7 +43,7 @@ export async function rollback(
       },
     });
     const message = `Rolled back to serial ${previous.serial}, valid until ${describeTime(Date.parse(previous.notAfter))}`;
-    context.emit({ type: "done", name, message });
+    context.emit({ type: "done", kind: "rolled-back", name, serial: previous.serial, message });
     if (isDue(previous) && !sourceOf(previous.request).isManual)
       context.emit({
         type: "warning",

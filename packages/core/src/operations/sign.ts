@@ -36,6 +36,7 @@ export async function signRequest(context: Context, options: SignOptions): Promi
   const ca = await loadAuthority(context, options.ca);
   const leaf = await signWith(context, ca, { ...identity, spki: csr.spki, lifetime });
   await recordIssued(context, ca, leaf);
+  context.emit({ type: "debug", kind: "signed", serial: leaf.serial, message: `Signed ${leaf.serial}` });
 
   for (const omission of omissionsOf(csr, leaf)) context.emit({ type: "warning", ...omission });
   return {

@@ -91,7 +91,10 @@ export async function importCertificate(
     key,
     issuerName: labelOf(leaf.issuer),
     dueAt: leaf.notAfter - NOTICE,
-    stored: async () => asked && keyRequests.delete(asked.id),
+    async stored() {
+      context.emit({ type: "debug", kind: "imported", name, serial: leaf.serial, message: "Stored it" });
+      if (asked) await keyRequests.delete(asked.id);
+    },
   };
   const isNew =
     [leaf, ...chain].map(({ pem }) => pem).join() !==

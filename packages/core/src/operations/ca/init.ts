@@ -12,6 +12,8 @@ export async function initAuthority(context: Context, options: CaInitOptions): P
   const root = await makeRoot(options);
   const draft = await withNewIntermediate(draftOf(root, options), root);
   const ca = await createAuthority(context, name, draft);
+  const { serial } = root.certificate;
+  context.emit({ type: "debug", kind: "ca-created", name, serial, message: `Created the CA ${name}` });
   for (const caveat of authorityCaveats(ca)) context.emit({ type: "warning", ...caveat });
   return ca.describe();
 }
