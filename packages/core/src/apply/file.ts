@@ -35,16 +35,11 @@ const SOLVERS = [
 /** The file's entries, each with its defaults and with absolute paths. */
 export function readApplyFile({ adapters }: Context, file: string): Listed[] {
   const document = new Document(file);
-  const schema = fileSchema(
-    dirname(resolve(file)),
-    adapters.map(({ type }) => type),
-  );
+  const types = adapters.map(({ type }) => type);
+  const schema = fileSchema(dirname(resolve(file)), types);
   const result = v.safeParse(schema, withoutAnchorKeys(document.value), WORDING);
-  if (!result.success)
-    throw faultsIn(
-      file,
-      result.issues.slice(0, 1000).map((issue) => explain(document, schema, issue)),
-    );
+  const faults = result.issues?.slice(0, 1000).map((issue) => explain(document, schema, issue));
+  if (!result.success) throw faultsIn(file, faults ?? []);
   const { defaults, certificates } = result.output;
   return certificates.map((entry, index) => ({
     options: withoutNulls(merge(defaults ?? {}, entry)) as EntryOptions,
@@ -105,15 +100,10 @@ function explain(document: Document, root: v.GenericSchema, found: v.BaseIssue<u
   if (issue.type === "strict_object" && issue.expected === "never") {
     const known = Object.keys(shapeAt(root, path.slice(0, -1))?.entries ?? {});
     const meant = closest(key, known);
-    const inAcme = Object.hasOwn(shapeAt(root, [...path.slice(0, -1), "acme"])?.entries ?? {}, key);
-    return fault(
-      `There is no key ${JSON.stringify(key.slice(0, 80))} here`,
-      inAcme
-        ? "It belongs under acme."
-        : meant
-          ? `Did you mean ${meant}?`
-          : `The keys here are: ${known.join(", ")}.`,
-    );
+    const unknown = `There is no key ${JSON.stringify(key.slice(0, 80))} here`;
+    if (Object.hasOwn(shapeAt(root, [...path.slice(0, -1), "acme"])?.entries ?? {}, key))
+      return fault(unknown, "It belongs under acme.");
+    return fault(unknown, meant ? `Did you mean ${meant}?` : `The keys here are: ${known.join(", ")}.`);
   }
   if (issue.type === "strict_object" && issue.input === undefined)
     return fault(`${key} is missing`, "Add it.");

@@ -233,6 +233,18 @@ export async function loadAuthority(context: Context, name?: string): Promise<Au
   throw about(name, new CertctlError("CA_NOT_FOUND", message, { hint }));
 }
 
+/** The named CA, or all. */
+export async function loadAuthorities(context: Context, only?: string): Promise<Authority[]> {
+  const names = only === undefined ? await context.records.authorities.ids() : [only];
+  return Promise.all(names.map((name) => loadAuthority(context, name)));
+}
+
+/** Skips a CA that cannot be read, which the health check reports. */
+export async function readableAuthorities(context: Context): Promise<Authority[]> {
+  const names = await context.records.authorities.ids();
+  return (await Promise.all(names.map((name) => loadAuthority(context, name).catch(() => [])))).flat();
+}
+
 /** The id of the ledger record that holds an imported index.txt. Other records are `<ca>=<serial>`. */
 export function importedPage(name: string): string {
   return `${name}=imported`;

@@ -6,7 +6,7 @@ import { type Certificate, labelOf } from "../x509/certificate.ts";
 import type { Crl } from "../x509/crl.ts";
 import { keyToPem } from "../x509/keys.ts";
 import { formatSubject } from "../x509/subject.ts";
-import { Authority, changeAuthority, idOf, importedPage, loadAuthority } from "./authority.ts";
+import { Authority, changeAuthority, idOf, importedPage, readableAuthorities } from "./authority.ts";
 import { withCrl, withForeignCrls } from "./crls.ts";
 import type { Imported } from "./import-key.ts";
 import type { Draft } from "./init.ts";
@@ -31,16 +31,17 @@ function isSameCa(one: Certificate, other: Certificate): boolean {
   return one.spki.equals(other.spki) && formatSubject(one.subject) === formatSubject(other.subject);
 }
 
+function sameIn({ root, intermediates }: Authority, certificate: Certificate): Certificate | undefined {
+  return [root, ...intermediates.map(([first]) => first)].find((each) => isSameCa(each, certificate));
+}
+
 export async function findImported(
   context: Context,
   certificate: Certificate,
 ): Promise<{ ca: Authority; stored: Certificate } | undefined> {
-  for (const name of await context.records.authorities.ids()) {
-    const ca = await loadAuthority(context, name).catch(() => undefined);
-    const stored =
-      ca &&
-      [ca.root, ...ca.intermediates.map(([first]) => first)].find((each) => isSameCa(each, certificate));
-    if (ca && stored) return { ca, stored };
+  for (const ca of await readableAuthorities(context)) {
+    const stored = sameIn(ca, certificate);
+    if (stored) return { ca, stored };
   }
   return undefined;
 }
@@ -52,9 +53,7 @@ export function mergeInto(context: Context, name: string, arrival: Arrival): Pro
   return changeAuthority(context, name, async (ca) => {
     const refuse = (message: string, hint: string) => new CertctlError("CA_REFUSED", message, { hint });
     const label = labelOf(certificate.subject);
-    const old = [ca.root, ...ca.intermediates.map(([first]) => first)].find((each) =>
-      isSameCa(each, certificate),
-    );
+    const old = sameIn(ca, certificate);
     if (!isSameCa(root, ca.root))
       throw refuse(
         `${label} leads to ${labelOf(root.subject)}, which is not the root of the CA ${name}`,

@@ -1,6 +1,6 @@
 import type { Listing } from "../api/certificates.ts";
 import type { Problem, Severity } from "../api/operations.ts";
-import { loadAuthority } from "../ca/authority.ts";
+import { readableAuthorities } from "../ca/authority.ts";
 import { endOf } from "../ca/hierarchy.ts";
 import type { Context } from "../context.ts";
 import { problem } from "../health/problem.ts";
@@ -45,11 +45,7 @@ export async function takeReading(context: Context, stats: PassStats): Promise<R
 async function readStore(context: Context): Promise<Pick<Reading, "problems" | "stored">> {
   const { certificates, hosts, problems } = await listCertificates(context);
   if (problems.some(({ code }) => code === "store-unreadable")) return { problems };
-  const authorities = [];
-  for (const name of await context.records.authorities.ids()) {
-    // One that cannot be loaded is among the problems already.
-    const ca = await loadAuthority(context, name).catch(() => undefined);
-    if (ca) authorities.push({ name, endsAt: endOf(ca.issuing) });
-  }
+  const readable = await readableAuthorities(context);
+  const authorities = readable.map(({ name, issuing }) => ({ name, endsAt: endOf(issuing) }));
   return { problems, stored: { certificates, hosts, authorities } };
 }

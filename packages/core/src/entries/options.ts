@@ -44,40 +44,31 @@ const NEVER_NULL =
 const TRUST = "name system nss nssDb dryRun";
 const ACCOUNT = "signal directory staging eabKid";
 
-/** The other options of every call, and of the objects nested in them. A `!` marks one that must be given. */
+/** The other options of each call that has any. A `!` marks one that must be given. */
 const OPTIONS = {
   openCertctl: "home store storeKeyFile onEvent logger solvers acmeTimeout",
   createCa: "subject keyType lifetime permit",
   createCertificate: "names keyType server client subject lifetime issuer",
-  issue: "",
-  acme: "",
   eab: "kid! keyFile!",
-  dnsRfc2136: "",
   install: "type!",
   uninstall: "editConfig config",
   renew: "signal names force dryRun rehearse",
   rollback: "signal",
   revoke: "signal name serial reason ca withKey passphrase rootKey",
-  remove: "",
   sign: "csr! ca server client names subject lifetime",
   export: "format! password legacy",
   inspect: "password key serverName",
-  list: "",
-  show: "",
   config:
     "names dir pem runDir listen httpPort httpsPort webroot challengePort upstreams sticky healthPath clientCa clientCrl upstreamCa upstreamName upstreamCert grpc",
-  check: "",
   daemon: "signal cron dryRunCron metrics challenges ownsProcess onPass",
   importCertbot: "signal dir directoryCa dryRun takeOver editConfig config",
   apply: "signal dryRun prune",
   printState: "format",
   request: "names name subject keyType",
   importCertificate: "signal cert! key chain password name force",
-  close: "",
   "ca.init": "name subject keyType lifetime permit crlUrl passphrase",
   "ca.import": "name cert! key signer crlUrl chain index passphrase",
   "ca.request": "name subject! keyType",
-  "ca.list": "",
   "ca.export": "name format password legacy",
   "ca.issued": "name expiring revoked",
   "ca.crl": "name add dir",
@@ -90,20 +81,13 @@ const OPTIONS = {
   "ca.eab.revoke": "signal",
   "ca.trust": TRUST,
   "ca.untrust": TRUST,
-  "account.list": "",
   "account.update": `${ACCOUNT} email!`,
   "account.rollover": ACCOUNT,
   "account.deactivate": ACCOUNT,
   "alerts.set": "webhook command",
-  "alerts.show": "",
-  "alerts.test": "",
-  "alerts.remove": "",
   "schedule.install": "method daemon metrics dryRun",
-  "schedule.show": "",
-  "schedule.remove": "",
   "store.copy": "from to force",
-  "store.forgetHost": "",
-} as const satisfies Record<Call, string>;
+} as const satisfies Partial<Record<Call, string>>;
 
 /** By call, the keys that api/ declares. */
 type Declared = KeysByCall<Certctl, ""> &
@@ -129,8 +113,8 @@ type KeysOf<Argument> = Argument extends object ? keyof Argument : never;
 type Words<Text> = Text extends `${infer First} ${infer Rest}`
   ? Words<First> | Words<Rest>
   : Exclude<Text extends `${infer Word}!` ? Word : Text, "">;
-type Listed<Name extends Call> =
-  Words<(typeof OPTIONS)[Name]> | KeysOf<(typeof TYPED)[Name & keyof typeof TYPED]>;
+type Entry<Table, Name> = Table[Name & keyof Table];
+type Listed<Name> = Words<Entry<typeof OPTIONS, Name>> | KeysOf<Entry<typeof TYPED, Name>>;
 type Differences = {
   [Name in Call]: Exclude<Declared[Name], Listed<Name>> | Exclude<Listed<Name>, Declared[Name]>;
 }[Call];
@@ -143,7 +127,7 @@ type Surroundings = Pick<Context, "adapters" | "emit">;
 function optionsOf(call: Call | Agreeing<Differences>, { adapters }: Surroundings): Members {
   const paths = call === "install" ? adapters.flatMap(({ options }) => Object.keys(options)) : [];
   return {
-    ...v.entriesFromList(OPTIONS[call].match(/\w+/g) ?? [], v.unknown()),
+    ...v.entriesFromList(OPTIONS[call as keyof typeof OPTIONS]?.match(/\w+/g) ?? [], v.unknown()),
     ...v.entriesFromList(paths, text),
     ...TYPED[call as keyof typeof TYPED],
   };
@@ -162,7 +146,9 @@ export function checkOptions(context: Surroundings, call: Call, given: unknown):
     if (!schema) judgeUnknown(context, call, key, Object.keys(known));
     else if (value !== null || NEVER_NULL.test(key)) checkValue(context, key, schema, value);
   }
-  const missing = OPTIONS[call].match(/\w+(?=!)/g)?.find((key) => options[key] === undefined);
+  const missing = OPTIONS[call as keyof typeof OPTIONS]
+    ?.match(/\w+(?=!)/g)
+    ?.find((key) => options[key] === undefined);
   if (missing) throw invalidOption(`${call} needs the option ${missing}`, `Give it as { ${missing}: … }.`);
 }
 
@@ -178,7 +164,7 @@ function judgeUnknown(context: Surroundings, call: Call, key: string, known: str
   const meant = known.find((option) => isNearMiss(key, option));
   if (meant) throw invalidOption(message, `Did you mean ${meant}?`);
   const hint = known.length > 0 ? `Its options are: ${known.join(", ")}.` : "It takes no options.";
-  const owners = (Object.keys(OPTIONS) as Call[]).filter((each) =>
+  const owners = (Object.keys({ ...TYPED, ...OPTIONS }) as Call[]).filter((each) =>
     Object.keys(optionsOf(each, context)).some((option) => plain(option) === plain(key)),
   );
   // A call that cannot be aborted does the same with a signal as without.

@@ -1,5 +1,5 @@
 import type { Problem } from "../api/operations.ts";
-import { loadAuthority } from "../ca/authority.ts";
+import { readableAuthorities } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
 import { isPremature } from "../model/policy.ts";
 import { describeTime } from "../system/time.ts";
@@ -11,11 +11,8 @@ import { authorityProblems } from "./problems.ts";
 
 /** To be asked before the CAs are tended. A record that cannot be read is reported elsewhere. */
 export async function crlsAhead(context: Context): Promise<Problem[]> {
-  const names = await context.records.authorities.ids();
-  const found = await Promise.all(
-    names.map((name) => loadAuthority(context, name).then(authorityProblems, () => [])),
-  );
-  return found.flat().filter(({ code }) => code === "crl-not-yet-valid");
+  const found = (await readableAuthorities(context)).flatMap(authorityProblems);
+  return found.filter(({ code }) => code === "crl-not-yet-valid");
 }
 
 /** Of certificates that were just renewed, those whose last version had not begun to be valid. */

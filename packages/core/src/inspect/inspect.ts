@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { rootCertificates } from "node:tls";
 import { CertctlError } from "../api/errors.ts";
 import type { InspectedItem, Inspection, InspectOptions } from "../api/inspection.ts";
-import { loadAuthority } from "../ca/authority.ts";
+import { readableAuthorities } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
 import { probe } from "../deploy/probe.ts";
 import { parseAddress } from "../system/address.ts";
@@ -133,9 +133,7 @@ async function fromFile(path: string, password: string | undefined): Promise<Con
 
 /** Inspecting needs no store, so one that cannot be read only means fewer known roots. */
 async function rootsOf(context: Context): Promise<Certificate[]> {
-  const names = await context.records.authorities.ids().catch(() => []);
-  const found = await Promise.all(names.map((name) => loadAuthority(context, name).catch(() => undefined)));
-  return found.flatMap((ca) => ca?.root ?? []);
+  return (await readableAuthorities(context).catch(() => [])).map(({ root }) => root);
 }
 
 function describe(certificate: Certificate, alone: boolean): InspectedItem {

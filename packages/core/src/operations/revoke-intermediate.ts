@@ -1,6 +1,6 @@
 import type { RevocationReason, RevokeOptions, RevokeResult } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
-import { type Authority, changeAuthority, idOf, loadAuthority } from "../ca/authority.ts";
+import { type Authority, changeAuthority, idOf, loadAuthorities } from "../ca/authority.ts";
 import { withCrl } from "../ca/crls.ts";
 import { successorStep } from "../ca/maintain.ts";
 import type { Context } from "../context.ts";
@@ -19,8 +19,7 @@ export async function findIntermediate(
   only: string | undefined,
   isMeant: (certificate: Certificate) => boolean,
 ): Promise<Found | undefined> {
-  for (const name of only === undefined ? await context.records.authorities.ids() : [only]) {
-    const ca = await loadAuthority(context, name);
+  for (const ca of await loadAuthorities(context, only)) {
     const certificate = ca.intermediates.map(([first]) => first).find(isMeant);
     if (certificate) return { ca, certificate };
   }

@@ -1,6 +1,6 @@
 import type { RevokeOptions, RevokeResult } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
-import { idOf, loadAuthority } from "../ca/authority.ts";
+import { idOf, loadAuthorities } from "../ca/authority.ts";
 import { shutOut, warnOfAccounts } from "../ca/enrolment.ts";
 import { readLedger } from "../ca/ledger.ts";
 import { revokeInCa } from "../ca/revoke.ts";
@@ -158,11 +158,11 @@ async function searchLedgers(
   isMeant: Test,
 ): Promise<Map<string, LedgerEntry[]>> {
   const found = new Map<string, LedgerEntry[]>();
-  for (const name of only === undefined ? await context.records.authorities.ids() : [only]) {
-    const entries = (await readLedger(context, await loadAuthority(context, name))).filter((entry) =>
+  for (const ca of await loadAuthorities(context, only)) {
+    const entries = (await readLedger(context, ca)).filter((entry) =>
       ownersOf(entry).some((owner) => isMeant(entry, owner)),
     );
-    if (entries.length > 0) found.set(name, entries);
+    if (entries.length > 0) found.set(ca.name, entries);
   }
   // Imported CAs count from 01, so a serial may well be in two of them.
   const serials = [...found.values()].flatMap((entries) => [...new Set(entries.map(({ serial }) => serial))]);
@@ -199,8 +199,7 @@ async function listNamesakes(
   revoked: string[],
 ): Promise<RevokeResult["left"]> {
   const left: RevokeResult["left"] = [];
-  for (const name of only === undefined ? await context.records.authorities.ids() : [only]) {
-    const ca = await loadAuthority(context, name);
+  for (const ca of await loadAuthorities(context, only)) {
     const gone = new Set([...revoked, ...ca.entry.data.revoked.map(({ serial }) => serial)]);
     const ended = ca.intermediates.flatMap(([first]) => (ca.revocationOf(first) ? idOf(first) : []));
     for (const entry of await readLedger(context, ca)) {

@@ -67,9 +67,8 @@ function checkOptions({ names, client, server, subject, lifetime, acme = {} }: I
     );
   }
   // A plain name is ordered as a `dns` identifier, so any other spelling would be refused or come back changed.
-  const isOdd = (name: unknown) =>
-    typeof name === "string" && isPlainWord(name) && !/^[a-z0-9_-]+$/.test(name);
-  const odd = client && !server && Array.isArray(names) ? names.find(isOdd) : undefined;
+  const isOdd = (name: string) => isPlainWord(name) && !/^[a-z0-9_-]+$/.test(name);
+  const odd = client && !server ? names?.find(isOdd) : undefined;
   if (odd !== undefined)
     throw invalidName(
       odd,
