@@ -45,6 +45,11 @@ test.for([
     /:5: .*must be a path.*~/,
   ],
   ["an unknown CA", second("ca: nowhere"), /:5: .*nowhere/],
+  [
+    "a missing file",
+    second("acme:", "  directory: https://127.0.0.1:1/", "  directoryCa: gone.pem"),
+    /:7: Cannot read .*gone.pem/,
+  ],
   ["an unquoted wildcard", `${GOOD}  - names: [*.b.test]\n`, /:4: .*quote/s],
   ["a tab", `${GOOD}\t- names: [b.test]\n`, /:4: .*spaces/s],
   ["one name twice", `${GOOD}  - names: [A.test]\n`, /:4: An earlier entry is also called a.test/],
