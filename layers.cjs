@@ -3,6 +3,7 @@ const LAYERS = [
   ["entries"],
   ["apply", "daemon", "certbot", "inspect"],
   ["operations"],
+  ["planner"],
   ["health"],
   ["schedule"],
   ["reconcile"],
@@ -12,6 +13,7 @@ const LAYERS = [
   ["(context.ts|seams)"],
   ["model"],
   ["x509", "store"],
+  ["host"],
   ["system"],
   ["api"],
 ];
@@ -46,6 +48,11 @@ module.exports = {
       "only the command joins packages",
       { path: "^packages/(?!cli/)([^/]+)/" },
       { path: "^packages/", pathNot: "^packages/(core|$1)/" },
+    ),
+    rule(
+      "the machine is reached through a Host",
+      { path: ["^packages/[^/]+-adapter/", anyOf(["planner", "deploy/handshake"]), `${CORE}deploy/[^/]+$`] },
+      { path: ["^(fs|fs/promises|child_process)$", anyOf(["system/process-table.ts", "host/live.ts"])] },
     ),
     rule("every import resolves", {}, { couldNotResolve: true }),
   ],

@@ -30,7 +30,11 @@ function pluginFor(application: Application): AdapterPlugin {
       check: async () => undefined,
       usage({ names }) {
         const { address: host, port } = application.server.address() as AddressInfo;
-        return { listeners: [{ address: { host, port }, serverName: names[0] }], sites: [names] };
+        return {
+          kind: "served",
+          listeners: [{ address: { host, port }, serverName: names[0] }],
+          sites: [names],
+        };
       },
       async activate() {
         application.reload(bundle);
@@ -44,7 +48,7 @@ function pluginFor(application: Application): AdapterPlugin {
     label: "the application",
     options: { bundle: { value: "file", description: "the file with its certificate and key" } },
     settings: v.object({ config: v.array(v.string()), bundle: v.string() }),
-    load: async () => adapter,
+    load: async () => () => adapter,
   };
 }
 

@@ -1,16 +1,22 @@
 import type { ServeOptions } from "./api/acme-server.ts";
 import type { CertctlEvent } from "./api/events.ts";
 import type { Solver } from "./api/solver.ts";
+import type { Host } from "./host/host.ts";
 import type { Records } from "./model/records.ts";
 import type { Adapter, AdapterPlugin } from "./seams/adapter.ts";
 import type { DnsProviderPlugin } from "./seams/dns-provider.ts";
 import type { FileStore } from "./store/file-store.ts";
 import type { Store } from "./store/store.ts";
+import type { Clock } from "./system/clock.ts";
 import { invalidOption } from "./system/failure.ts";
 import { oneOf } from "./system/spelling.ts";
 
-/** All that one `openCertctl` holds. There is no other state. */
+/** All that one `openCertctl` holds. */
 export interface Context {
+  /** The live machine. Work that only plans passes on a copy of the context with a snapshot or an overlay. */
+  host: Host;
+  /** Times the scheduling of a pass. */
+  clock: Clock;
   /** This host's home. */
   home: FileStore;
   /** The home again, or a store that hosts share. */
@@ -50,8 +56,8 @@ export function pluginFor({ adapters }: Context, type: string): AdapterPlugin {
   );
 }
 
-export function adapterFor(context: Context, { type }: { type: string }): Promise<Adapter> {
-  return pluginFor(context, type).load();
+export async function adapterFor(context: Context, { type }: { type: string }): Promise<Adapter> {
+  return (await pluginFor(context, type).load())(context.host);
 }
 
 /** What messages call a target's server. */

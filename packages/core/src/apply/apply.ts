@@ -1,10 +1,10 @@
 import type { AppliedCertificate, ApplyOptions, ApplyReport } from "../api/apply.ts";
 import { type Context, storesOf } from "../context.ts";
 import { reportStrayLines } from "../operations/stray-lines.ts";
+import { withEditLock } from "../planner/edits.ts";
+import { isEditor, runEntries } from "../planner/run.ts";
 import { rememberSetups } from "../reconcile/obtain.ts";
 import { invalidOption } from "../system/failure.ts";
-import { FORGETTING } from "./changes.ts";
-import { reconcileAll } from "./deploys.ts";
 import { readApplyFile } from "./file.ts";
 import { asKeys } from "./hints.ts";
 import { makePlan, type Plan, type Planned } from "./plan.ts";
@@ -81,10 +81,13 @@ async function carryOut(
   for (const store of storesOf(context)) await store.checkWritable();
   if (prune) await handOverPaths(context, plan);
   await rememberAll(context, plan.planned);
-  const byName = await reconcileAll(context, plan.planned, prune, signal);
+  const mayEdit = plan.planned.some((entry) => isEditor(entry) || entry.waits);
+  const byName = await withEditLock(context, mayEdit, signal, () =>
+    runEntries(context, plan.planned, signal),
+  );
   const hasFailed = [...byName.values()].some(({ error }) => error);
-  return plan.planned.map(({ name, changes: all, action: planned }): AppliedCertificate => {
-    const changes = hasFailed ? all.filter((each) => !each.startsWith(FORGETTING)) : all;
+  return plan.planned.map(({ name, changes: all, forgotten, action: planned }): AppliedCertificate => {
+    const changes = hasFailed ? all.filter((each) => !forgotten.includes(each)) : all;
     const { action, targets = [], error } = byName.get(name) ?? {};
     const isUpdated =
       (planned === "updated" && changes.length > 0) || planned === "issued" || touched.has(name);

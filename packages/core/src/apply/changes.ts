@@ -1,14 +1,12 @@
-import { readFileSync } from "node:fs";
-import { digestOf } from "../deploy/installed-file.ts";
+import { digestOf } from "../deploy/files/installed-file.ts";
+import type { Host } from "../host/host.ts";
 import { type Binding, differences, isSameTarget, type Target } from "../model/binding.ts";
 import { requestKey, type Version } from "../model/certificate.ts";
-import type { PreparedJob } from "../operations/prepare/job.ts";
+import type { PreparedJob } from "../planner/job.ts";
 import type { CertificateEntry } from "../reconcile/certificates.ts";
 import { describeChanges } from "../reconcile/request-changes.ts";
 
 // The differences between an entry and its records, in the words of the plan.
-
-export const FORGETTING = "Forgetting its target";
 
 /** The fields of a target that the file calls otherwise. */
 const KEYS: Record<string, string> = {
@@ -33,7 +31,6 @@ export function bindingChanges(
   isKnown: boolean,
 ): string[] {
   const [had, has] = [before?.targets ?? [], after?.targets ?? []];
-  const place = ({ type, files }: Target) => `${type} at ${files[0]?.path}`;
   const [one, other] = [before?.validation, after?.validation];
   const validates = one && other ? differences(one, other).length > 0 : one !== other;
   return [
@@ -50,14 +47,23 @@ export function bindingChanges(
           ? `Changing ${changed.join(", ")} for ${place(target)}`
           : [];
     }),
-    ...had
-      .filter((old) => !has.some((each) => isSameTarget(each, old)))
-      .map((old) => `${FORGETTING} ${place(old)}`),
+    ...forgottenTargets(before, after),
   ];
+}
+
+/** These changes are taken back if the run fails. */
+export function forgottenTargets(before: Binding | undefined, after: Binding | undefined): string[] {
+  const gone = before?.targets.filter((old) => !after?.targets.some((each) => isSameTarget(each, old))) ?? [];
+  return gone.map((old) => `Forgetting its target ${place(old)}`);
+}
+
+function place({ type, files }: Target): string {
+  return `${type} at ${files[0]?.path}`;
 }
 
 /** A recorded target whose last deploy failed, or whose files someone has changed. A real run leaves those to its deploy. */
 export function repairOf(
+  host: Host,
   binding: Binding | undefined,
   target: Target,
   { serial }: Version,
@@ -67,7 +73,7 @@ export function repairOf(
   if (!old) return [];
   const isIntact = ([path, digest]: [string, string]) => {
     try {
-      return digestOf(readFileSync(path)) === digest;
+      return digestOf(host.read(path)) === digest;
     } catch {
       return false;
     }

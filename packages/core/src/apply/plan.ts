@@ -2,24 +2,27 @@ import { setImmediate } from "node:timers/promises";
 import type { AppliedCertificate, ApplyOptions } from "../api/apply.ts";
 import { CertctlError } from "../api/errors.ts";
 import { type Context, isShared } from "../context.ts";
-import { PathOwners } from "../deploy/path-owners.ts";
-import { recoverFiles } from "../deploy/recovery.ts";
+import { PathOwners } from "../deploy/files/path-owners.ts";
+import { findUnfinished, recoverFiles, reportUnfinished } from "../deploy/recovery.ts";
+import type { Host } from "../host/host.ts";
+import type { Overlay } from "../host/overlay.ts";
+import { overlayOn } from "../host/overlay.ts";
+import { snapshotOf } from "../host/snapshot.ts";
 import { sourceOf } from "../issuers/kinds.ts";
 import { type Binding, isSameTarget, type Target, withTargets } from "../model/binding.ts";
 import { currentVersion, type Request, termsOf } from "../model/certificate.ts";
 import { isDue } from "../model/policy.ts";
 import { toRecordName } from "../model/record-name.ts";
-import { type PreparedJob, prepareJob } from "../operations/prepare/job.ts";
-import { parseRequest } from "../operations/prepare/request.ts";
-import type { Company } from "../operations/prepare/targets.ts";
+import { type PreparedJob, prepareJob } from "../planner/job.ts";
+import { parseRequest } from "../planner/request.ts";
+import type { Entry } from "../planner/run.ts";
+import type { SharedChecks } from "../planner/targets.ts";
+import { sharedChecks } from "../planner/targets.ts";
 import { TargetCheck } from "../reconcile/dry-run.ts";
-import type { Job } from "../reconcile/job.ts";
 import { choicesOf } from "../reconcile/obtain.ts";
-import { supposeWritten } from "../system/drafts.ts";
 import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure.ts";
-import { supposeLive, whileLooking } from "../system/readings.ts";
 import { normalizeName } from "../x509/names.ts";
-import { bindingChanges, repairOf, requestChanges } from "./changes.ts";
+import { bindingChanges, forgottenTargets, repairOf, requestChanges } from "./changes.ts";
 import { type Fault, faultsIn } from "./document.ts";
 import type { Listed } from "./file.ts";
 
@@ -35,16 +38,13 @@ interface Named {
   request?: Request;
 }
 
-export interface Planned extends Named, Pick<AppliedCertificate, "action" | "changes"> {
-  /** Without an intent when all is recorded already. It is then looked after as `renew` would. */
-  job: Job;
-  prepared: PreparedJob;
+export interface Planned extends Named, Entry, Pick<AppliedCertificate, "action" | "changes"> {
+  /** Those of `changes` that let go of a target. */
+  forgotten: string[];
   /** Its targets as they were recorded. */
   had: Target[];
   /** Its targets that the file does not list. */
   unlisted: Target[];
-  /** It fits only once the others' edits are live, as when it gives up a name to one of them. */
-  waits?: boolean;
 }
 
 export interface Plan {
@@ -53,80 +53,86 @@ export interface Plan {
   unlisted: Map<string, Target[]>;
 }
 
+/** One round of planning. Its host shows the edits of the entries that are planned already. */
+interface Round {
+  live: Context;
+  context: Context & { host: Overlay };
+  shared: SharedChecks;
+  signal?: AbortSignal;
+}
+
 export async function makePlan(
-  context: Context,
+  live: Context,
   file: string,
   entries: readonly Listed[],
   { prune: prunes = false, dryRun = false, signal }: ApplyOptions,
 ): Promise<Plan> {
-  const stuck = await recoverFiles(context);
-  return whileLooking(async () => {
-    const { certificates, bindings } = context.records;
-    const faults: Fault[] = [];
-    const attempt = async (listed: Listed, step: () => Promise<unknown>) => {
-      throwIfAborted(signal);
-      await step().catch((cause) => {
-        const error = toCertctlError(cause);
-        faults.push({ line: listed.lineFor(error), error });
-      });
-    };
-    const named = new Map<string, Named>();
-    for (const listed of entries) {
-      await attempt(listed, async () => {
-        const entry = await nameEntry(context, listed);
-        if (named.has(entry.name))
-          throw invalidOption(
-            `An earlier entry is also called ${entry.name}`,
-            "Delete one, or give it another `name`.",
-          );
-        named.set(entry.name, entry);
-      });
-    }
+  const stuck = await (dryRun ? findUnfinished : recoverFiles)(live);
+  if (dryRun) reportUnfinished(live, stuck);
+  const { certificates, bindings } = live.records;
+  const faults: Fault[] = [];
+  const attempt = async (listed: Listed, step: () => Promise<unknown>) => {
+    throwIfAborted(signal);
+    await step().catch((cause) => {
+      const error = toCertctlError(cause);
+      faults.push({ line: listed.lineFor(error), error });
+    });
+  };
+  const named = new Map<string, Named>();
+  for (const listed of entries) {
+    await attempt(listed, async () => {
+      const entry = await nameEntry(live, listed);
+      if (named.has(entry.name))
+        throw invalidOption(
+          `An earlier entry is also called ${entry.name}`,
+          "Delete one, or give it another `name`.",
+        );
+      named.set(entry.name, entry);
+    });
+  }
 
-    // In a shared store, a certificate with no binding here is another host's business.
-    const unlisted = new Map<string, Target[]>();
-    const owners = new PathOwners(() => PATH_HINT);
-    for (const name of await (isShared(context) ? bindings : certificates).ids()) {
-      if (named.has(name)) continue;
-      const targets = (await bindings.get(name).catch(() => undefined))?.data.targets ?? [];
-      unlisted.set(name, targets);
-      for (const target of prunes ? [] : targets) owners.note(name, target);
-    }
-    const company: Company = {
-      check: new TargetCheck(context, true),
-      owners,
-      stuck,
-      prunes,
-    };
-    const planned: Planned[] = [];
-    const conflicting: Named[] = [];
-    for (const entry of named.values()) {
-      // Working out an edit waits for nothing, so a long plan yields now and then to let signals and timers in.
-      if (planned.length % 20 === 19) await setImmediate();
-      await attempt(entry.listed, () =>
-        planOne(context, entry, company, { dryRun, signal }).then(
-          (plan) => planned.push(plan),
-          (error) =>
-            toCertctlError(error).code === "PATH_CONFLICT" ? conflicting.push(entry) : Promise.reject(error),
-        ),
-      );
-    }
-    // These may fit once the other edits are live. A new check reads each server as those would leave it.
-    supposeLive();
-    const later = { ...company, check: new TargetCheck(context, true) };
-    for (const entry of conflicting)
-      await attempt(entry.listed, async () => {
-        const plan = await planOne(context, entry, later, { dryRun, signal });
-        planned.push({ ...plan, waits: plan.job.intent !== undefined });
-      });
-    for (const { listed, prepared } of withoutAgreement(planned)) {
-      const { request, account } = prepared.intent;
-      await attempt(listed, async () => sourceOf(request).checkTerms?.(context, account));
-    }
-    if (faults.length > 0) throw faultsIn(file, faults);
-    await company.check.judgeTogether(planned.flatMap(({ prepared }) => prepared.targets.added));
-    return { planned, unlisted };
-  });
+  // In a shared store, a certificate with no binding here is another host's business.
+  const unlisted = new Map<string, Target[]>();
+  const owners = new PathOwners(live.host, () => PATH_HINT);
+  for (const name of await (isShared(live) ? bindings : certificates).ids()) {
+    if (named.has(name)) continue;
+    const targets = (await bindings.get(name).catch(() => undefined))?.data.targets ?? [];
+    unlisted.set(name, targets);
+    for (const target of prunes ? [] : targets) owners.note(name, target);
+  }
+  const roundOn = (base: Host): Round => {
+    const context = { ...live, host: overlayOn(base) };
+    const check = new TargetCheck(context, true);
+    return { live, context, signal, shared: { check, owners, stuck, dryRun, whole: { prunes } } };
+  };
+  const first = roundOn(snapshotOf(live.host));
+  const planned: Planned[] = [];
+  const conflicting: Named[] = [];
+  for (const entry of named.values()) {
+    // Working out an edit waits for nothing, so a long plan yields now and then to let signals and timers in.
+    if (planned.length % 20 === 19) await setImmediate();
+    await attempt(entry.listed, () =>
+      planOne(first, entry).then(
+        (plan) => planned.push(plan),
+        (error) =>
+          toCertctlError(error).code === "PATH_CONFLICT" ? conflicting.push(entry) : Promise.reject(error),
+      ),
+    );
+  }
+  // These may fit once the other edits are live, so their round takes those edits as made.
+  const second = roundOn(first.context.host);
+  for (const entry of conflicting)
+    await attempt(entry.listed, async () => {
+      const plan = await planOne(second, entry);
+      planned.push({ ...plan, waits: plan.job.intent !== undefined });
+    });
+  for (const { listed, prepared } of withoutAgreement(planned)) {
+    const { request, account } = prepared.intent;
+    await attempt(listed, async () => sourceOf(request).checkTerms?.(live, account));
+  }
+  if (faults.length > 0) throw faultsIn(file, faults);
+  await first.shared.check.checkTogether(planned.flatMap(({ prepared }) => prepared.targets.added));
+  return { planned, unlisted };
 }
 
 /** The new certificates from a CA for which no entry has `agreeTos`. */
@@ -147,7 +153,7 @@ async function nameEntry(context: Context, listed: Listed): Promise<Named> {
 export async function prepareEntry(
   context: Context,
   { name, request, listed: { options } }: Omit<Named, "listed"> & { listed: Pick<Listed, "options"> },
-  company: Company,
+  shared: SharedChecks,
   signal?: AbortSignal,
 ): Promise<PreparedJob> {
   const whole = { ...options, signal, deployHook: options.deployHook ?? "" };
@@ -155,7 +161,7 @@ export async function prepareEntry(
     const acme = options.acme && { fallbackDirectory: "", ...options.acme };
     // In a file, `force` allows a change of issuer. It must not issue again at every run.
     return {
-      ...(await prepareJob(context, { ...whole, acme }, { company, known: { name, request } })),
+      ...(await prepareJob(context, { ...whole, acme }, { shared, known: { name, request } })),
       force: false,
     };
   }
@@ -167,7 +173,7 @@ export async function prepareEntry(
   const job = await prepareJob(
     context,
     { ...whole, acme: undefined },
-    { company, known: { name, request: stored.request } },
+    { shared, known: { name, request: stored.request } },
   );
   const { bind } = job.intent;
   const keepingSolver = (before?: Binding) => {
@@ -177,14 +183,10 @@ export async function prepareEntry(
   return { ...job, force: false, intent: { ...job.intent, ...termsOf(stored), bind: keepingSolver } };
 }
 
-async function planOne(
-  context: Context,
-  named: Named,
-  company: Company,
-  { dryRun = false, signal }: ApplyOptions,
-): Promise<Planned> {
+async function planOne({ live, context, shared, signal }: Round, named: Named): Promise<Planned> {
+  const { dryRun = false, whole } = shared;
   const { name, listed } = named;
-  const prepared = await prepareEntry(context, named, company, signal);
+  const prepared = await prepareEntry(context, named, shared, signal);
   const { intent, targets, stored: entry } = prepared;
   const twice = targets.added.find((one, index) =>
     targets.added.slice(0, index).some((other) => isSameTarget(one, other)),
@@ -196,11 +198,16 @@ async function planOne(
     added: [],
     dropped: [...targets.added, ...targets.dropped],
   }).targets;
-  for (const target of company.prunes ? [] : unlisted) company.owners.claim(name, target);
-  if (company.prunes) targets.dropped = [...targets.dropped, ...unlisted];
+  for (const target of whole?.prunes ? [] : unlisted) shared.owners.claim(name, target);
+  if (whole?.prunes) targets.dropped = [...targets.dropped, ...unlisted];
 
   const version = entry && currentVersion(entry.data);
-  const common = { ...named, prepared, had: before?.targets ?? [], unlisted };
+  const planAgain = async () => {
+    const again = await prepareEntry(live, named, { ...(await sharedChecks(live)), whole }, signal);
+    if (whole?.prunes) again.targets.dropped = [...again.targets.dropped, ...unlisted];
+    return again;
+  };
+  const common = { ...named, prepared, planAgain, had: before?.targets ?? [], unlisted };
   if (version?.revokedAt) {
     // A tool that applies the file every hour must not give a revoked client a new certificate.
     context.emit({
@@ -209,9 +216,9 @@ async function planOne(
       message: "It is revoked, so it is left as it is",
       hint: "Delete its entry, or make a new one with `certctl issue`.",
     });
-    return { ...common, job: { name }, action: "unchanged", changes: [] };
+    return { ...common, job: { name }, action: "unchanged", changes: [], forgotten: [] };
   }
-  for (const [{ files }, { changes }] of targets.edits) supposeWritten([...files, ...changes]);
+  for (const [{ files }, { changes }] of targets.edits) context.host.plan(changes, files);
 
   const reissue = entry ? requestChanges(entry, prepared) : ["It is new"];
   const settings = [
@@ -226,10 +233,10 @@ async function planOne(
   const job = reissue.length + settings.length > 0 ? prepared : { name, deployOnly: !due };
   const repairs =
     version && reissue.length === 0 && !due
-      ? targets.added.flatMap((each) => repairOf(before, each, version, dryRun))
+      ? targets.added.flatMap((each) => repairOf(context.host, before, each, version, dryRun))
       : [];
   const changes = [...reissue, ...(due ? ["It is due"] : []), ...settings, ...repairs];
   const action =
     reissue.length > 0 ? "issued" : due ? "renewed" : changes.length > 0 ? "updated" : "unchanged";
-  return { ...common, job, action, changes };
+  return { ...common, job, action, changes, forgotten: forgottenTargets(before, intent.bind(before)) };
 }

@@ -1,13 +1,12 @@
 import type { InstallOptions } from "../api/targets.ts";
 import type { Context } from "../context.ts";
-import { PathOwners } from "../deploy/path-owners.ts";
-import { openServer, serverKey } from "../deploy/survey.ts";
+import { PathOwners } from "../deploy/files/path-owners.ts";
+import { openServer, serverKey } from "../deploy/server.ts";
 import type { Binding, Target } from "../model/binding.ts";
 import type { Request } from "../model/certificate.ts";
 import { namesIn } from "../operations/stray-lines.ts";
 import { outlineOf } from "../reconcile/certificates.ts";
 import { TargetCheck } from "../reconcile/dry-run.ts";
-import { readOnce } from "../system/readings.ts";
 import { bindingChanges } from "./changes.ts";
 import type { EntryOptions } from "./file.ts";
 import { prepareEntry } from "./plan.ts";
@@ -31,8 +30,13 @@ export async function withConsent(
     );
     const options = { ...entry, install };
     const named = { name, request: entry.external ? undefined : request, listed: { options } };
-    const company = { check: new TargetCheck(context), owners: new PathOwners(), stuck: [], prunes: false };
-    const job = await prepareEntry(context, named, company).catch(() => undefined);
+    const shared = {
+      check: new TargetCheck(context),
+      owners: new PathOwners(context.host),
+      stuck: [],
+      whole: { prunes: false },
+    };
+    const job = await prepareEntry(context, named, shared).catch(() => undefined);
     if (job && bindingChanges(binding, job.intent.bind(binding), true).length === 0) return options;
   }
   return entry;
@@ -41,8 +45,11 @@ export async function withConsent(
 /** Undefined if its server has no lines for this certificate, or cannot be read. */
 async function editOf(context: Context, name: string, request: Request, target: Target) {
   const key = serverKey(target);
-  if (!(await readOnce(`edited ${key}`, () => namesIn(context, target))).includes(name)) return undefined;
-  const opened = await readOnce(`opened ${key}`, () => openServer(context, target).catch(() => undefined));
+  if (!(await context.host.once(`edited ${key}`, () => namesIn(context, target))).includes(name))
+    return undefined;
+  const opened = await context.host.once(`opened ${key}`, () =>
+    openServer(context, target).catch(() => undefined),
+  );
   if (!opened) return undefined;
   const { listeners } = opened.server.usage(outlineOf(name, request), target.files);
   const ports = listeners.flatMap(({ address }) => ("port" in address ? address.port : []));

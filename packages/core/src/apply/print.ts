@@ -3,10 +3,10 @@ import { stringify } from "yaml";
 import type { AcmeOptions } from "../api/certificates.ts";
 import type { InstallOptions, TargetType } from "../api/targets.ts";
 import { type Context, isShared, pluginFor } from "../context.ts";
+import { snapshotOf } from "../host/snapshot.ts";
 import { type Binding, casOf, type Target, type Validation } from "../model/binding.ts";
 import { type CertificateRecord, orderedNames, type Request } from "../model/certificate.ts";
 import { toRecordName } from "../model/record-name.ts";
-import { whileLooking } from "../system/readings.ts";
 import { identitiesOf } from "../x509/certificate.ts";
 import { parseIdentity } from "../x509/identity.ts";
 import { formatSubject } from "../x509/subject.ts";
@@ -15,17 +15,16 @@ import { withConsent } from "./print-consent.ts";
 
 // The records as the options that would make them.
 
-export async function printState(context: Context, format: "yaml" | "json" = "yaml"): Promise<string> {
+export async function printState(live: Context, format: "yaml" | "json" = "yaml"): Promise<string> {
+  const context = { ...live, host: snapshotOf(live.host) };
   const certificates: EntryOptions[] = [];
-  await whileLooking(async () => {
-    for await (const { id: name, data } of context.records.certificates.all()) {
-      const binding = (await context.records.bindings.get(name))?.data;
-      const entry = entryFor(context, name, data, binding);
-      if (binding)
-        certificates.push(await withConsent(context, { name, request: data.request }, binding, entry));
-      else if (!isShared(context)) certificates.push(entry);
-    }
-  });
+  for await (const { id: name, data } of context.records.certificates.all()) {
+    const binding = (await context.records.bindings.get(name))?.data;
+    const entry = entryFor(context, name, data, binding);
+    if (binding)
+      certificates.push(await withConsent(context, { name, request: data.request }, binding, entry));
+    else if (!isShared(context)) certificates.push(entry);
+  }
   if (format === "json") return `${JSON.stringify({ certificates }, null, 2)}\n`;
   // As YAML 1.1, so that a word such as `no` is quoted.
   return stringify({ certificates }, { version: "1.1", lineWidth: 0, aliasDuplicateObjects: false });

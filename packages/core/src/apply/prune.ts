@@ -1,7 +1,7 @@
 import type { AppliedCertificate } from "../api/apply.ts";
 import { type Context, isShared } from "../context.ts";
-import { isCaFile } from "../deploy/material.ts";
-import { PathOwners } from "../deploy/path-owners.ts";
+import { isCaFile } from "../deploy/files/material.ts";
+import { PathOwners } from "../deploy/files/path-owners.ts";
 import { casOf, isSameTarget, type Target, withCas, withTargets } from "../model/binding.ts";
 import { remove } from "../operations/remove.ts";
 import { toCertctlError } from "../system/failure.ts";

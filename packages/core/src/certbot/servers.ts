@@ -2,7 +2,7 @@ import { join, resolve } from "node:path";
 import type { InstallOptions, TargetType } from "../api/targets.ts";
 import type { Context } from "../context.ts";
 import { adapterFor } from "../context.ts";
-import { liveFiles } from "../deploy/certbot-files.ts";
+import { liveFiles } from "../deploy/files/certbot-files.ts";
 import { withTemplates } from "../operations/config.ts";
 import type {
   CertificateOutline,
@@ -53,8 +53,12 @@ export class Servers {
     for (const type of this.#configs.keys()) {
       const found = await this.#open(type, outline, live);
       const usage = found?.server.usage(outline, liveFiles(live));
-      // With a hint and no sites, the listeners were found by host name.
-      if (!usage || (usage.sites.length === 0 && (usage.listeners.length === 0 || usage.hint))) continue;
+      // The listeners of other files were found by host name.
+      if (
+        !usage ||
+        (usage.sites.length === 0 && (usage.listeners.length === 0 || usage.kind === "other-files"))
+      )
+        continue;
       targets.push({
         type: type as TargetType,
         config: found?.settings.config,

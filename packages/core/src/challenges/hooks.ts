@@ -4,7 +4,7 @@ import type { Context } from "../context.ts";
 import type { Validation } from "../model/binding.ts";
 import type { Hooks, Task } from "../seams/issuer.ts";
 import { ifLocked } from "../store/store.ts";
-import { amend, toCertctlError } from "../system/failure.ts";
+import { joinErrors, toCertctlError } from "../system/failure.ts";
 import { runHook } from "../system/process.ts";
 import { SECOND, withGrace } from "../system/time.ts";
 
@@ -70,7 +70,7 @@ export class SharedHooks implements Hooks {
       result = await work();
     } catch (error) {
       const also = await this.leave(name);
-      throw also ? amend(toCertctlError(error), [also.message]) : error;
+      throw also ? joinErrors(toCertctlError(error), also) : error;
     }
     return [result, await this.leave(name)];
   }

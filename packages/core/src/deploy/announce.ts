@@ -1,26 +1,40 @@
 import type { CertctlEvent } from "../api/events.ts";
+import type { TargetType } from "../api/targets.ts";
 import { type Context, serverLabel } from "../context.ts";
 import type { TargetState } from "../model/binding.ts";
 import type { Activation } from "../seams/adapter.ts";
+import { isCaFile } from "./files/material.ts";
 import { withKeyType } from "./fitness.ts";
-import { isCaFile } from "./material.ts";
+import { type Client, describeListener } from "./handshake/probe.ts";
 import type { Plan } from "./plan.ts";
-import { type Client, describeListener } from "./probe.ts";
+
+/** The data of an event about this plan. */
+export function eventData({ serial, target }: Plan): Pick<CertctlEvent, "serial" | "target"> {
+  return { serial, target: { type: target.type as TargetType, file: target.files[0]?.path ?? "" } };
+}
 
 /** Tells the user how a deploy that was not rolled back has ended. */
 export function announce(
   context: Context,
-  { outline, target, usage, files, edit }: Plan,
+  plan: Plan,
   { reason, findings = [] }: TargetState,
   activation: Activation,
   leftBehind: ReadonlySet<Client> = new Set(),
 ): void {
-  const say = (type: CertctlEvent["type"], message: string, hint?: string) =>
-    context.emit({ type, name: outline.name, message, ...(hint && { hint }) });
+  const { outline, target, usage, files, edit } = plan;
+  const say = (type: CertctlEvent["type"], message: string, hint?: string, kind?: CertctlEvent["kind"]) =>
+    context.emit({
+      type,
+      name: outline.name,
+      message,
+      ...(hint && { hint }),
+      ...(kind && { kind, ...eventData(plan) }),
+    });
+  const kind = plan.isRepair ? "repaired" : "deployed";
   const list = (paths: readonly { path: string }[]) => paths.map(({ path }) => path).join(", ");
   const isFolder = target.type === "files";
   const written = files.filter(({ stale }) => stale);
-  if (edit) say("done", `Edited ${list(edit)}`);
+  if (edit) say("done", `Edited ${list(edit)}`, undefined, "edited");
   if (written.some(({ role }) => isCaFile(role)) || (reason && isFolder))
     say("done", `Wrote ${list(written.length > 0 ? written : files)}`);
 
@@ -29,13 +43,20 @@ export function announce(
   const how = activation === "runtime-api" ? ", without a reload" : "";
   if (reason) {
     const hint = findings.find(({ message }) => message === reason)?.hint;
-    say("warning", `Installed${isFolder ? "" : ` at ${files[0]?.path}`}, not verified: ${reason}`, hint);
+    say(
+      "warning",
+      `Installed${isFolder ? "" : ` at ${files[0]?.path}`}, not verified: ${reason}`,
+      hint,
+      kind,
+    );
   } else
     say(
       "done",
       addresses
         ? `${label} is serving it on ${addresses}${how}`
         : `${label} says that it has loaded it${how}`,
+      undefined,
+      kind,
     );
 
   for (const { severity, message, hint } of findings.filter((each) => each.message !== reason)) {

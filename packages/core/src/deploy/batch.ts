@@ -1,23 +1,24 @@
-import { accessSync, constants } from "node:fs";
 import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import { serverLabel } from "../context.ts";
+import type { Host } from "../host/host.ts";
 import { withFileLock } from "../store/file-lock.ts";
 import { mapLimited } from "../system/concurrency.ts";
 import { throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { shellQuote } from "../system/process.ts";
-import { digestOf } from "./installed-file.ts";
-import { Surroundings } from "./look.ts";
+import { digestOf } from "./files/installed-file.ts";
+import { cipherHint } from "./fitness.ts";
+import { LocalSockets } from "./handshake/survey.ts";
+import { awaitsReload, digestOfUsage, roundOf, verify } from "./handshake/verify.ts";
 import { failed, installed, notRunning, type Outcome } from "./outcome.ts";
-import { type Deployment, makePlan, type Plan } from "./plan.ts";
-import { awaitsReload, digestOfUsage, prove, roundOf } from "./proof.ts";
+import { type Deployment, makePlan, namesOurFiles, otherFilesHint, type Plan } from "./plan.ts";
 import { obstacleTo, type Stuck } from "./recovery.ts";
-import type { OpenServer } from "./survey.ts";
-import { isStopped, openServer, serverKey } from "./survey.ts";
+import type { OpenServer } from "./server.ts";
+import { isStopped, openServer, serverKey } from "./server.ts";
 import { PARALLEL_PROBES, Transaction } from "./transaction.ts";
 
-/** In a larger batch, a pass looks fully only at what has changed and at each of the rest once a day. */
+/** In a larger batch, a pass surveys only what has changed, and each of the rest once a day. */
 const SMALL_BATCH = 24;
 
 type Batch = [Deployment, ...Deployment[]];
@@ -49,7 +50,7 @@ export async function deployBatch(
 ): Promise<Outcome[]> {
   let outcomes: Outcome[] = [];
   try {
-    await withServerLock(batch[0], signal, async () => {
+    await withServerLock(context.host, batch[0], signal, async () => {
       const opened = await openServer(context, batch[0].target);
       const { settled, needs } = await compare(context, opened, batch, {
         stuck,
@@ -57,6 +58,7 @@ export async function deployBatch(
       });
       outcomes = settled;
       for (const { plan, drift } of needs.filter(({ plan }) => hasDrifted(plan))) {
+        plan.isRepair = true;
         context.emit({ type: "warning", name: plan.outline.name, message: `Repairing: ${drift}` });
       }
       const [first, ...rest] = needs.map(({ plan }) => plan);
@@ -71,8 +73,8 @@ export async function deployBatch(
   }
 }
 
-/** Looks at one server's files and listeners, and changes nothing. */
-export async function observeBatch(context: Context, batch: Batch): Promise<Outcome[]> {
+/** Verifies one server's files and listeners, and changes nothing. */
+export async function verifyBatch(context: Context, batch: Batch): Promise<Outcome[]> {
   try {
     const { settled, needs } = await compare(context, await openServer(context, batch[0].target), batch, {
       thorough: true,
@@ -95,15 +97,15 @@ async function compare(
   batch: Batch,
   { stuck = [], thorough }: { stuck?: readonly Stuck[]; thorough: boolean },
 ): Promise<{ settled: Outcome[]; needs: Need[] }> {
-  const surroundings = new Surroundings();
+  const sockets = new LocalSockets(context.host);
   const results = await mapLimited(batch, PARALLEL_PROBES, async (deployment): Promise<Outcome | Need> => {
     const obstacle = obstacleTo(deployment.target, stuck);
     if (obstacle) return failed(deployment, obstacle);
     try {
-      const plan = makePlan(deployment, opened.server, surroundings.isLocal);
+      const plan = makePlan(context.host, deployment, opened.server, sockets.isLocal);
       if (await awaitsReload(opened.server, plan)) return forReload(context, plan);
       const care = { thorough, speaksForServer: deployment === batch[0] };
-      return pendingWork(context, plan) ?? (await observe(context, opened, plan, surroundings, care));
+      return pendingWork(context, plan) ?? (await verifyInPlace(context, opened, plan, sockets, care));
     } catch (error) {
       return failed(deployment, toCertctlError(error));
     }
@@ -124,7 +126,7 @@ function forReload(context: Context, plan: Plan): Need {
 function pendingWork(context: Context, plan: Plan): Need | undefined {
   const { usage, target } = plan;
   if (plan.edit) return { plan, drift: "its configuration is to be edited" };
-  if (target.awaitsEdit && (usage.listeners.length + usage.elsewhere.length === 0 || usage.hint)) {
+  if (target.awaitsEdit && !namesOurFiles(usage)) {
     throw new CertctlError(
       "CONFIG_UNCLEAR",
       `The edit of ${serverLabel(context, target)}'s configuration was not completed`,
@@ -138,44 +140,49 @@ function pendingWork(context: Context, plan: Plan): Need | undefined {
 }
 
 /** For a target whose files are right: whether clients get them, and the server could start with them. */
-async function observe(
+async function verifyInPlace(
   context: Context,
   { server, problem }: OpenServer,
   plan: Plan,
-  surroundings: Surroundings,
+  sockets: LocalSockets,
   { thorough, speaksForServer }: { thorough: boolean; speaksForServer: boolean },
 ): Promise<Outcome | Need> {
   const { usage, target } = plan;
   const label = serverLabel(context, target);
   const isUsual = !thorough && isRoutine(plan);
   const round = thorough ? undefined : roundOf(plan);
-  const glance = isUsual && target.state?.round === round;
-  const proof = await prove(server, plan, surroundings, { deadline: 0, times: 1, glance });
-  const { fault, servedNotAfter } = proof;
+  const isBrief = isUsual && target.state?.round === round;
+  const verification = await verify(context, server, plan, sockets, { deadline: 0, times: 1, isBrief });
+  const { fault, servedNotAfter } = verification;
   // Where no listener has our file, no handshake can fail, so the server's other listeners are asked.
   const isUnasked = usage.listeners.length === 0;
   const ports = isUnasked ? (usage.neighbours ?? []) : usage.listeners;
   const isStill = (Boolean(fault) || isUnasked) && (await isStopped(server, target, ports));
   if (fault && !isStill)
-    return { plan, drift: `${label} ${fault.message}`, hint: fault.hint ?? usage.hint, servedNotAfter };
+    return {
+      plan,
+      drift: `${label} ${fault.message}`,
+      hint: fault.hint ?? (fault.cause === "cipher" ? cipherHint(plan.outline) : otherFilesHint(usage)),
+      servedNotAfter,
+    };
 
-  // The server's own check is slow on a large configuration, so there it goes with one certificate's daily look.
-  const isChecked = !isUsual || (speaksForServer && !glance);
+  // The server's own check is slow on a large configuration, so there it goes with one certificate's daily survey.
+  const isChecked = !isUsual || (speaksForServer && !isBrief);
   const complaint = isChecked && (await problem());
-  const findings = [...(proof.findings ?? [])];
+  const findings = [...(verification.findings ?? [])];
   if (complaint) {
     const hint = "Mend its configuration. Until then no renewal can be deployed.";
     findings.unshift({
       severity: "critical",
-      message: `${label} would not start again\n${complaint.message}`,
+      message: `${label} would not start again\n${complaint.output}`,
       hint,
     });
   }
   if (isStill) return installed(plan, { ...notRunning(context, target), findings });
-  return installed(plan, { ...proof, findings, round, unconfirmed: target.state?.unconfirmed });
+  return installed(plan, { ...verification, findings, round, unconfirmed: target.state?.unconfirmed });
 }
 
-/** The last full look found nothing amiss, and the configuration still says the same of this certificate. */
+/** The last survey found nothing amiss, and the configuration still says the same of this certificate. */
 function isRoutine(plan: Plan): boolean {
   const { state } = plan.target;
   return (
@@ -192,21 +199,13 @@ function hasDrifted({ target: { state }, serial, files, edit }: Plan): boolean {
 
 /** Beside the server's configuration, so that it also holds against a certctl with another home. */
 function withServerLock(
+  host: Host,
   deployment: Deployment,
   signal: AbortSignal | undefined,
   work: () => Promise<void>,
 ): Promise<void> {
   const [config] = deployment.target.server.config;
-  return config && isWritable(dirname(config))
+  return config && host.mayWrite(dirname(config))
     ? withFileLock(join(dirname(config), ".certctl.lock"), work, { signal })
     : work();
-}
-
-function isWritable(folder: string): boolean {
-  try {
-    accessSync(folder, constants.W_OK);
-    return true;
-  } catch {
-    return false;
-  }
 }

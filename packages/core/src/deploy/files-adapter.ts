@@ -18,7 +18,7 @@ export const filesPlugin: AdapterPlugin = {
   label: "the server",
   options: { dir: { value: "dir", description: "the folder to write to" } },
   settings: v.object({ config: v.array(v.string()) }),
-  load: async () => filesAdapter,
+  load: async () => () => filesAdapter,
 };
 
 const filesAdapter: Adapter<LocateOptions & { dir?: string }> = {
@@ -33,7 +33,12 @@ const filesAdapter: Adapter<LocateOptions & { dir?: string }> = {
     return {
       isRunning: async () => undefined,
       check: async () => undefined,
-      usage: () => ({ listeners: [], sites: [], unverifiable: "no --verify address was given" }),
+      usage: () => ({
+        kind: "unobservable",
+        listeners: [],
+        sites: [],
+        unverifiable: "no --verify address was given",
+      }),
       async activate(_changes, reloadCommand) {
         await reloadCommand?.();
         return reloadCommand ? "command" : "none";

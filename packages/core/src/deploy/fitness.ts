@@ -40,7 +40,7 @@ export function withKeyType({ name, names, isBought }: CertificateOutline, keyTy
   return `give the vendor the CSR from \`certctl request ${words.join(" ")}\` and import its answer`;
 }
 
-/** The same for the kind of key that it does not have. */
-export function withOtherKey(outline: CertificateOutline): string {
-  return withKeyType(outline, outline.keyType.startsWith("rsa") ? "p256" : "rsa2048");
+export function cipherHint(outline: CertificateOutline): string {
+  const other = withKeyType(outline, outline.keyType.startsWith("rsa") ? "p256" : "rsa2048");
+  return `The server's ciphers do not fit a ${outline.keyType} key. Add some that do, or ${other}.`;
 }

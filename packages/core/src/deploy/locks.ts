@@ -1,9 +1,9 @@
 import type { Context } from "../context.ts";
 import type { Target } from "../model/binding.ts";
 import type { LockOptions } from "../store/store.ts";
-import { digestOf } from "./installed-file.ts";
-import { isCaFile } from "./material.ts";
-import { serverKey } from "./survey.ts";
+import { digestOf } from "./files/installed-file.ts";
+import { isCaFile } from "./files/material.ts";
+import { serverKey } from "./server.ts";
 
 /**
  * Whoever reads or changes a target's files holds its deploy lock. There is one for each server, so that a

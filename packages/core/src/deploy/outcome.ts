@@ -3,9 +3,9 @@ import type { Context } from "../context.ts";
 import { serverLabel } from "../context.ts";
 import type { Target, TargetState } from "../model/binding.ts";
 import { iso } from "../system/time.ts";
-import { digestOf } from "./installed-file.ts";
+import { digestOf } from "./files/installed-file.ts";
+import type { Verification } from "./handshake/verify.ts";
 import type { Destination, Plan } from "./plan.ts";
-import type { Proof } from "./proof.ts";
 
 /** How a deployment ended: the target's next state. */
 export interface Outcome extends Destination {
@@ -13,24 +13,24 @@ export interface Outcome extends Destination {
 }
 
 /** What is known of a target whose files are in place. */
-export interface Doubt extends Proof {
+export interface InstalledState extends Verification {
   stopped?: boolean;
   unconfirmed?: boolean;
-  /** Set when this look counts as the one of its round. */
+  /** Set when this survey counts as the one of its round. */
   round?: number;
 }
 
 const UNCONFIRMED = "nothing shows that the reload command made the server load the new CA or CRL file";
 
-export function notRunning(context: Context, target: Target): Doubt {
+export function notRunning(context: Context, target: Target): InstalledState {
   return { reason: `${serverLabel(context, target)} is not running`, stopped: true };
 }
 
 /** The files are in place. Without a reason to doubt it, the server was also seen serving them. */
-export function installed(plan: Plan, doubt: Doubt): Outcome {
-  const { stopped, servedNotAfter, findings, looked, unconfirmed } = doubt;
+export function installed(plan: Plan, known: InstalledState): Outcome {
+  const { stopped, servedNotAfter, findings, looked, unconfirmed } = known;
   const critical = findings?.find(({ severity }) => severity === "critical");
-  const reason = critical?.message ?? doubt.reason ?? (unconfirmed ? UNCONFIRMED : undefined);
+  const reason = critical?.message ?? known.reason ?? (unconfirmed ? UNCONFIRMED : undefined);
   const state: TargetState = {
     status: reason === undefined ? "verified" : "unverified",
     serial: plan.serial,
@@ -40,8 +40,8 @@ export function installed(plan: Plan, doubt: Doubt): Outcome {
     stopped,
     findings: findings?.length ? findings : undefined,
     looked,
-    doubtedWorkers: doubt.doubtedWorkers,
-    round: doubt.round ?? plan.target.state?.round,
+    doubtedWorkers: known.doubtedWorkers,
+    round: known.round ?? plan.target.state?.round,
     unconfirmed: unconfirmed || undefined,
   };
   return { outline: plan.outline, target: plan.target, state };

@@ -1,7 +1,7 @@
-import { existsSync } from "node:fs";
 import { signSelf } from "../ca/hierarchy.ts";
 import type { Context } from "../context.ts";
 import { adapterFor, serverLabel } from "../context.ts";
+import type { Host } from "../host/host.ts";
 import type { Target } from "../model/binding.ts";
 import { removeFile } from "../store/durable.ts";
 import { fromInfo } from "../system/failure.ts";
@@ -9,15 +9,15 @@ import { DAY } from "../system/time.ts";
 import { generateKey, keyToPem } from "../x509/keys.ts";
 import { attributeOf } from "../x509/subject.ts";
 import { batchesOf, deployBatch } from "./batch.ts";
-import { examine } from "./installed-file.ts";
-import { isCaFile, type Material } from "./material.ts";
+import { examine } from "./files/installed-file.ts";
+import { isCaFile, type Material } from "./files/material.ts";
 import { certificateIn, type Deployment, type Destination } from "./plan.ts";
 import { recoverFiles } from "./recovery.ts";
 
 const OWNER = "certctl placeholder";
 
-export function isBare({ files }: Target): boolean {
-  return !files.some(({ path, role }) => !isCaFile(role) && existsSync(path));
+export function isBare(host: Host, { files }: Target): boolean {
+  return !files.some(({ path, role }) => !isCaFile(role) && host.stat(path));
 }
 
 /**
@@ -29,7 +29,7 @@ export async function placePlaceholders(
   wanted: readonly (Destination & { trust: Partial<Material> })[],
 ): Promise<Destination[]> {
   const deployments: Deployment[] = [];
-  for (const { outline, target, trust } of wanted.filter((each) => isBare(each.target))) {
+  for (const { outline, target, trust } of wanted.filter((each) => isBare(context.host, each.target))) {
     const key = await generateKey(outline.keyType);
     const { serial, pem } = signSelf(
       { names: outline.names, subject: [["O", OWNER]], usages: ["server"] },

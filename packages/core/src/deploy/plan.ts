@@ -1,18 +1,19 @@
 import { CertctlError } from "../api/errors.ts";
+import type { Host } from "../host/host.ts";
+import { localAddressTest } from "../host/network.ts";
 import type { Target } from "../model/binding.ts";
 import type { CertificateOutline, ConfigChange, Listener, Server, Usage } from "../seams/adapter.ts";
 import { parseAddress } from "../system/address.ts";
-import { localAddressTest } from "../system/sockets.ts";
 import { type Certificate, identitiesOf } from "../x509/certificate.ts";
 import { covers, serverNameFor } from "../x509/names.ts";
 import { pemBlocks } from "../x509/pem.ts";
 import { readContents } from "../x509/reader.ts";
+import { digestOf, examine, holds, type InstalledFile } from "./files/installed-file.ts";
+import { checkPair, contentFor, type Material } from "./files/material.ts";
+import { readableBy } from "./files/readable.ts";
 import { checkFitness } from "./fitness.ts";
-import { digestOf, examine, holds, type InstalledFile } from "./installed-file.ts";
-import { checkPair, contentFor, type Material } from "./material.ts";
-import { describeListener } from "./probe.ts";
-import { readableBy } from "./readable.ts";
-import type { Expectation } from "./verify.ts";
+import type { Expectation } from "./handshake/chain.ts";
+import { describeListener } from "./handshake/probe.ts";
 
 /** A certificate, which need not exist yet, and one place where it goes. */
 export interface Destination {
@@ -36,10 +37,8 @@ export interface PlannedFile extends InstalledFile {
   stale: boolean;
 }
 
-export interface LocalUsage extends Usage {
-  /** The listeners that were left out because another host holds their address, as a standby's are. */
-  elsewhere: string[];
-}
+/** `elsewhere` are the listeners that were left out because another host holds their address, as a standby's are. */
+export type LocalUsage = Usage & { elsewhere: string[] };
 
 /** What a deployment comes to, given the files and the server as they are now. */
 export interface Plan extends Deployment {
@@ -48,16 +47,23 @@ export interface Plan extends Deployment {
   expected: Expectation;
   /** The certificate that is at the path now. */
   old?: Certificate;
+  /** The target had this version already, and someone else has changed its files or its server. */
+  isRepair?: boolean;
 }
 
-export function makePlan(deployment: Deployment, server: Server, isLocal?: (host: string) => boolean): Plan {
+export function makePlan(
+  host: Host,
+  deployment: Deployment,
+  server: Server,
+  isLocal?: (address: string) => boolean,
+): Plan {
   const { target, material, outline } = deployment;
   const loaded = target.state?.serial ? target.state.digests : {};
-  const usage = usageOf(deployment, server, isLocal);
+  const usage = usageOf(host, deployment, server, isLocal);
   const files = target.files.flatMap((targetFile) => {
     const content = contentFor(targetFile.role, material);
     if (content === undefined) return [];
-    const file = readableBy(usage.reader, examine(targetFile, target), target);
+    const file = readableBy(host, usage.reader, examine(targetFile, target), target);
     const changed = !holds(file, content);
     return {
       ...file,
@@ -84,36 +90,41 @@ export function makePlan(deployment: Deployment, server: Server, isLocal?: (host
 
 /** The server's own account of its listeners, unless the user has said where to look, or not to. */
 export function usageOf(
+  host: Host,
   { outline, target }: Destination,
   server: Server,
-  isLocal = localAddressTest(),
+  isLocal = localAddressTest(host),
 ): LocalUsage {
   const usage = server.usage(outline, target.files);
-  const { sites, isPresented, twin, reader, restartFault } = usage;
-  if (target.verify === false)
-    return {
-      sites,
-      isPresented,
-      twin,
-      reader,
-      restartFault,
-      listeners: [],
-      elsewhere: [],
-      unverifiable: "--no-verify was given",
-    };
+  if (target.verify === false) {
+    const { sites, isPresented, twin, reader, restartFault } = usage;
+    const kept = { sites, isPresented, twin, reader, restartFault, elsewhere: [] };
+    return { ...kept, kind: "unobservable", listeners: [], unverifiable: "--no-verify was given" };
+  }
   if (target.verify !== undefined) {
     const serverName = usage.listeners[0]?.serverName ?? outline.names.map(serverNameFor).find(Boolean);
     const listeners = [{ address: parseAddress(target.verify), serverName }];
-    return { ...usage, unverifiable: undefined, neighbours: undefined, listeners, elsewhere: [] };
+    const given = { unverifiable: undefined, neighbours: undefined, listeners, elsewhere: [] };
+    return usage.kind === "other-files" ? { ...usage, ...given } : { ...usage, ...given, kind: "served" };
   }
   // A connection to an address that this host does not hold would show some other host's certificate.
   const isHere = ({ address }: Listener) => "path" in address || isLocal(address.host);
-  return {
-    ...usage,
-    listeners: usage.listeners.filter(isHere),
+  const local = {
     neighbours: usage.neighbours?.filter(isHere),
     elsewhere: [...new Set(usage.listeners.filter((each) => !isHere(each)).map(describeListener))],
   };
+  return usage.kind === "served" || usage.kind === "other-files"
+    ? { ...usage, ...local, listeners: usage.listeners.filter(isHere) }
+    : { ...usage, ...local };
+}
+
+/** Whether the configuration has a listener that answers from the target's files, here or on another host. */
+export function namesOurFiles({ kind, listeners, elsewhere }: LocalUsage): boolean {
+  return kind === "served" && listeners.length + elsewhere.length > 0;
+}
+
+export function otherFilesHint(usage: Usage): string | undefined {
+  return usage.kind === "other-files" ? usage.hint : undefined;
 }
 
 /**

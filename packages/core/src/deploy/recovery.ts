@@ -1,12 +1,13 @@
-import type { CertctlError } from "../api/errors.ts";
+import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import type { Target } from "../model/binding.ts";
+import type { JournalEntry } from "../model/journal.ts";
 import { settle } from "../store/durable.ts";
 import { toCertctlError } from "../system/failure.ts";
-import { reloadRestored } from "./config-edit.ts";
-import { undoChanges } from "./config-files.ts";
+import { undoChanges } from "./config/changes.ts";
+import { reloadRestored } from "./config/edit.ts";
+import { Swap } from "./files/swap.ts";
 import { withHostLock } from "./locks.ts";
-import { Swap } from "./swap.ts";
 
 /** A deploy that was cut off and cannot be undone yet. Nothing else may touch its paths until it is. */
 export interface Stuck {
@@ -20,6 +21,30 @@ export async function recoverFiles(context: Context): Promise<Stuck[]> {
   return abandoned ? withHostLock(context, () => undoAbandoned(context)) : [];
 }
 
+/** For a dry run, which undoes nothing: the deploys that `recoverFiles` would undo. */
+export async function findUnfinished({ home, records: { journal } }: Context): Promise<Stuck[]> {
+  const unfinished: Stuck[] = [];
+  for (const id of await journal.ids()) {
+    const entry = home.isHeld(id) ? undefined : (await journal.get(id).catch(() => undefined))?.data;
+    if (!entry) continue;
+    const edited = "edit" in entry ? entry.edit.changes : [];
+    const paths = [...swapsOf(entry).flatMap(({ files }) => files), ...edited].map(({ path }) => path);
+    const message = `An interrupted deploy to ${paths[0]} is unfinished, and a dry run does not undo it`;
+    const hint = "Run this without --dry-run, or run `certctl renew`.";
+    unfinished.push({ paths, error: new CertctlError("PATH_CONFLICT", message, { hint }) });
+  }
+  return unfinished;
+}
+
+export function reportUnfinished(context: Context, unfinished: readonly Stuck[]): void {
+  for (const { error } of unfinished)
+    context.emit({ type: "warning", message: error.message, hint: error.hint });
+}
+
+function swapsOf(entry: JournalEntry) {
+  return "edit" in entry ? entry.edit.swaps : entry.swaps;
+}
+
 async function undoAbandoned(context: Context): Promise<Stuck[]> {
   const { journal } = context.records;
   const stuck: Stuck[] = [];
@@ -30,7 +55,7 @@ async function undoAbandoned(context: Context): Promise<Stuck[]> {
       const entry = context.home.isHeld(id) ? undefined : (await journal.get(id))?.data;
       if (!entry) continue;
       const edit = "edit" in entry ? entry.edit : undefined;
-      const { swaps } = "edit" in entry ? entry.edit : entry;
+      const swaps = swapsOf(entry);
       paths = swaps.flatMap(({ files }) => files.map(({ path }) => path));
       // The configuration goes first, since it names the files.
       if (edit) await undoChanges(edit.changes);

@@ -1,15 +1,14 @@
-import { existsSync, readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { InstallOptions } from "../api/targets.ts";
 import type { Context } from "../context.ts";
-import { adapterFor, pluginFor } from "../context.ts";
+import { pluginFor } from "../context.ts";
+import type { Host } from "../host/host.ts";
 import { isSameTarget, type Target, withCas } from "../model/binding.ts";
-import type { Adapter, LocateOptions, Placement, TargetFile } from "../seams/adapter.ts";
+import type { LocateOptions, Placement, TargetFile } from "../seams/adapter.ts";
 import { parseAddress } from "../system/address.ts";
-import { invalidOption, unlessMissing } from "../system/failure.ts";
-import { runProgram } from "../system/process.ts";
-import { factOnce } from "../system/readings.ts";
+import { invalidOption } from "../system/failure.ts";
+import { MAX_INPUT_BYTES } from "../system/text.ts";
 import { parseDuration, SECOND } from "../system/time.ts";
 
 /**
@@ -20,7 +19,7 @@ export async function locateTarget(
   context: Context,
   options: InstallOptions,
   existing: readonly Target[],
-  place: (adapter: Adapter, options: LocateOptions) => Promise<Placement>,
+  place: (options: LocateOptions) => Promise<Placement>,
 ): Promise<Target> {
   const { type, options: takes } = pluginFor(context, options.type);
   const paths: Record<string, string[]> = {};
@@ -40,8 +39,8 @@ export async function locateTarget(
     verify: options.verify,
     verifyTimeoutSeconds:
       options.verifyTimeout === undefined ? undefined : parseDuration(options.verifyTimeout) / SECOND,
-    uid: await lookUp("passwd", options.owner),
-    gid: await lookUp("group", options.group),
+    uid: await lookUp(context.host, "passwd", options.owner),
+    gid: await lookUp(context.host, "group", options.group),
     mode: parseMode(options.mode),
     inPlace: options.inPlace,
     replaceLinks: options.replaceLinks,
@@ -52,9 +51,9 @@ export async function locateTarget(
     [...Object.values(given), options.ca, options.caFile, options.crlFile].some(
       (value) => value !== undefined,
     );
-  const { files, server } = await place(await adapterFor(context, { type }), {
+  const { files, server } = await place({
     ...Object.fromEntries(Object.entries(paths).map(([option, list]) => [option, list.at(-1)])),
-    config: paths.config ?? (isAdjustment ? soleConfig(existing, type) : []),
+    config: paths.config ?? (isAdjustment ? soleConfig(context.host, existing, type) : []),
     force: options.force,
     installed: existing.flatMap((each) => (each.type === type && each.files[0]?.path) || []),
     hasReloadCommand: Boolean(options.reloadCmd),
@@ -84,11 +83,13 @@ export async function locateTarget(
 }
 
 /** The configuration of the one server of this type that has the certificate already, if it is still there. */
-function soleConfig(existing: readonly Target[], type: string): string[] {
+function soleConfig(host: Host, existing: readonly Target[], type: string): string[] {
   const [config = [], ...others] = existing
     .filter((each) => each.type === type)
     .map(({ server }) => server.config);
-  return config.every(existsSync) && others.every((each) => isDeepStrictEqual(each, config)) ? config : [];
+  return config.every((path) => host.stat(path)) && others.every((each) => isDeepStrictEqual(each, config))
+    ? config
+    : [];
 }
 
 function parseMode(mode: number | string | undefined): number | undefined {
@@ -102,17 +103,16 @@ function parseMode(mode: number | string | undefined): number | undefined {
 }
 
 async function lookUp(
+  host: Host,
   database: "passwd" | "group",
   name: string | number | undefined,
 ): Promise<number | undefined> {
   if (name === undefined) return undefined;
   if (/^\d{1,10}$/.test(String(name))) return Number(name);
-  const found = await factOnce(`${database} ${name}`, () =>
-    runProgram("getent", [database, "--", String(name)]),
+  const found = await host.unplanned.once(`${database} ${name}`, () =>
+    host.run("getent", [database, "--", String(name)]),
   );
-  const lines = found.ok
-    ? found.stdout
-    : (unlessMissing(() => readFileSync(`/etc/${database}`, "utf8")) ?? "");
+  const lines = found.ok ? found.stdout : host.readPart(`/etc/${database}`, 0, MAX_INPUT_BYTES).toString();
   const id = lines
     .split("\n")
     .find((line) => line.startsWith(`${name}:`))

@@ -6,18 +6,18 @@ import type { Activation, ConfigProblem, FileChange, Server } from "../seams/ada
 import { mapLimited } from "../system/concurrency.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { SECOND, steadyNow } from "../system/time.ts";
-import { announce } from "./announce.ts";
-import { notServed, refused, rolledBack, stranded } from "./failures.ts";
-import type { Fault } from "./judge.ts";
-import { look, Surroundings, type View } from "./look.ts";
-import { isCaFile } from "./material.ts";
-import { type Doubt, failed, installed, notRunning, type Outcome } from "./outcome.ts";
+import { announce, eventData } from "./announce.ts";
+import { notServed, refused, rolledBack, stranded, withRetryHint } from "./failures.ts";
+import { isCaFile } from "./files/material.ts";
+import { editedFiles, Staging } from "./files/staging.ts";
+import { LONG_RUN, verifyChain } from "./handshake/chain.ts";
+import { describeListener } from "./handshake/probe.ts";
+import { LocalSockets, type SurveyedSpot, survey } from "./handshake/survey.ts";
+import type { Verification } from "./handshake/verify.ts";
+import { roundOf, verify } from "./handshake/verify.ts";
+import { failed, type InstalledState, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Plan, usageOf } from "./plan.ts";
-import { describeListener } from "./probe.ts";
-import { type Proof, prove, roundOf } from "./proof.ts";
-import { editedFiles, Staging } from "./staging.ts";
-import { activate, brokenConfig, couldBeMended, isStopped, openServer } from "./survey.ts";
-import { LONG_RUN, verify } from "./verify.ts";
+import { activate, brokenConfig, couldBeFixed, isStopped, openServer } from "./server.ts";
 
 const VERIFY_SECONDS = 6;
 export const PARALLEL_PROBES = 8;
@@ -36,7 +36,7 @@ export class Transaction {
   #standing: Plan[];
   readonly #outcomes: Outcome[] = [];
   /** What each kind of client got before anything was changed. */
-  readonly #before = new Map<Plan, View[]>();
+  readonly #before = new Map<Plan, SurveyedSpot[]>();
 
   constructor(context: Context, server: Server, plans: [Plan, ...Plan[]]) {
     this.#context = context;
@@ -52,9 +52,10 @@ export class Transaction {
   }
 
   async #run(): Promise<Outcome[]> {
-    const [before] = await Promise.all([this.#server.check(), this.#lookBefore()]);
+    const [before] = await Promise.all([this.#server.check(), this.#surveyBefore()]);
     const targets = this.#standing.map(({ target }) => target);
-    if (before && !couldBeMended(before, targets)) throw brokenConfig(this.#context, this.#target, before);
+    if (before && !couldBeFixed(this.#context.host, before, targets))
+      throw brokenConfig(this.#context, this.#target, before);
 
     await this.#staging.begin();
     try {
@@ -73,10 +74,10 @@ export class Transaction {
     return this.#outcomes;
   }
 
-  async #lookBefore(): Promise<void> {
-    const surroundings = new Surroundings();
+  async #surveyBefore(): Promise<void> {
+    const sockets = new LocalSockets(this.#context.host);
     await mapLimited(this.#standing, PARALLEL_PROBES, async (plan) =>
-      this.#before.set(plan, await look(plan, surroundings)),
+      this.#before.set(plan, await survey(plan, sockets)),
     );
   }
 
@@ -95,11 +96,11 @@ export class Transaction {
   /** An edit has changed where the server listens and which files it uses. */
   async #reread(): Promise<void> {
     this.#server = (await openServer(this.#context, this.#target)).server;
-    for (const plan of this.#standing) plan.usage = usageOf(plan, this.#server);
+    for (const plan of this.#standing) plan.usage = usageOf(this.#context.host, plan, this.#server);
   }
 
   /** Drops the plans that the server's own check refuses. Resolves to why it cannot be reloaded yet, if so. */
-  async #check(before: ConfigProblem | undefined): Promise<Doubt | undefined> {
+  async #check(before: ConfigProblem | undefined): Promise<InstalledState | undefined> {
     const problem = this.#standing.length > 0 ? await this.#server.check() : undefined;
     if (!problem) return undefined;
     if (!before) return void (await this.#sift([], this.#standing, problem).then(() => this.#restage()));
@@ -108,7 +109,7 @@ export class Transaction {
       files.every((file) => !file.changed || !file.old),
     );
     if (problem.missingFile && nothingToLose)
-      return { reason: `its configuration still lacks another file: ${problem.message}` };
+      return { reason: `its configuration still lacks another file: ${problem.output}` };
     throw brokenConfig(this.#context, this.#target, problem);
   }
 
@@ -127,7 +128,7 @@ export class Transaction {
     return good;
   }
 
-  async #stopped(): Promise<Doubt | undefined> {
+  async #stopped(): Promise<InstalledState | undefined> {
     const listeners = this.#standing.flatMap(({ usage }) => usage.listeners);
     return (await isStopped(this.#server, this.#target, listeners))
       ? notRunning(this.#context, this.#target)
@@ -142,19 +143,22 @@ export class Transaction {
         this.#standing.flatMap((plan) => [...changesOf(plan), ...editedFiles(plan)]),
       );
     } catch (error) {
-      return this.#rollBack(new Map(this.#standing.map((plan) => [plan, toCertctlError(error)])));
+      return this.#rollBack(
+        new Map(this.#standing.map((plan) => [plan, withRetryHint(plan, toCertctlError(error))])),
+      );
     }
-    // Rolling some back reloads the server again, so the rest are then looked at again.
+    // Rolling some back reloads the server again, so the rest are then verified again.
     while (this.#standing.length > 0) {
       const verdicts = await this.#verify(this.#standing);
-      const faults = verdicts.filter(([, { fault }]) => fault !== undefined);
+      const faults = verdicts.flatMap(([plan, { fault }]) => (fault ? { plan, fault } : []));
       if (faults.length === 0) {
-        for (const [plan, proof] of verdicts) this.#succeed(plan, proof, activation);
+        for (const [plan, verification] of verdicts) this.#succeed(plan, verification, activation);
         return;
       }
-      const explain = (plan: Plan, fault?: Fault) =>
-        notServed(this.#context, plan, fault, this.#server.complaints());
-      await this.#rollBack(new Map(faults.map(([plan, { fault }]) => [plan, explain(plan, fault)])));
+      const log = this.#server.complaints();
+      await this.#rollBack(
+        new Map(faults.map(({ plan, fault }) => [plan, notServed(this.#context, plan, fault, log)])),
+      );
     }
   }
 
@@ -167,23 +171,27 @@ export class Transaction {
   }
 
   /** A stale process would hold every certificate of the batch, so one long run on each socket finds it. */
-  #verify(plans: readonly Plan[]): Promise<[Plan, Proof][]> {
+  #verify(plans: readonly Plan[]): Promise<[Plan, Verification][]> {
     const start = steadyNow();
-    const surroundings = new Surroundings();
+    const sockets = new LocalSockets(this.#context.host);
     const sampled = new Set<string>();
     return mapLimited(plans, PARALLEL_PROBES, async (plan) => {
       const deadline = start + (plan.target.verifyTimeoutSeconds ?? VERIFY_SECONDS) * SECOND;
       const known = sampled.size;
       for (const listener of plan.usage.listeners) sampled.add(describeListener(listener));
-      const effort = { deadline, times: sampled.size > known ? LONG_RUN : 1, before: this.#before.get(plan) };
-      return [plan, await prove(this.#server, plan, surroundings, effort)];
+      const options = {
+        deadline,
+        times: sampled.size > known ? LONG_RUN : 1,
+        before: this.#before.get(plan),
+      };
+      return [plan, await verify(this.#context, this.#server, plan, sockets, options)];
     });
   }
 
-  /** Restores the old files, has the server take them again, and looks at what it serves then. */
+  /** Restores the old files, has the server take them again, and verifies what it serves then. */
   async #rollBack(failures: Map<Plan, CertctlError>): Promise<void> {
     for (const [plan, error] of this.#stranded(this.#standing.filter((each) => !failures.has(each))))
-      failures.set(plan, error);
+      failures.set(plan, withRetryHint(plan, error));
     const plans = [...failures.keys()];
     this.#standing = this.#standing.filter((plan) => !failures.has(plan));
     await this.#staging.keepOnly(this.#standing);
@@ -193,10 +201,13 @@ export class Transaction {
     const deadline = steadyNow() + 2 * SECOND;
     await mapLimited([...failures], PARALLEL_PROBES, async ([plan, error]) => {
       const { old, usage } = plan;
-      const verdict = old && (await verify(usage.listeners, { chain: [old.der] }, { deadline, times: 1 }));
+      const verdict =
+        old && (await verifyChain(usage.listeners, { chain: [old.der] }, { deadline, times: 1 }));
       this.#outcomes.push(
         failed(plan, rolledBack(this.#context, plan, error, verdict?.fault), verdict?.servedNotAfter),
       );
+      const event = { name: plan.outline.name, ...eventData(plan), message: "Put the old files back" };
+      this.#context.emit({ type: "debug", kind: "rolled-back", ...event });
     });
   }
 
@@ -205,19 +216,19 @@ export class Transaction {
     this.#outcomes.push(failed(plan, error));
   }
 
-  #succeed(plan: Plan, doubt: Doubt, activation: Activation): void {
+  #succeed(plan: Plan, known: InstalledState, activation: Activation): void {
     // No handshake shows a CRL. A new certificate that is served shows that the server read its files again.
     const stale = plan.files.filter((file) => file.stale);
     const showsReload =
-      doubt.servedNotAfter !== undefined &&
+      known.servedNotAfter !== undefined &&
       plan.old !== undefined &&
       !plan.old.der.equals(plan.expected.chain[0] ?? plan.old.der);
-    const isFirst = plan.target.state?.serial === undefined && doubt.servedNotAfter !== undefined;
+    const isFirst = plan.target.state?.serial === undefined && known.servedNotAfter !== undefined;
     const awaitsReload = stale.some(({ role }) => isCaFile(role)) || plan.target.state?.unconfirmed;
     const unconfirmed = awaitsReload && activation === "command" && !showsReload && !isFirst;
-    const outcome = installed(plan, { ...doubt, unconfirmed, round: roundOf(plan) });
+    const outcome = installed(plan, { ...known, unconfirmed, round: roundOf(plan) });
     this.#outcomes.push(outcome);
-    announce(this.#context, plan, outcome.state, activation, doubt.leftBehind);
+    announce(this.#context, plan, outcome.state, activation, known.leftBehind);
   }
 }
 

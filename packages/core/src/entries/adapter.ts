@@ -1,4 +1,8 @@
 // What it takes to implement an `Adapter`.
-export { describeListener } from "../deploy/probe.ts";
+export { describeListener } from "../deploy/handshake/probe.ts";
+export { isGlob } from "../host/glob.ts";
+export type * from "../host/host.ts";
+export { liveHost } from "../host/live.ts";
+export { type AddressFamily, reachWildcard } from "../host/network.ts";
 export type * from "../seams/adapter.ts";
-export { type AddressFamily, hostAddresses, reachWildcard } from "../system/wildcard.ts";
+export type { ProcessEntry } from "../system/process-table.ts";

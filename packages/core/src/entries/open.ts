@@ -4,12 +4,14 @@ import type { OpenOptions } from "../api/certctl.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { CertctlEvent, Logger } from "../api/events.ts";
 import type { Context } from "../context.ts";
+import { liveHost } from "../host/live.ts";
 import { openRecords } from "../model/records.ts";
 import type { AdapterPlugin } from "../seams/adapter.ts";
 import type { DnsProviderPlugin } from "../seams/dns-provider.ts";
 import { FileStore } from "../store/file-store.ts";
 import { RefusedStore } from "../store/refused-store.ts";
 import type { Store } from "../store/store.ts";
+import { systemClock } from "../system/clock.ts";
 import { invalidOption } from "../system/failure.ts";
 import { parseDuration } from "../system/time.ts";
 
@@ -54,6 +56,8 @@ export async function openContext(
   const damage = damageIn(home);
   const store = damage ? await refused(damage) : url ? await openShared(url).catch(refused) : home;
   return {
+    host: liveHost,
+    clock: systemClock,
     home,
     store,
     openShared,

@@ -2,7 +2,6 @@
 export { PRIVATE, PUBLIC, replaceFile } from "../store/durable.ts";
 export { type Address, checkPort, formatAddress } from "../system/address.ts";
 export { limiter } from "../system/concurrency.ts";
-export { draftAt } from "../system/drafts.ts";
 export {
   amend,
   deniedToUs,
@@ -16,19 +15,6 @@ export {
 } from "../system/failure.ts";
 export { readInput, readSecretFile } from "../system/input.ts";
 export { findProgram, lastWords, type RunResult, runProgram, shellQuote } from "../system/process.ts";
-export {
-  argumentsOf,
-  environmentOf,
-  findProcess,
-  isAlive,
-  listProcesses,
-  ownerOf,
-  type ProcessEntry,
-  readProc,
-} from "../system/process-table.ts";
-export { certaintyOnce, factOnce, readOnce } from "../system/readings.ts";
-export { entryOf, realPath } from "../system/real-path.ts";
-export { listSockets } from "../system/sockets.ts";
 export { decodeText, toBytes } from "../system/text.ts";
 export { describeDuration, describeTime, MINUTE, SECOND, sleep, steadyNow, waitFor } from "../system/time.ts";
 export { VERSION } from "../system/version.ts";

@@ -2,7 +2,7 @@ import type { CheckReport, Problem } from "../api/operations.ts";
 import { type Authority, loadAuthority } from "../ca/authority.ts";
 import { trySigners } from "../ca/maintain.ts";
 import { type Context, isShared } from "../context.ts";
-import { batchesOf, observeBatch } from "../deploy/batch.ts";
+import { batchesOf, verifyBatch } from "../deploy/batch.ts";
 import type { Outcome } from "../deploy/outcome.ts";
 import type { Deployment } from "../deploy/plan.ts";
 import { sourceOf } from "../issuers/kinds.ts";
@@ -190,7 +190,7 @@ async function lookAt(
 ): Promise<void> {
   const outcomes = installed.filter((each) => "state" in each);
   for (const batch of batchesOf(installed.filter((each) => "material" in each)))
-    outcomes.push(...(await observeBatch(context, batch)));
+    outcomes.push(...(await verifyBatch(context, batch)));
   for (const { outline } of outcomes) standings.get(outline.name)?.targets.splice(0);
   for (const { outline, target, state } of outcomes) {
     const standing = standings.get(outline.name);

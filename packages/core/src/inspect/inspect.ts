@@ -5,7 +5,7 @@ import { CertctlError } from "../api/errors.ts";
 import type { InspectedItem, Inspection, InspectOptions } from "../api/inspection.ts";
 import { readableAuthorities } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
-import { probe } from "../deploy/probe.ts";
+import { probe } from "../deploy/handshake/probe.ts";
 import { parseAddress } from "../system/address.ts";
 import { readInput } from "../system/input.ts";
 import { iso, SECOND } from "../system/time.ts";

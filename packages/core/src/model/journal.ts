@@ -45,3 +45,4 @@ export const presentedSchema = v.object({
 });
 
 export type SwapPlan = v.InferOutput<typeof swap>;
+export type JournalEntry = v.InferOutput<typeof journalSchema>;

@@ -7,7 +7,21 @@ export function describeTarget(
   { type, files, server, state }: Target,
   version: Pick<Version, "serial" | "root">,
 ): TargetInfo {
-  const { digests: _, looked: _looked, ...known } = state ?? {};
+  // `round` and `doubtedWorkers` are internal, and stay only because a release showed them.
+  const shown = [
+    "serial",
+    "servedNotAfter",
+    "reason",
+    "stopped",
+    "findings",
+    "round",
+    "doubtedWorkers",
+    "unconfirmed",
+    "error",
+  ] as const;
+  const known = Object.fromEntries(
+    shown.flatMap((key) => (state?.[key] === undefined ? [] : [[key, state[key]]])),
+  );
   const behind = !state || (state.status !== "failed" && state.serial !== version.serial);
   return {
     type: type as TargetType,

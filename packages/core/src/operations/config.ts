@@ -4,7 +4,7 @@ import { join, resolve } from "node:path";
 import type { ServerConfigOptions } from "../api/server-config.ts";
 import { CHALLENGE_PORT } from "../challenges/solvers/shared-store.ts";
 import { type Context, isShared } from "../context.ts";
-import { holdsKey } from "../deploy/material.ts";
+import { holdsKey } from "../deploy/files/material.ts";
 import type { Binding } from "../model/binding.ts";
 import { checkRecordName, toRecordName } from "../model/record-name.ts";
 import { loadCertificate, resolveName } from "../reconcile/certificates.ts";
@@ -200,10 +200,10 @@ function challengeRoute(
 }
 
 /** The kinds of server that have a configuration of their own. */
-export async function withTemplates({ adapters }: Context): Promise<Map<string, Template>> {
+export async function withTemplates({ adapters, host }: Context): Promise<Map<string, Template>> {
   const templates = new Map<string, Template>();
   for (const { type, load } of adapters) {
-    const { template } = await load();
+    const { template } = (await load())(host);
     if (template) templates.set(type, template);
   }
   return templates;

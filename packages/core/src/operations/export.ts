@@ -1,6 +1,6 @@
 import type { ExportOptions } from "../api/exports.ts";
 import type { Context } from "../context.ts";
-import { contentFor } from "../deploy/material.ts";
+import { contentFor } from "../deploy/files/material.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { type CertificateEntry, findCertificate, materialOf } from "../reconcile/certificates.ts";
 import { invalidOption } from "../system/failure.ts";

@@ -5,12 +5,12 @@ import type { Context } from "../context.ts";
 import { describeCertificate } from "../health/describe.ts";
 import { withTargets } from "../model/binding.ts";
 import { currentVersion, type Version } from "../model/certificate.ts";
+import { withEditLock } from "../planner/edits.ts";
+import { prepareTargets } from "../planner/targets.ts";
+import { withChangedCas } from "../planner/trusted-cas.ts";
 import { findCertificate, loadCertificate } from "../reconcile/certificates.ts";
 import { reconcileOne } from "../reconcile/reconcile.ts";
 import { describeTime } from "../system/time.ts";
-import { withEditLock } from "./prepare/edits.ts";
-import { prepareTargets } from "./prepare/targets.ts";
-import { withChangedCas } from "./prepare/trusted-cas.ts";
 
 /** A target that is refused is not recorded. One that fails while deploying stays, and `renew` retries it. */
 export async function install(

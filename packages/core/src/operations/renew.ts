@@ -10,19 +10,20 @@ import { dependentsOf, tendAuthorities } from "../reconcile/ca-changes.ts";
 import { allNames, resolveName } from "../reconcile/certificates.ts";
 import type { Job } from "../reconcile/job.ts";
 import { announce, finishInterrupted } from "../reconcile/leftovers.ts";
+import type { Lull, Reconciled } from "../reconcile/pass.ts";
 import { reconcile, toResult } from "../reconcile/reconcile.ts";
-import type { Lull, Reconciled } from "../reconcile/reconciliation.ts";
 import { runRehearsals } from "../reconcile/rehearsals.ts";
-import { endsWithin } from "../system/concurrency.ts";
+import { limiter } from "../system/concurrency.ts";
 import { invalidOption, toCertctlError } from "../system/failure.ts";
-import { MINUTE, SECOND, steadyNow } from "../system/time.ts";
+import { TaskGroup } from "../system/task-group.ts";
+import { MINUTE, SECOND } from "../system/time.ts";
 
 /** When a pass has hung for this long, what is wrong so far is said and alerted without waiting for its end. */
 const STALL = 20 * SECOND;
-/** It is judged again this often, since what was only slow at first becomes late. */
+/** It is assessed again this often, since what was only slow at first becomes late. */
 const STALL_REPEAT = 2 * MINUTE;
 
-export interface PassOptions {
+export interface RenewExtras {
   rehearsals?: "due" | "all";
   /** Called while only slow or hanging work is left, with the results so far. */
   onLull?(certificates: CertificateResult[]): void;
@@ -32,7 +33,7 @@ export interface PassOptions {
 export async function renew(
   context: Context,
   options: RenewOptions,
-  more: PassOptions = {},
+  more: RenewExtras = {},
 ): Promise<RenewReport> {
   const { signal, dryRun, rehearse } = options;
   if (dryRun && rehearse)
@@ -60,70 +61,65 @@ async function pass(
   context: Context,
   named: string[],
   { force, signal, dryRun = false, rehearse }: RenewOptions,
-  more: PassOptions,
+  more: RenewExtras,
   alert: (problems: Problem[]) => Promise<void>,
 ): Promise<RenewReport> {
   const isFull = named.length === 0;
-  const leftovers = dryRun ? undefined : await finishInterrupted(context, signal);
-  const prematureCrls = await crlsAhead(context);
-  const authorities = await tendAuthorities(context, dryRun, signal);
-  const names = isFull ? await allNames(context) : named;
-  const jobs: Job[] = names.map((name) => ({ name, force, urgent: !isFull, isRoutine: isFull }));
-  const changed = authorities.filter(({ action }) => action !== "unchanged" && action !== "failed");
-  for (const name of isFull
-    ? []
-    : await dependentsOf(
-        context,
-        changed.map((each) => each.name),
-      ))
-    if (!named.includes(name)) jobs.push({ name, deployOnly: true, skipsHook: true });
+  const { results, authorities, rehearsals, clockFaults } = await TaskGroup.run(
+    context.clock,
+    async (group) => {
+      if (!dryRun) await finishInterrupted(context, group, signal);
+      const prematureCrls = await crlsAhead(context);
+      const authorities = await tendAuthorities(context, dryRun, signal);
+      const names = isFull ? await allNames(context) : named;
+      const jobs: Job[] = names.map((name) => ({ name, force, urgent: !isFull, isRoutine: isFull }));
+      const changed = authorities.flatMap(({ name, action }) =>
+        action === "unchanged" || action === "failed" ? [] : name,
+      );
+      for (const name of isFull ? [] : await dependentsOf(context, changed))
+        if (!named.includes(name)) jobs.push({ name, deployOnly: true, skipsHook: true });
 
-  /** What a clock that was ahead had spoiled, and this pass has made anew. */
-  const mended = async (results: Reconciled[]) => {
-    const renewed = results.flatMap(({ name, action }) => (action === "renewed" ? name : []));
-    return [...prematureCrls, ...(await replacedAhead(context, renewed))];
-  };
+      /** What a clock that was ahead had spoiled, and this pass has made anew. */
+      const clockFaults = async (results: Reconciled[]) => {
+        const renewed = results.flatMap(({ name, action }) => (action === "renewed" ? name : []));
+        return [...prematureCrls, ...(await replacedAhead(context, renewed))];
+      };
+      const inTurn = limiter(1);
+      const reportStall = (results: Reconciled[], waiting: string[]) =>
+        inTurn(async () => {
+          const rest = waiting.length > 5 ? ` and ${waiting.length - 5} more` : "";
+          const what = waiting.slice(0, 5).join(", ") || "a hook or a rehearsal";
+          context.emit({ type: "notice", message: `Still waiting for ${what}${rest}; the others are done` });
+          if (dryRun) return;
+          // Noted now, or the last pass's failures would be told of certificates that this one has fixed.
+          const finished = results.filter(({ name }) => !waiting.includes(name)).map(toResult);
+          const isCovered = (name: string) =>
+            [...finished, ...authorities].some((each) => each.name === name);
+          const troubles = await noteTroubles(context, isCovered, troublesOf(finished, authorities, force));
+          const { problems } = await assess(context, { troubles });
+          await alert([...problems, ...(await stoppedByHooks(context)), ...(await clockFaults(results))]);
+        }).catch(() => {});
+      let reportedAt = Number.NEGATIVE_INFINITY;
+      const onLull = (results: Reconciled[], { silence, waiting }: Lull) => {
+        more.onLull?.(results.map(toResult));
+        if (silence < STALL || context.clock.now() - reportedAt < STALL_REPEAT) return;
+        reportedAt = context.clock.now();
+        void group.start(() => reportStall(results, waiting));
+      };
+      const results = await reconcile(context, jobs, { signal, dryRun, onLull });
+      // What is left may hang too: a rehearsal, or the post-hook of an earlier run.
+      group.after(5 * SECOND, () => more.onLull?.(results.map(toResult)));
+      group.after(5 * SECOND + STALL, () => reportStall(results, []));
+      const which = more.rehearsals ?? (rehearse ? (isFull ? "due" : "named") : undefined);
+      const rehearsals = which ? await runRehearsals(context, names, which, signal) : [];
+      return { results, authorities, rehearsals, clockFaults };
+    },
+  );
 
-  let stalled: Promise<void> | undefined;
-  let reportedAt = Number.NEGATIVE_INFINITY;
-  const reportStall = async (results: Reconciled[], waiting: string[]) => {
-    const rest = waiting.length > 5 ? ` and ${waiting.length - 5} more` : "";
-    const what = waiting.slice(0, 5).join(", ") || "a hook or a rehearsal";
-    context.emit({ type: "notice", message: `Still waiting for ${what}${rest}; the others are done` });
-    if (dryRun) return;
-    // Noted now, or the last pass's failures would be told of certificates that this one has mended.
-    const finished = results.filter(({ name }) => !waiting.includes(name)).map(toResult);
-    const troubles = await noteTroubles(
-      context,
-      (name) => [...finished, ...authorities].some((each) => each.name === name),
-      troublesOf(finished, authorities, force),
-    );
-    const { problems } = await assess(context, { troubles });
-    await alert([...problems, ...(await stoppedByHooks(context)), ...(await mended(results))]);
-  };
-  const onLull = (results: Reconciled[], { silence, waiting }: Lull) => {
-    more.onLull?.(results.map(toResult));
-    if (silence < STALL || steadyNow() - reportedAt < STALL_REPEAT) return;
-    reportedAt = steadyNow();
-    stalled = Promise.resolve(stalled)
-      .then(() => reportStall(results, waiting))
-      .catch(() => {});
-  };
-  const results = await reconcile(context, jobs, { signal, dryRun, onLull });
   const certificates = results.map(toResult);
-  const which = more.rehearsals ?? (rehearse ? (isFull ? "due" : "named") : undefined);
-  const rest = Promise.all([
-    which ? runRehearsals(context, names, which, signal) : [],
-    leftovers?.ended,
-    stalled,
-  ]);
-  if (!(await endsWithin(rest, 5 * SECOND))) more.onLull?.(certificates);
-  if (!(await endsWithin(rest, STALL))) await reportStall(results, []);
-  const [rehearsals] = await rest;
-
   const report = { dryRun, certificates, authorities, rehearsals };
-  const problems = dryRun ? [] : await judge(context, report, results, { isFull, force });
-  const past = await mended(results);
+  const problems = dryRun ? [] : await problemsLeft(context, report, results, { isFull, force });
+  const past = await clockFaults(results);
   if (past.length > 0) await alert([...problems, ...past]);
   const ok =
     [...certificates, ...authorities, ...rehearsals].every((each) => each.ok) && !problems.some(isFailure);
@@ -144,7 +140,7 @@ function troublesOf(
 }
 
 /** The health that a pass leaves. One over named certificates answers only for those. */
-async function judge(
+async function problemsLeft(
   context: Context,
   { certificates, authorities, rehearsals }: Omit<RenewReport, "ok" | "problems">,
   results: Reconciled[],
@@ -166,7 +162,7 @@ async function judge(
 export async function deployPass(
   context: Context,
   signal?: AbortSignal,
-  more: PassOptions = {},
+  more: RenewExtras = {},
 ): Promise<RenewReport> {
   const jobs = (await allNames(context)).map((name) => ({ name, deployOnly: true, isRoutine: true }));
   const certificates = (

@@ -5,12 +5,12 @@ import { describeCertificate } from "../health/describe.ts";
 import { sourceOf } from "../issuers/kinds.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { isDue } from "../model/policy.ts";
+import { checkTargetsFit } from "../planner/targets.ts";
 import { loadCertificate, resolveName, withCertificateLock } from "../reconcile/certificates.ts";
 import { reconcileOne } from "../reconcile/reconcile.ts";
 import { describeTime } from "../system/time.ts";
 import { issuerRevokedAt } from "./ca/retire-intermediate.ts";
 import { checkUsable } from "./install.ts";
-import { checkTargetsFit } from "./prepare/targets.ts";
 
 /** Makes the previous version current and deploys it. It then stays until it is itself due. */
 export async function rollback(

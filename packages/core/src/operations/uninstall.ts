@@ -8,10 +8,10 @@ import { recoverFiles } from "../deploy/recovery.ts";
 import { type Target, withTargets } from "../model/binding.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { describeTarget } from "../model/target-info.ts";
+import { withdrawEdit, withEditLock } from "../planner/edits.ts";
 import { findCertificate, spellings } from "../reconcile/certificates.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { refuseIfNeeded } from "./dependants.ts";
-import { withdrawEdit, withEditLock } from "./prepare/edits.ts";
 import { allTargets, isSameServer, namesIn, onePerServer, reportStrayLines } from "./stray-lines.ts";
 
 /** Forgets targets. Their files stay, since the server may still need them. */

@@ -1,6 +1,6 @@
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import type { Material } from "../deploy/material.ts";
+import type { Material } from "../deploy/files/material.ts";
 import { type CertificateRecord, currentVersion, type Request } from "../model/certificate.ts";
 import { isRecordName, toRecordName } from "../model/record-name.ts";
 import type { CertificateOutline } from "../seams/adapter.ts";

@@ -3,21 +3,22 @@ import type { TargetInfo } from "../api/targets.ts";
 import { loadAuthority } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
 import { batchesOf, deployBatch } from "../deploy/batch.ts";
-import { keepCrls, loadGuarded } from "../deploy/crl-guard.ts";
+import { keepCrls, loadGuarded } from "../deploy/files/crl-guard.ts";
+import type { Material } from "../deploy/files/material.ts";
+import { PathOwners } from "../deploy/files/path-owners.ts";
 import { withDeployLock, withHostLock } from "../deploy/locks.ts";
-import type { Material } from "../deploy/material.ts";
 import { failed, type Outcome } from "../deploy/outcome.ts";
-import { PathOwners } from "../deploy/path-owners.ts";
 import type { Deployment } from "../deploy/plan.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
-import { serverKey } from "../deploy/survey.ts";
+import { serverKey } from "../deploy/server.ts";
 import { type Binding, casOf, isRemoteCa, isSameTarget, type Target } from "../model/binding.ts";
 import type { Version } from "../model/certificate.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { describeTarget } from "../model/target-info.ts";
 import { PARALLEL_WRITES } from "../store/durable.ts";
-import { mapLimited, startAll } from "../system/concurrency.ts";
+import { mapLimited } from "../system/concurrency.ts";
 import { toCertctlError } from "../system/failure.ts";
+import { TaskGroup } from "../system/task-group.ts";
 import { MINUTE, SECOND } from "../system/time.ts";
 import { type CertificateEntry, loadCertificate, materialOf, outlineOf } from "./certificates.ts";
 import type { Job, Run } from "./job.ts";
@@ -68,7 +69,7 @@ export async function deploy(
     if (keys.size === 0) onDeployed(each, { targets: [], error });
   }
 
-  const { ended } = await startAll([...batches], SERVERS, async ([key, members]) => {
+  const deployOne = async ([key, members]: [string, Map<Bound, Target[]>]) => {
     const deployed = await deployToServer(run, key, members).catch(toCertctlError);
     for (const each of members.keys()) {
       const result = results.get(each);
@@ -87,8 +88,8 @@ export async function deploy(
         error: result.error,
       });
     }
-  });
-  await ended;
+  };
+  await TaskGroup.run(run.context.clock, (group) => group.startEach([...batches], SERVERS, deployOne));
 }
 
 function deployToServer(
@@ -177,7 +178,7 @@ async function refuseConflicts(
       }
     }
   };
-  await claimAll(new PathOwners(), ({ state }) => state !== undefined);
+  await claimAll(new PathOwners(context.host), ({ state }) => state !== undefined);
   if (bound.some(({ binding }) => binding.targets.some(({ state }) => !state)))
     await withHostLock(context, async () => claimAll(await PathOwners.read(context), ({ state }) => !state));
   return refused;

@@ -3,22 +3,18 @@ import type { Context } from "../context.ts";
 import { serverLabel, storesOf } from "../context.ts";
 import { checkFitness } from "../deploy/fitness.ts";
 import { type Destination, usageOf } from "../deploy/plan.ts";
-import {
-  brokenConfig,
-  couldBeMended,
-  type OpenServer,
-  openServer,
-  rehearseTarget,
-  type Survey,
-  serverKey,
-} from "../deploy/survey.ts";
+import type { Preflight } from "../deploy/preflight.ts";
+import { preflight } from "../deploy/preflight.ts";
+import type { Stuck } from "../deploy/recovery.ts";
+import { obstacleTo } from "../deploy/recovery.ts";
+import { brokenConfig, couldBeFixed, type OpenServer, openServer, serverKey } from "../deploy/server.ts";
 import type { Target } from "../model/binding.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { ifLocked } from "../store/store.ts";
 import { loadCertificate, outlineOf, withCertificateLock } from "./certificates.ts";
 import { caFilesFor } from "./deploy.ts";
 import { rehearseFallback } from "./fallback.ts";
-import { type Job, ordering, type Turn } from "./job.ts";
+import type { Job, Turn } from "./job.ts";
 import { LOCK_PATIENCE } from "./obtain.ts";
 import { taskFor, validationFor, whyNotHere } from "./task.ts";
 
@@ -28,40 +24,48 @@ export class TargetCheck {
   readonly #servers = new Map<string, Promise<OpenServer>>();
   readonly #isForMany: boolean;
 
-  /** Among many, one target may bring the file that a server misses. `judgeTogether` must then follow. */
+  /** Among many, one target may bring the file that a server misses. `checkTogether` must then follow. */
   constructor(context: Context, isForMany = false) {
-    this.#context = context;
+    // A server can only check the files that are on disk.
+    this.#context = { ...context, host: context.host.unplanned };
     this.#isForMany = isForMany;
   }
 
   /** Throws if a server that was checked misses a file which none of these targets will bring. */
-  async judgeTogether(targets: readonly Target[]): Promise<void> {
+  async checkTogether(targets: readonly Target[]): Promise<void> {
     for (const [key, open] of this.#servers) {
       const own = targets.filter((target) => serverKey(target) === key);
       const found = await (await open).problem();
       const isOurs = own.some(({ files }) =>
-        files.some(({ path }) => found?.message.includes(basename(path))),
+        files.some(({ path }) => found?.output.includes(basename(path))),
       );
-      if (own[0] && found?.missingFile && !(isOurs && couldBeMended(found, own)))
+      if (own[0] && found?.missingFile && !(isOurs && couldBeFixed(this.#context.host, found, own)))
         throw brokenConfig(this.#context, own[0], found);
     }
   }
 
   /** A new target is held to stricter rules. */
-  async run(destination: Destination, isNew: boolean): Promise<Survey> {
+  async run(destination: Destination, isNew: boolean): Promise<Preflight> {
     await caFilesFor(this.#context, destination.target);
-    return rehearseTarget(this.#context, destination, await this.#open(destination), isNew, this.#isForMany);
+    return preflight(this.#context, destination, await this.#open(destination), isNew, this.#isForMany);
   }
 
-  /** Judges only the use and the kind of key. A server that cannot be read is left for the deploy to report. */
+  /** Checks only the use and the kind of key. A server that cannot be read is left for the deploy to report. */
   async checkFitness(destination: Destination): Promise<void> {
     const open = await this.#open(destination).catch(() => undefined);
-    if (open) checkFitness(destination.outline, destination.target, usageOf(destination, open.server));
+    if (open)
+      checkFitness(
+        destination.outline,
+        destination.target,
+        usageOf(this.#context.host, destination, open.server),
+      );
   }
 
   /** Whether the server's sites have moved on to other files. */
   async isAbandoned(destination: Destination): Promise<boolean> {
-    return usageOf(destination, (await this.#open(destination)).server).hint !== undefined;
+    return (
+      usageOf(this.#context.host, destination, (await this.#open(destination)).server).kind === "other-files"
+    );
   }
 
   #open({ target }: Destination): Promise<OpenServer> {
@@ -72,7 +76,12 @@ export class TargetCheck {
 }
 
 /** The dry run of one certificate, which a rehearsal uses too. If it was skipped, resolves to the reason. */
-export function dryRun(run: Turn, job: Job, check: TargetCheck): Promise<string | undefined> {
+export function dryRun(
+  run: Turn,
+  job: Job,
+  check: TargetCheck,
+  unfinished: readonly Stuck[],
+): Promise<string | undefined> {
   const { context, issuers, signal } = run;
   const { name, intent, isRoutine } = job;
   const work = async () => {
@@ -89,12 +98,11 @@ export function dryRun(run: Turn, job: Job, check: TargetCheck): Promise<string 
     const elsewhere = whyNotHere(context, name, wanted.request, validation);
     if (elsewhere) return elsewhere;
     const issuer = await issuers.of(wanted.request, intent?.setup);
-    await ordering({ intent }, () =>
-      issuer.rehearse(taskFor(run, job, wanted, entry, { ...binding, validation })),
-    );
+    await issuer.rehearse(taskFor(run, job, wanted, entry, { ...binding, validation }));
     await rehearseFallback(run, job, wanted, entry, { ...binding, validation }, false);
     for (const target of binding?.targets ?? []) {
       if (
+        !obstacleTo(target, unfinished) &&
         (await check.run({ outline: outlineOf(name, wanted.request), target }, false)).stopped &&
         !validation?.preHook
       ) {

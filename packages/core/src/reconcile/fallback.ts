@@ -1,14 +1,14 @@
-import type { CertctlError, ErrorCode } from "../api/errors.ts";
+import { CertctlError, type ErrorCode } from "../api/errors.ts";
 import { SharedHooks } from "../challenges/hooks.ts";
 import { sourceOf } from "../issuers/kinds.ts";
 import type { Binding } from "../model/binding.ts";
 import { currentVersion, fallbackTerms, type Terms } from "../model/certificate.ts";
 import { isOverdue } from "../model/policy.ts";
 import type { Issuer, Task } from "../seams/issuer.ts";
-import { amend, fromInfo, throwIfAborted, toCertctlError } from "../system/failure.ts";
+import { amend, joinErrors, throwIfAborted, toCertctlError } from "../system/failure.ts";
 import type { CertificateEntry } from "./certificates.ts";
 import { commit } from "./commit.ts";
-import { type Job, ordering, type Step, type Turn } from "./job.ts";
+import type { Job, Step, Turn } from "./job.ts";
 import { taskFor } from "./task.ts";
 
 // A second CA, for when the first is failing and the certificate would otherwise run out.
@@ -46,10 +46,12 @@ export async function fallBack(
   } catch (error) {
     throwIfAborted(run.signal);
     // Without the first CA's Retry-After, which says nothing about when to ask the second again.
-    const { retryAt: _, ...info } = amend(first, [
-      `The fallback failed too: ${toCertctlError(error).message}`,
-    ]).toJSON();
-    throw fromInfo(info);
+    const { retryAt: _, ...info } = first.toJSON();
+    throw joinErrors(
+      new CertctlError(info.code, info.message, { ...info, cause: first.cause }),
+      toCertctlError(error),
+      "The fallback failed too: ",
+    );
   }
 }
 
@@ -90,5 +92,5 @@ async function atFallback<T>(
   await run.hooks.leave(job.name);
   const hooks = new SharedHooks(run.context, [job.name], run.signal);
   const issuer = await run.issuers.of(terms.request, job.intent?.fallbackSetup);
-  return ordering(job, () => work(issuer, taskFor({ ...run, hooks }, job, terms, entry, binding)));
+  return work(issuer, taskFor({ ...run, hooks }, job, terms, entry, binding));
 }

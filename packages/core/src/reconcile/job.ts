@@ -16,8 +16,6 @@ export interface Intent extends Terms {
   delivered?: Obtained;
   /** Throws if this must not take the place of what is stored. */
   mayReplace(record: CertificateRecord): void;
-  /** Wraps the order, for what has to be in place only while challenges are answered. */
-  aroundOrder?<T>(order: () => Promise<T>): Promise<T>;
   /** Merges this host's part of the intent into its binding. Undefined when there is nothing to record. */
   bind(binding: Binding | undefined): Binding | undefined;
 }
@@ -33,7 +31,7 @@ export interface Job {
   urgent?: boolean;
   /** Deploy what is stored, and ask no issuer. */
   deployOnly?: boolean;
-  /** Part of a pass, which passes over what someone else has locked. */
+  /** Part of a pass, which skips what someone else has locked. */
   isRoutine?: boolean;
   /** Leave its deploy hook to the next pass, as a revocation does. */
   skipsHook?: boolean;
@@ -59,8 +57,4 @@ export interface Step {
   entry: CertificateEntry;
   reason?: string;
   error?: CertctlError;
-}
-
-export function ordering<T>({ intent }: Pick<Job, "intent">, order: () => Promise<T>): Promise<T> {
-  return intent?.aroundOrder ? intent.aroundOrder(order) : order();
 }

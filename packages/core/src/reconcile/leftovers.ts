@@ -4,8 +4,8 @@ import type { Context } from "../context.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
 import { ifLocked } from "../store/store.ts";
 import { sweepHome } from "../store/sweep.ts";
-import { endsWithin } from "../system/concurrency.ts";
 import { toCertctlError } from "../system/failure.ts";
+import type { TaskGroup } from "../system/task-group.ts";
 import { SECOND } from "../system/time.ts";
 import { withCertificateLock } from "./certificates.ts";
 
@@ -14,12 +14,13 @@ const PATIENCE = 5 * SECOND;
 
 /**
  * What a killed run left: files in mid-switch, challenge answers, a server that its pre-hook stopped. What is
- * locked belongs to a run that is still alive. `ended` settles when the slow part is over too.
+ * locked belongs to a run that is still alive. The slow part goes on as a task of the pass.
  */
 export async function finishInterrupted(
   context: Context,
+  pass: TaskGroup,
   signal?: AbortSignal,
-): Promise<{ ended: Promise<unknown> }> {
+): Promise<void> {
   sweepHome(context.home.location);
   const { presented, orders } = context.records;
   const complain = (name?: string) => (error: unknown) =>
@@ -38,9 +39,8 @@ export async function finishInterrupted(
     withLock(name, () => cleanUpLeftovers(context, name)),
   );
   // A post-hook that fails again is stored, and so shows in the pass's health.
-  const ended = Promise.all([...cleanUps, runOwedHooks(context, signal).catch(complain())]);
-  await endsWithin(ended, PATIENCE);
-  return { ended };
+  const ended = pass.start(() => Promise.all([...cleanUps, runOwedHooks(context, signal).catch(complain())]));
+  await pass.endsWithin(ended, PATIENCE);
 }
 
 /**

@@ -21,12 +21,12 @@ import {
   renewalTime,
 } from "../model/policy.ts";
 import { ifLocked } from "../store/store.ts";
-import { amend, fromInfo, toCertctlError } from "../system/failure.ts";
+import { amend, fromInfo, partsOf, toCertctlError } from "../system/failure.ts";
 import { describeTime, MINUTE, SECOND } from "../system/time.ts";
 import { type CertificateEntry, loadCertificate, withCertificateLock } from "./certificates.ts";
 import { commit } from "./commit.ts";
 import { fallBack, rehearseFallback } from "./fallback.ts";
-import { type Intent, type Job, ordering, type Step, type Turn } from "./job.ts";
+import type { Intent, Job, Step, Turn } from "./job.ts";
 import { describeChanges } from "./request-changes.ts";
 import { taskFor, validationFor, whyNotHere } from "./task.ts";
 
@@ -52,25 +52,40 @@ export function ensureVersion(run: Turn, job: Job): Promise<Step> {
   const work = async () => renew(run, job, await loadCertificate(context, name));
   if (!job.isRoutine) return withCertificateLock(context, name, signal, work);
   return withCertificateLock(context, name, signal, work, LOCK_PATIENCE).catch(
-    ifLocked(() => passOver(context, job)),
+    ifLocked(() => skip(context, job)),
   );
 }
 
 /** Hosts that wake at the same due time meet here every day, so it is a failure only once the renewal is late. */
-async function passOver(context: Context, { name, force }: Job): Promise<Step> {
+async function skip(context: Context, { name, force }: Job): Promise<Step> {
   const entry = await loadCertificate(context, name);
   const version = currentVersion(entry.data);
   const grace = Math.min(10 * MINUTE, lifetimeOf(version) / 20);
   const isLate = force || isPremature(version) || Date.now() - renewalTime(version) > grace;
   if (!isLate) return { action: "skipped", entry, reason: "another certctl is working on it" };
-  const error = new CertctlError(
-    "LOCKED",
-    "It was passed over, as another certctl has locked it and not finished",
-    {
-      hint: "Look for a certctl or a hook that hangs, on this host or another of the fleet, and end it.",
-    },
-  );
+  const error = new CertctlError("LOCKED", "Skipped: another certctl still holds its lock", {
+    hint: "Look for a certctl or a hook that hangs, on this host or another of the fleet, and end it.",
+  });
   return { action: "failed", entry, error };
+}
+
+function meets({ data }: CertificateEntry, { request }: Intent): boolean {
+  const current = currentVersion(data);
+  return (
+    !current.revokedAt &&
+    requestKey(current.isFallback ? data.request : current.request) === requestKey(request)
+  );
+}
+
+function changesFallback(entry: CertificateEntry | undefined, { fallback }: Intent): boolean {
+  return JSON.stringify(entry?.data.fallback) !== JSON.stringify(fallback);
+}
+
+/** Whether a job with an intent will ask a CA to validate its names. */
+export function willOrder({ stored, intent, force }: Job): boolean {
+  if (!intent) return false;
+  if (force || !stored || !meets(stored, intent) || isDue(currentVersion(stored.data))) return true;
+  return intent.fallback !== undefined && changesFallback(stored, intent);
 }
 
 async function fulfil(run: Turn, job: Job, intent: Intent): Promise<Step> {
@@ -84,19 +99,13 @@ async function fulfil(run: Turn, job: Job, intent: Intent): Promise<Step> {
     if (binding?.validation) await replaceOwedHook(run.context, job.name, binding.validation.postHook);
   };
 
-  if (JSON.stringify(entry?.data.fallback) !== JSON.stringify(intent.fallback)) {
+  if (changesFallback(entry, intent)) {
     const hooks = new SharedHooks(run.context, [job.name], run.signal);
     await rehearseFallback({ ...run, hooks }, job, intent, entry, binding, true);
   }
 
   const current = entry && currentVersion(entry.data);
-  if (
-    entry &&
-    current &&
-    !job.force &&
-    !current.revokedAt &&
-    requestKey(current.isFallback ? entry.data.request : current.request) === requestKey(request)
-  ) {
+  if (entry && current && !job.force && meets(entry, intent)) {
     // Only the account keeps its EAB key, so it is made now although nothing is ordered.
     if (intent.account !== entry.data.account) {
       const issuer = await run.issuers.of(request, intent.setup);
@@ -121,8 +130,7 @@ async function fulfil(run: Turn, job: Job, intent: Intent): Promise<Step> {
     run.context.emit({ type: "notice", name: job.name, message: change });
   }
   const issuer = await run.issuers.of(request, intent.setup);
-  const obtained =
-    intent.delivered ?? (await ordering(job, () => issuer.obtain(taskFor(run, job, intent, entry, binding))));
+  const obtained = intent.delivered ?? (await issuer.obtain(taskFor(run, job, intent, entry, binding)));
   // The binding goes first: without its record it is harmless, whereas a record without it cannot be renewed.
   await bind();
   return commit(run.context, job.name, intent, entry, obtained, "issued");
@@ -178,9 +186,7 @@ async function renew(run: Turn, job: Job, stored: CertificateEntry): Promise<Ste
     const reason = job.force ? undefined : await issuer.futility?.(version);
     if (reason && !isPremature(version)) return { action: "skipped", entry, reason };
     const binding = { targets, validation };
-    const obtained = await ordering(job, () =>
-      issuer.obtain(taskFor(run, job, entry.data, entry, binding)),
-    ).catch(toCertctlError);
+    const obtained = await issuer.obtain(taskFor(run, job, entry.data, entry, binding)).catch(toCertctlError);
     if (obtained instanceof CertctlError) return await fallBack(run, job, entry, binding, obtained);
     return await commit(context, job.name, entry.data, entry, obtained, "renewed");
   } catch (cause) {
@@ -198,7 +204,7 @@ async function renew(run: Turn, job: Job, stored: CertificateEntry): Promise<Ste
 
 /** A hook's output or a path belongs to this host, and must not reach a database in the clear. */
 function fitToShare(error: CertctlError): CertctlError {
-  if (/^(ACME|CA)_/.test(error.code) && !error.message.includes("post-hook")) return error;
+  if (partsOf(error).every(({ code }) => /^(ACME|CA)_/.test(code))) return error;
   return new CertctlError(error.code, `Renewal failed on ${hostname()}`, { hint: "Its log says why." });
 }
 

@@ -6,7 +6,12 @@ import { noteMembership } from "../fleet/membership.ts";
 import { Issuers } from "../issuers/pool.ts";
 import { throwIfAborted } from "../system/failure.ts";
 import type { Job, Run } from "./job.ts";
-import { type Reconciled, type ReconcileOptions, Reconciliation } from "./reconciliation.ts";
+import { Pass, type PassOptions, type Reconciled } from "./pass.ts";
+import { stepsOf } from "./steps.ts";
+
+export interface ReconcileOptions extends PassOptions {
+  dryRun?: boolean;
+}
 
 /**
  * Makes the world match the stored intent. `issue`, `install`, `renew`, `rollback`, `revoke` and the daemon
@@ -22,20 +27,27 @@ export async function reconcile(
   jobs: readonly Job[],
   options: ReconcileOptions,
 ): Promise<Reconciled[]> {
-  const { signal, dryRun, obtainOnly } = options;
+  const { signal, dryRun = false, obtainOnly } = options;
   // Every job under way listens for it.
   if (signal) setMaxListeners(0, signal);
   const run: Run = { context, issuers: new Issuers(context, signal), signal };
-  const results = await new Reconciliation(run, jobs, options).run().finally(() => run.issuers.close());
+  const pass = new Pass(context.clock, await stepsOf(run, dryRun), jobs, options);
+  const results = await pass.run().finally(() => run.issuers.close());
   throwIfAborted(signal);
-  if (dryRun || obtainOnly) return results;
+  if (dryRun) return results;
+  for (const { name, serial, error } of results)
+    if (error)
+      context.emit({ type: "debug", kind: "failed", name, serial, code: error.code, message: error.message });
+  if (obtainOnly) return results;
   if (results.some(({ serial }) => serial)) await noteMembership(context).catch(() => {});
   if (jobs.length > 1 || results[0]?.targets.length) await reportHost(context);
   return results;
 }
 
-export function toResult({ error, standing: _, ...result }: Reconciled): CertificateResult {
-  return { ...result, ok: !error, ...(error && { error: error.toJSON() }) };
+export function toResult(result: Reconciled): CertificateResult {
+  const { name, action, reason, serial, notAfter, renewAt, byHand, nextAttempt, targets, error } = result;
+  const listed = { name, action, reason, serial, notAfter, renewAt, byHand, nextAttempt, targets };
+  return { ...listed, ok: !error, ...(error && { error: error.toJSON() }) };
 }
 
 /** For the calls that concern one certificate, where a failure is thrown rather than reported. */

@@ -1,6 +1,7 @@
 import type { GenericSchema } from "valibot";
 import type { KeyType } from "../api/key-type.ts";
 import type { ServerConfigOptions } from "../api/server-config.ts";
+import type { Host } from "../host/host.ts";
 
 /** A kind of target as it is registered: all that is needed before its code is loaded. */
 export interface AdapterPlugin {
@@ -12,7 +13,8 @@ export interface AdapterPlugin {
   options: Record<string, { value: string; description: string }>;
   /** What `locate` stores for finding the server again. */
   settings: GenericSchema<unknown, ServerSettings>;
-  load(): Promise<Adapter>;
+  /** An adapter reaches the machine only through the host that it is made for. */
+  load(): Promise<(host: Host) => Adapter>;
 }
 
 /**
@@ -153,15 +155,26 @@ export interface FileChange {
 }
 
 export interface ConfigProblem {
-  /** The server's own words. */
-  message: string;
+  /** What the server's own check printed. */
+  output: string;
   /** The complaint is that a certificate, key, CA or CRL file does not exist. */
   missingFile: boolean;
 }
 
-export interface Usage {
-  /** Every one of them must present the certificate. */
-  listeners: Listener[];
+/** How a server uses a certificate's files. Where `unverifiable` is set, the target is "not verified", for that reason. */
+export type Usage = UsageDetails &
+  (
+    | /** Every one of the listeners must present the certificate. */
+    { kind: "served"; listeners: Listener[]; unverifiable?: string }
+    /** The listeners for the certificate's names would answer from other files. `hint` says which. */
+    | { kind: "other-files"; listeners: Listener[]; unverifiable?: string; hint: string }
+    /** The server may load the files, but no handshake can show it, as with a certificate for its backends. */
+    | { kind: "unobservable"; listeners: []; unverifiable: string }
+    /** The server certainly does not load the files. `hint` says how to make it. */
+    | { kind: "unused"; listeners: []; unverifiable: string; hint: string }
+  );
+
+export interface UsageDetails {
   /**
    * Where else a client could ask for one of the certificate's names: each name on each socket of the
    * listeners' ports. For a wildcard, the names under it that have a site or a file of their own.
@@ -181,12 +194,6 @@ export interface Usage {
   isPresented?: boolean;
   /** Another file for the same site, whose kind of key the certificate has and the one now in our files has not. */
   twin?: string;
-  /** Why some or all of its use cannot be seen in a handshake. The target is then "not verified". */
-  unverifiable?: string;
-  /** Set when it is certain that the server does not load the files: how to make it. `unverifiable` says so too. */
-  unused?: string;
-  /** Set when the listeners were found by name, because the sites name other files: it says which. */
-  hint?: string;
   /** Each a name of the certificate that two sites claim on one socket, in the server's own words. */
   conflicts?: string[];
 }

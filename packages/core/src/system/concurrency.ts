@@ -1,3 +1,4 @@
+import { systemClock } from "./clock.ts";
 /** Maps with at most `limit` calls under way. After a failure it starts no more, and waits for the rest. */
 export async function mapLimited<T, R>(
   items: readonly T[],
@@ -44,33 +45,15 @@ export function limiter(limit: number, patience?: number): <T>(call: () => Promi
 }
 
 /** Whether the work ended, well or badly, within the time. It goes on either way. */
-export function endsWithin(work: Promise<unknown>, time: number): Promise<boolean> {
+export function endsWithin(work: Promise<unknown>, time: number, clock = systemClock): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, time, false);
+    const cancel = clock.after(time, () => resolve(false));
     const end = () => {
-      clearTimeout(timer);
+      cancel();
       resolve(true);
     };
     work.then(end, end);
   });
-}
-
-/**
- * Starts `limit` calls at a time. One that outlasts `patience` goes on, but no longer counts, so that calls
- * which hang cannot keep the rest from starting. Resolves when all have started, to their ends.
- */
-export async function startAll<T>(
-  items: readonly T[],
-  { limit, patience }: { limit: number; patience: number },
-  call: (item: T) => Promise<void>,
-): Promise<{ ended: Promise<unknown> }> {
-  const calls: Promise<void>[] = [];
-  await mapLimited(items, limit, (item) => {
-    const started = call(item);
-    calls.push(started);
-    return endsWithin(started, patience);
-  });
-  return { ended: Promise.allSettled(calls) };
 }
 
 /** Runs the calls that share a key one after another. */

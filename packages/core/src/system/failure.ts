@@ -99,6 +99,20 @@ export function amend(error: CertctlError, lines: (string | undefined)[], hint =
   return about(subjectOf(error), new CertctlError(error.code, message, details));
 }
 
+/** An error whose message also quotes a second one. `partsOf` finds both again. */
+export function joinErrors(error: CertctlError, second: CertctlError, lead = ""): CertctlError {
+  const cause = new AggregateError([...partsOf(error), ...partsOf(second)]);
+  return new CertctlError(error.code, `${error.message}\n${lead}${second.message}`, {
+    ...error.toJSON(),
+    cause,
+  });
+}
+
+export function partsOf(error: CertctlError): CertctlError[] {
+  const parts: unknown[] = error.cause instanceof AggregateError ? error.cause.errors : [];
+  return parts.length > 0 && parts.every((part) => part instanceof CertctlError) ? parts : [error];
+}
+
 export function invalidOption(message: string, hint: string, subject?: string): CertctlError {
   return about(subject, new CertctlError("INVALID_OPTION", message, { hint }));
 }

@@ -4,7 +4,7 @@ import { fileError } from "./failure.ts";
 import { decodeText, MAX_INPUT_BYTES } from "./text.ts";
 
 /** Reads a file that a user named. It may be a pipe, so the limit is enforced while reading. */
-export function readInput(path: string, limit = MAX_INPUT_BYTES): Buffer {
+export function readInput(path: string | Buffer, limit = MAX_INPUT_BYTES): Buffer {
   const chunks: Buffer[] = [];
   let size = 0;
   try {
@@ -21,7 +21,7 @@ export function readInput(path: string, limit = MAX_INPUT_BYTES): Buffer {
       closeSync(fd);
     }
   } catch (error) {
-    throw fileError("read", path, error);
+    throw fileError("read", String(path), error);
   }
   throw new CertctlError("INVALID_FILE", `${path} is larger than the limit of ${limit / 1024 / 1024} MiB`, {
     hint: "Check that it is the right file.",

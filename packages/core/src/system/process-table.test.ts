@@ -1,7 +1,9 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { expect, onTestFinished, test } from "vitest";
-import { argumentsOf, environmentOf } from "./process-table.ts";
+import { processTable } from "./process-table.ts";
+
+const { argumentsOf, environmentOf } = processTable;
 
 test("a process keeps its arguments and environment while it executes itself again", async () => {
   // It pauses between execs, as a server does, for longer than a look takes.

@@ -14,6 +14,18 @@ export interface ProcessEntry {
   started: string;
 }
 
+export const processTable = {
+  list: listProcesses,
+  find: findProcess,
+  isAlive,
+  argumentsOf,
+  environmentOf,
+  ownerOf,
+  read: readProc,
+  descriptorsOf,
+  signal: (pid: number, signal: NodeJS.Signals) => void process.kill(pid, signal),
+};
+
 /** A file under /proc, or undefined when it is gone, hidden, or this is not Linux. */
 export function readProc(path: string, as: "file" | "link" = "file"): string | undefined {
   try {
@@ -42,25 +54,34 @@ export function findProcess(pid: number): ProcessEntry | undefined {
   return entry?.dead ? undefined : entry;
 }
 
-export function listProcesses(): ProcessEntry[] {
+function listProcesses(): ProcessEntry[] {
   if (!readProc("self/stat")) return [];
   return readdirSync("/proc").flatMap((entry) => (/^\d+$/.test(entry) && findProcess(Number(entry))) || []);
 }
 
-export function argumentsOf(pid: number): string[] {
+function argumentsOf(pid: number): string[] {
   return readBetweenExecs(pid, "cmdline")?.replace(/\0+$/, "").split("\0") ?? [];
 }
 
 /** Undefined when it is hidden from us. */
-export function environmentOf(pid: number): Map<string, string> | undefined {
+function environmentOf(pid: number): Map<string, string> | undefined {
   const entries = readBetweenExecs(pid, "environ")?.split("\0").filter(Boolean);
   const split = (entry: string, at = entry.indexOf("=")) =>
     [entry.slice(0, at), entry.slice(at + 1)] as const;
   return entries && new Map(entries.map((entry) => split(entry)));
 }
 
-export function ownerOf(pid: number): number {
+function ownerOf(pid: number): number {
   return Number(/^Uid:\s+(\d+)/m.exec(readProc(`${pid}/status`) ?? "")?.[1]);
+}
+
+function descriptorsOf(pid: number): Map<string, string> | undefined {
+  try {
+    const open = readdirSync(`/proc/${pid}/fd`).map((fd) => [fd, readProc(`${pid}/fd/${fd}`, "link")]);
+    return new Map(open.flatMap(([fd, target]) => (fd && target ? [[fd, target]] : [])));
+  } catch {
+    return undefined;
+  }
 }
 
 /**

@@ -7,6 +7,7 @@ import { describeCertificate } from "../../health/describe.ts";
 import { currentVersion, type Request } from "../../model/certificate.ts";
 import { SKEW } from "../../model/policy.ts";
 import { checkRecordName } from "../../model/record-name.ts";
+import { prepareJob } from "../../planner/job.ts";
 import { loadCertificate } from "../../reconcile/certificates.ts";
 import { reconcileOne } from "../../reconcile/reconcile.ts";
 import { ifDamaged } from "../../store/damage.ts";
@@ -18,7 +19,6 @@ import { covers } from "../../x509/names.ts";
 import { openPkcs12 } from "../../x509/pkcs12.ts";
 import { readCertificates, readContents, readKey, readKeyFile } from "../../x509/reader.ts";
 import { isScheduled } from "../issue.ts";
-import { prepareJob } from "../prepare/job.ts";
 import { chainFor } from "./chain.ts";
 import { nameFor } from "./name.ts";
 

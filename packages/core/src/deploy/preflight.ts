@@ -1,0 +1,94 @@
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import { serverLabel } from "../context.ts";
+import type { Host } from "../host/host.ts";
+import { covers } from "../x509/names.ts";
+import { checkWritable, examine } from "./files/installed-file.ts";
+import { readableBy } from "./files/readable.ts";
+import type { Destination, LocalUsage } from "./plan.ts";
+import { certificateIn, checkSites, namesOurFiles, usageOf } from "./plan.ts";
+import type { OpenServer } from "./server.ts";
+import { brokenConfig, couldBeFixed, isStopped } from "./server.ts";
+
+// Whether a deploy could succeed, as far as that shows without changing anything.
+
+export interface Preflight {
+  stopped: boolean;
+  /** The configuration names certificate files that do not exist, so it cannot be loaded. */
+  lacksFiles: boolean;
+  usage: LocalUsage;
+}
+
+/** Checks that a target could be written and its server reloaded. With `othersMayFix`, a missing file is left to the caller. */
+export async function preflight(
+  context: Context,
+  destination: Destination,
+  { server, problem }: OpenServer,
+  isNew: boolean,
+  othersMayFix = false,
+): Promise<Preflight> {
+  const { host } = context;
+  const { target, edit } = destination;
+  const usage = usageOf(host, destination, server);
+  const files = target.files.map((file) => readableBy(host, usage.reader, examine(file, target), target));
+  checkSites(destination, usage, certificateIn(files[0]), isNew);
+  files.forEach(checkWritable);
+  const found = await problem();
+  // Before its edit, the configuration may not name our files at all. Then what it misses is another's.
+  const isUnnamed = edit && !namesOurFiles(usage);
+  const isLeftOpen = othersMayFix && found?.missingFile && !edit;
+  if (found && !isLeftOpen && (isUnnamed || !couldBeFixed(host, found, [target])))
+    throw brokenConfig(context, target, found);
+  // It cannot be loaded without its certificate, so it would be our files that put the second block live.
+  if (isNew && found?.missingFile && usage.conflicts?.[0])
+    throw new CertctlError(
+      "CONFIG_UNCLEAR",
+      `Two server blocks have the same name and port: ${usage.conflicts[0]}`,
+      {
+        hint: `Nothing was changed. Remove the block that you added. With --edit-config, certctl adds TLS to the one that has the site.`,
+      },
+    );
+
+  const stopped = await isStopped(server, target, usage.listeners);
+  if (target.reloadCmd !== undefined) checkCommand(host, target.reloadCmd);
+  else if (!stopped && (await server.isRunning()) === false) {
+    throw new CertctlError(
+      "SERVER_NOT_FOUND",
+      `Something answers on ${serverLabel(context, target)}'s ports, but its process was not found`,
+      { hint: "Check the pid file in its configuration, or say how to reload it with --reload-cmd." },
+    );
+  }
+  if (isNew) warnOfNewTarget(context, destination, usage);
+  return { stopped, usage, lacksFiles: found?.missingFile === true };
+}
+
+function warnOfNewTarget(context: Context, { outline, target, edit }: Destination, usage: LocalUsage): void {
+  const label = serverLabel(context, target);
+  const warn = (message: string, hint?: string) =>
+    context.emit({ type: "warning", name: outline.name, message, ...(hint && { hint }) });
+  for (const conflict of usage.conflicts ?? [])
+    warn(`${label}: ${conflict}`, "Remove the block that is hidden.");
+  if (usage.elsewhere.length > 0)
+    warn(`This host does not hold ${usage.elsewhere.join(", ")}, so ${label} is not asked there`);
+  const uncovered = new Set(usage.sites.flat().filter((name) => !covers(outline.names, name)));
+  if (uncovered.size > 0)
+    warn(
+      `${label} also shows it for ${[...uncovered].join(", ")}, which it does not cover`,
+      `If clients use those names, ${outline.isBought ? "request" : "issue"} it again with them.`,
+    );
+  if (usage.kind === "other-files" && !edit && target.verify === undefined)
+    warn(`${label}'s configuration does not name ${target.files[0]?.path}`, usage.hint);
+}
+
+const SHELL_WORDS =
+  /^(cd|if|for|while|case|exec|exit|set|test|true|false|kill|echo|export|command|eval|trap|umask|\.)$/;
+
+/** A reload command cannot be tried without reloading, but its program can be looked for. */
+function checkCommand(host: Host, command: string): void {
+  const program = /^\s*(\/[\w./-]+|[\w.-]+)(\s|$)/.exec(command)?.[1];
+  if (!program || SHELL_WORDS.test(program)) return;
+  if (program.startsWith("/") ? host.stat(program) : host.findProgram(program)) return;
+  throw new CertctlError("RELOAD_FAILED", `The reload command's program ${program} does not exist`, {
+    hint: "Install again with a --reload-cmd that works here.",
+  });
+}

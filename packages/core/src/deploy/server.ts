@@ -1,0 +1,71 @@
+import * as v from "valibot";
+import { CertctlError } from "../api/errors.ts";
+import type { Context } from "../context.ts";
+import { adapterFor, pluginFor, serverLabel } from "../context.ts";
+import type { Host } from "../host/host.ts";
+import type { Target } from "../model/binding.ts";
+import type { Activation, ConfigProblem, FileChange, Listener, Server } from "../seams/adapter.ts";
+import { damaged } from "../store/complaints.ts";
+import { deniedToUs } from "../system/failure.ts";
+import { runHook } from "../system/process.ts";
+import { acceptsConnections } from "./handshake/probe.ts";
+
+// A target's server: opening it, whether it runs, and having it take new files.
+
+/** A server whose process we cannot find still counts as running if its ports answer. */
+export async function isStopped(
+  server: Server,
+  target: Target,
+  listeners: readonly Listener[],
+): Promise<boolean> {
+  if ((await server.isRunning()) !== false) return false;
+  if (listeners.length === 0) return target.reloadCmd === undefined;
+  const distinct = new Map(listeners.map((listener) => [JSON.stringify(listener.address), listener]));
+  return !(await Promise.all([...distinct.values()].map(acceptsConnections))).includes(true);
+}
+
+/** Whether a complaint could be about the very files that we are about to replace. */
+export function couldBeFixed(host: Host, problem: ConfigProblem, targets: readonly Target[]): boolean {
+  const paths = targets.flatMap(({ files }) => files.map(({ path }) => path));
+  if (problem.missingFile && paths.some((path) => !host.stat(path))) return true;
+  return paths.some((path) => problem.output.includes(path));
+}
+
+export function brokenConfig(context: Context, target: Target, { output }: ConfigProblem): CertctlError {
+  const label = serverLabel(context, target);
+  return (
+    deniedToUs(label, output) ??
+    new CertctlError("CONFIG_BROKEN", `${label}'s configuration fails its own check\n${output}`, {
+      hint: "Nothing was changed. Mend the configuration and run this again.",
+    })
+  );
+}
+
+/** A server, opened once for all the targets on it, whose configuration is checked at most once. */
+export interface OpenServer {
+  server: Server;
+  problem(): Promise<ConfigProblem | undefined>;
+}
+
+export async function openServer(context: Context, target: Target): Promise<OpenServer> {
+  const plugin = pluginFor(context, target.type);
+  const settings = v.safeParse(plugin.settings, target.server);
+  if (!settings.success)
+    throw damaged(`of the ${plugin.label} target ${target.files[0]?.path}`, settings.issues[0].message);
+  const server = await (await adapterFor(context, target)).open(settings.output);
+  let checked: Promise<ConfigProblem | undefined> | undefined;
+  return { server, problem: () => (checked ??= server.check()) };
+}
+
+/** Has the server take changed files, by the user's command if there is one. */
+export function activate(server: Server, { reloadCmd }: Target, changes: FileChange[]): Promise<Activation> {
+  const unique = [...new Map(changes.map((change) => [change.path, change])).values()];
+  const env = { CERTCTL_FILES: unique.map(({ path }) => path).join("\n") };
+  const command = async () => void (await runHook("reload command", reloadCmd ?? "", { env }));
+  return server.activate(unique, reloadCmd === undefined ? undefined : command);
+}
+
+/** Equal for targets that one reload serves. */
+export function serverKey({ type, server, reloadCmd }: Target): string {
+  return JSON.stringify([type, Object.entries(server).sort(), reloadCmd]);
+}

@@ -1,0 +1,156 @@
+import type { Context } from "../context.ts";
+import { findUnfinished } from "../deploy/recovery.ts";
+import type { Target } from "../model/binding.ts";
+import type { Job } from "../reconcile/job.ts";
+import { failure, type Reconciled } from "../reconcile/pass.ts";
+import { reconcile, reconcileOne } from "../reconcile/reconcile.ts";
+import { throwIfAborted } from "../system/failure.ts";
+import type { PreparedJob } from "./job.ts";
+import { makeLoadable, removeUnused, stoppedServer } from "./placeholders.ts";
+import { editsAfresh, needsRouteFirst, SharedRoutes } from "./routes.ts";
+
+// Hands planned certificates to `reconcile`, with as few reloads as their edits and challenges allow. `apply`
+// brings many, and `issue` brings one. The caller holds the edit lock if any of them edits.
+
+export interface Entry {
+  name: string;
+  /** Without an intent when all is recorded already. It is then looked after as `renew` would. */
+  job: Job;
+  prepared: PreparedJob;
+  /** It fits only once the others' edits are live, as when it gives up a name to one of them. */
+  waits?: boolean;
+  /** Plans it again by itself, from the files as they are by then. */
+  planAgain(): Promise<PreparedJob>;
+}
+
+interface Result extends Reconciled {
+  /** Its edit failed, which may be the fault of another that was made with it. */
+  isSuspect?: boolean;
+}
+
+/** Resolves to the results by name. */
+export async function runEntries(
+  context: Context,
+  entries: readonly Entry[],
+  signal?: AbortSignal,
+): Promise<Map<string, Reconciled>> {
+  const results = new Map<string, Result>();
+  const obtained = (name: string) =>
+    (["issued", "renewed"] as const).find((each) => each === results.get(name)?.action);
+  const note = (outcomes: Map<string, Result>) => {
+    for (const [name, result] of outcomes)
+      results.set(name, { ...result, action: obtained(name) ?? result.action });
+  };
+  const retry = async (tried: readonly Entry[]): Promise<void> => {
+    for (const group of regroup(tried.filter(isEditor), results)) {
+      const again = group.map((each) =>
+        obtained(each.name)
+          ? { ...each, job: { name: each.name, edits: each.job.edits, deployOnly: true } }
+          : each,
+      );
+      const [only, second] = again;
+      note(await (only && !second ? alone(context, only, signal) : together(context, again, signal, true)));
+      await retry(again);
+    }
+  };
+
+  const first = entries.filter(({ waits }) => !waits);
+  note(await together(context, first, signal));
+  await retry(first);
+  for (const entry of entries.filter(({ waits }) => waits)) note(await alone(context, entry, signal));
+  return results;
+}
+
+/** The dry run of one entry. Only a challenge route that the user has allowed is added, while the order lasts. */
+export async function rehearseEntry(context: Context, entry: Entry, signal?: AbortSignal): Promise<void> {
+  const job = { ...entry.job, force: true };
+  const [unfinished] = needsRouteFirst(job) ? await findUnfinished(context) : [];
+  const obstacle = stoppedServer(context, entry, true) ?? unfinished?.error;
+  if (obstacle) throw obstacle;
+  const routes = new SharedRoutes(context);
+  const rehearse = async () => {
+    for (const error of routes.refused.values()) throw error;
+    await reconcileOne(context, entry.job, { signal, dryRun: true });
+  };
+  await routes.around([{ ...entry, job }], rehearse).finally(() => routes.settle([]));
+}
+
+/** Edits that were made together fall together. These smaller groups are tried next, until only the guilty are left. */
+function regroup(tried: readonly Entry[], results: ReadonlyMap<string, Result>): Entry[][] {
+  const fallen = tried.length > 1 ? tried.filter(({ name }) => results.get(name)?.isSuspect) : [];
+  // A handshake that failed points at its own site, unless they all did.
+  const unclear = fallen.filter(({ name }) => results.get(name)?.error?.code !== "VERIFY_FAILED");
+  if (unclear.length === 0) return fallen.length === tried.length ? fallen.map((each) => [each]) : [];
+  const half = unclear.length >> 1;
+  return unclear.length < tried.length ? [unclear] : [unclear.slice(0, half), unclear.slice(half)];
+}
+
+export function isEditor({ job }: Entry): boolean {
+  return Boolean(job.edits?.size);
+}
+
+/** Every order ends before any deploy begins, however slow it is, so that one reload serves them all. */
+async function together(
+  context: Context,
+  entries: readonly Entry[],
+  signal?: AbortSignal,
+  isRetry = false,
+): Promise<Map<string, Result>> {
+  const placeholders = await makeLoadable(context, entries);
+  const routes = new SharedRoutes(context);
+  const results = new Map<string, Result>();
+  for (const entry of entries) {
+    const error = stoppedServer(context, entry);
+    if (error) results.set(entry.name, failure(entry.name, error));
+  }
+  const ordering = entries.filter(({ name, job }) => !job.deployOnly && !results.has(name));
+  // One whose renewal failed still has a certificate to deploy.
+  const ready = () => entries.filter(({ name, job }) => job.deployOnly || results.get(name)?.serial);
+  const live: Target[] = [];
+  try {
+    await routes.around(ordering, async () => {
+      const jobs = ordering.flatMap(({ job }) => (routes.refused.has(job.name) ? [] : job));
+      for (const result of await reconcile(context, jobs, { signal, obtainOnly: true }))
+        results.set(result.name, result);
+    });
+    for (const [name, error] of routes.refused)
+      results.set(name, { ...failure(name, error), isSuspect: true });
+
+    const editors = ready().filter(isEditor);
+    const edits =
+      isRetry || editors.length < entries.filter(isEditor).length
+        ? await editsAfresh(context.host, editors)
+        : new Map(editors.map(({ name, job }) => [name, job.edits]));
+    const jobs = ready().map(({ name, prepared: { stored } }) => ({
+      name,
+      stored,
+      deployOnly: true,
+      edits: edits.get(name),
+    }));
+    for (const deployed of await reconcile(context, jobs, { signal })) {
+      const { name, targets } = deployed;
+      const { action, error = deployed.error } = results.get(name) ?? deployed;
+      const isSuspect = targets.some(({ status }) => status === "failed");
+      results.set(name, { ...deployed, action, error, isSuspect });
+      if (!deployed.error) live.push(...(edits.get(name)?.keys() ?? []));
+    }
+    return results;
+  } finally {
+    await routes.settle(live);
+    await removeUnused(
+      context,
+      placeholders,
+      ready().flatMap(({ prepared }) => prepared.targets.added),
+    );
+  }
+}
+
+async function alone(context: Context, entry: Entry, signal?: AbortSignal): Promise<Map<string, Result>> {
+  try {
+    const prepared = await entry.planAgain();
+    return await together(context, [{ ...entry, prepared, job: prepared }], signal);
+  } catch (cause) {
+    throwIfAborted(signal);
+    return new Map([[entry.name, failure(entry.name, cause)]]);
+  }
+}
