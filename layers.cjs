@@ -51,7 +51,13 @@ module.exports = {
     ),
     rule(
       "the machine is reached through a Host",
-      { path: ["^packages/[^/]+-adapter/", anyOf(["planner", "deploy/handshake"]), `${CORE}deploy/[^/]+$`] },
+      {
+        path: [
+          "^packages/[^/]+-adapter/",
+          anyOf(["planner", "deploy/handshake"]),
+          `${CORE}(deploy|certbot)/(?!tree)[^/]+$`,
+        ],
+      },
       { path: ["^(fs|fs/promises|child_process)$", anyOf(["system/process-table.ts", "host/live.ts"])] },
     ),
     rule("every import resolves", {}, { couldNotResolve: true }),

@@ -8,7 +8,7 @@ import { expect, test } from "vitest";
 import type { Adapter, AdapterPlugin, LocateOptions } from "../../packages/core/src/entries/adapter.ts";
 import { CertctlError } from "../../packages/core/src/entries/api.ts";
 import { createCertctl, openContext } from "../../packages/core/src/entries/core.ts";
-import { defer, handshake, listen, REPOSITORY, scratch, serialOf } from "../harness/index.ts";
+import { defer, handshake, listen, REPOSITORY, scratch, serialOf, writeFile } from "../harness/index.ts";
 
 // An adapter's package would depend on valibot itself.
 const v = createRequire(join(REPOSITORY, "packages/core/package.json"))("valibot");
@@ -127,4 +127,79 @@ test("an application that fails after taking the new certificate is given the ol
   const [result] = (await (await open()).renew({ force: true })).certificates;
   expect(result.error).toMatchObject({ code: "RELOAD_FAILED" });
   expect(await served()).toBe(serial);
+});
+
+test("an adapter that reads through its host sees the earlier edits of an apply, and one reload serves them", async () => {
+  // The application's configuration has a line for each site: its name and its file.
+  const dir = scratch();
+  const config = writeFile(join(dir, "sites"), "");
+  const server = createServer();
+  const port = await listen(server);
+  let reloads = 0;
+  const placementOf = ({ name }) => ({
+    files: [{ path: join(dir, `${name}.pem`), role: "combined" }],
+    server: { config: [config] },
+  });
+  const adapterOn = (host) => ({
+    locate: async (certificate) => placementOf(certificate),
+    async proposeEdit(certificate) {
+      const before = host.read(config).toString("latin1");
+      const placement = placementOf(certificate);
+      const line = `${certificate.name} ${placement.files[0].path}\n`;
+      const changes = [{ path: config, before, after: before + line }];
+      return before.includes(line)
+        ? undefined
+        : { lacks: ["No site"], code: "CONFIG_UNCLEAR", placement, changes, opens: [] };
+    },
+    async open() {
+      const text = host.read(config).toString();
+      return {
+        isRunning: async () => true,
+        check: async () => undefined,
+        usage: ({ name }) =>
+          text.includes(`${name} `)
+            ? {
+                kind: "served",
+                listeners: [{ address: { host: "127.0.0.1", port }, serverName: name }],
+                sites: [[name]],
+              }
+            : { kind: "unused", listeners: [], sites: [], unverifiable: "no site has it", hint: "Add one." },
+        async activate() {
+          reloads++;
+          for (const [name, file] of readFileSync(config, "utf8")
+            .trim()
+            .split("\n")
+            .map((line) => line.split(" ")))
+            server.addContext(name, { cert: readFileSync(file), key: readFileSync(file) });
+          return "reload";
+        },
+        complaints: () => undefined,
+      };
+    },
+  });
+  const settings = v.object({ config: v.array(v.string()) });
+  const plugin = {
+    type: "node",
+    label: "the application",
+    options: {},
+    settings,
+    load: async () => adapterOn,
+  };
+  const certctl = createCertctl(
+    await openContext({ home: join(dir, "home") }, { adapters: [plugin], command: [] }),
+  );
+  defer(() => certctl.close());
+  await certctl.ca.init();
+  const names = ["a.internal", "b.internal", "c.internal"];
+  const certificates = names.map((name) => ({
+    names: [name],
+    editConfig: true,
+    install: [{ type: "node" }],
+  }));
+  const report = await certctl.apply(writeFile(join(dir, "certs.json"), JSON.stringify({ certificates })));
+
+  expect([report.ok, reloads]).toEqual([true, 1]);
+  const ca = Buffer.from(await certctl.ca.export()).toString();
+  for (const servername of names)
+    expect((await handshake(port, { servername, ca })).serial).toBe(serialOf(join(dir, `${servername}.pem`)));
 });

@@ -1,13 +1,12 @@
 import { createPrivateKey, type KeyObject } from "node:crypto";
-import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import * as v from "valibot";
 import { directoryId } from "../acme/directories.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
+import type { Host } from "../host/host.ts";
 import { withAccountLock } from "../issuers/acme/account.ts";
-import { messageOf, unlessMissing } from "../system/failure.ts";
-import { readInput } from "../system/input.ts";
+import { messageOf } from "../system/failure.ts";
 import { decodeText } from "../system/text.ts";
 import { iso } from "../system/time.ts";
 import { keyToPem } from "../x509/keys.ts";
@@ -48,7 +47,7 @@ export class Accounts {
     const ours = stored?.data.url ?? this.#adopted.get(directory);
     let theirs: CertbotAccount;
     try {
-      theirs = readAccount(this.#root, directory, settings.get("account"));
+      theirs = readAccount(this.#context.host, this.#root, directory, settings.get("account"));
     } catch (error) {
       settings.notes.push(`Its account was not adopted: ${messageOf(error)}`);
       return ours !== undefined;
@@ -64,15 +63,17 @@ export class Accounts {
 }
 
 /** Without an `id`, certbot uses the only account that it has at the directory. */
-function readAccount(root: string, directory: string, id: string | undefined): CertbotAccount {
-  const { host, pathname } = new URL(directory);
-  const parent = join(root, "accounts", host, pathname);
-  const ids = id === undefined ? (unlessMissing(() => readdirSync(parent)) ?? []) : [id.replace(/\W/g, "")];
+function readAccount(host: Host, root: string, directory: string, id: string | undefined): CertbotAccount {
+  const url = new URL(directory);
+  const parent = join(root, "accounts", url.host, url.pathname);
+  const ids = id === undefined ? host.list(parent) : [id.replace(/\W/g, "")];
   const folder = join(parent, (ids.length === 1 && ids[0]) || "");
-  const key = readJson(join(folder, "private_key.json"), (jwk) =>
+  const key = readJson(host, join(folder, "private_key.json"), (jwk) =>
     createPrivateKey({ key: v.parse(v.record(v.string(), v.string()), jwk), format: "jwk" }),
   );
-  const { uri, body } = readJson(join(folder, "regr.json"), (json) => v.parse(registrationSchema, json));
+  const { uri, body } = readJson(host, join(folder, "regr.json"), (json) =>
+    v.parse(registrationSchema, json),
+  );
   return { url: uri, email: body?.contact?.[0]?.replace(/^mailto:/, ""), key };
 }
 
@@ -88,8 +89,8 @@ function save(context: Context, directory: string, { url, email, key }: CertbotA
   });
 }
 
-function readJson<T>(path: string, read: (json: unknown) => T): T {
-  const text = decodeText(readInput(path));
+function readJson<T>(host: Host, path: string, read: (json: unknown) => T): T {
+  const text = decodeText(host.read(path));
   try {
     return read(JSON.parse(text));
   } catch {

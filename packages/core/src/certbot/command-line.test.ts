@@ -2,6 +2,7 @@ import { symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { scratch, writeFile } from "../../../../test/harness/index.ts";
+import { liveHost } from "../host/live.ts";
 import { onlyRenews, runsRenew, worksOn } from "./command-line.ts";
 
 test.for([
@@ -32,6 +33,6 @@ test("the folder is the one given, directly, through a link or in a settings fil
     `-c ${ini}`,
     `--config-dir ${other}`,
     "",
-  ].map((options) => worksOn(`certbot renew ${options}`, root));
+  ].map((options) => worksOn(liveHost, `certbot renew ${options}`, root));
   expect(verdicts).toEqual([true, true, true, false, false]);
 });

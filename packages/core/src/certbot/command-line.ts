@@ -1,6 +1,5 @@
-import { existsSync, realpathSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
-import { readInput } from "../system/input.ts";
+import type { Host } from "../host/host.ts";
 import { decodeText } from "../system/text.ts";
 import { DEFAULT_ROOT } from "./tree.ts";
 
@@ -29,14 +28,16 @@ export function hooksIn(command: string): string[] {
 }
 
 /** Whether this run of certbot works on that folder. A path that only a shell could spell out is no match. */
-export function worksOn(command: string, root: string): boolean {
+export function worksOn(host: Host, command: string, root: string): boolean {
   const ini = optionIn(command, "-c|--config") ?? join(DEFAULT_ROOT, "cli.ini");
-  const settings = existsSync(ini) ? decodeText(readInput(ini)) : "";
+  const settings = host.stat(ini) ? decodeText(host.read(ini)) : "";
   const folder =
     optionIn(command, "--config-dir") ??
     /^[ \t]*config[-_]dir[ \t]*=[ \t]*(.*\S)/m.exec(settings)?.[1] ??
     DEFAULT_ROOT;
-  return isAbsolute(folder) && isSame(folder, root);
+  return (
+    isAbsolute(folder) && host.stat(folder) !== undefined && host.realPath(folder) === host.realPath(root)
+  );
 }
 
 function optionIn(command: string, names: string): string | undefined {
@@ -45,8 +46,4 @@ function optionIn(command: string, names: string): string | undefined {
   const [, double, single, bare] =
     new RegExp(`[\\s"'](?:${names})[=\\s]+(?:"([^"]*)"|'([^']*)'|([^\\s;&|"']+))`).exec(fromCertbot) ?? [];
   return double ?? single ?? bare;
-}
-
-function isSame(one: string, other: string): boolean {
-  return existsSync(one) && realpathSync(one) === realpathSync(other);
 }

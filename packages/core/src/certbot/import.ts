@@ -1,13 +1,12 @@
-import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { isKnownCa } from "../acme/directories.ts";
 import type { CertbotImportOptions, CertbotImportReport } from "../api/operations.ts";
 import type { Context } from "../context.ts";
+import type { Host } from "../host/host.ts";
 import { rememberRoots } from "../issuers/acme/connections.ts";
 import { readRoots } from "../issuers/acme/options.ts";
 import { toRecordName } from "../model/record-name.ts";
 import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure.ts";
-import { readInput } from "../system/input.ts";
 import { decodeText } from "../system/text.ts";
 import { Accounts } from "./account.ts";
 import { adopt, findPresent, type Move } from "./adopt.ts";
@@ -29,7 +28,7 @@ export async function importCertbot(
     throw invalidOption("A plain import edits nothing", "Add --take-over, or leave out --edit-config.");
   const root = resolve(options.dir ?? DEFAULT_ROOT);
   const roots = options.directoryCa === undefined ? undefined : readRoots(options.directoryCa);
-  const entries = readTree(root);
+  const entries = readTree(context.host, root);
   const takeOver = options.takeOver
     ? await (await import("./take-over.ts")).TakeOver.prepare(context, root, options)
     : undefined;
@@ -40,8 +39,8 @@ export async function importCertbot(
     const name = toRecordName(entry.certbotName);
     try {
       throwIfAborted(signal);
-      const settings = new RenewalSettings(root, entry.conf, context.dnsProviders);
-      const theirs = readLineage(root, entry.certbotName, settings);
+      const settings = new RenewalSettings(context.host, root, entry.conf, context.dnsProviders);
+      const theirs = readLineage(context.host, root, entry.certbotName, settings);
       const { directory } = theirs;
       const present = await findPresent(context, name, theirs);
       const hasAccount = await accounts.adopt(directory, settings);
@@ -82,14 +81,14 @@ export async function importCertbot(
     certificates,
     accounts: accounts.adopted,
     ...ending,
-    notes: [...globalNotes(root), ...(ending?.notes ?? [])],
+    notes: [...globalNotes(context.host, root), ...(ending?.notes ?? [])],
     steps: takeOver && ok && !dryRun ? [] : stepsFor(unfinished, options, takeOver !== undefined),
   };
 }
 
-function globalNotes(root: string): string[] {
+function globalNotes(host: Host, root: string): string[] {
   const path = join(root, "cli.ini");
-  const hooks = existsSync(path) ? decodeText(readInput(path)).match(/^[ \t]*[\w-]+[-_]hook\b/gm) : null;
+  const hooks = host.stat(path) ? decodeText(host.read(path)).match(/^[ \t]*[\w-]+[-_]hook\b/gm) : null;
   return hooks
     ? [
         `${path} sets ${hooks.map((hook) => hook.trim()).join(", ")} for all certificates, which is not carried over`,

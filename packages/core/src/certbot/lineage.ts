@@ -1,10 +1,9 @@
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { caName, resolveDirectory } from "../acme/directories.ts";
 import { CertctlError } from "../api/errors.ts";
+import type { Host } from "../host/host.ts";
 import type { Binding } from "../model/binding.ts";
 import type { CertificateRecord, Request } from "../model/certificate.ts";
-import { readInput } from "../system/input.ts";
 import { iso } from "../system/time.ts";
 import { buildChain, identitiesOf, matchesKey } from "../x509/certificate.ts";
 import { parseIdentity } from "../x509/identity.ts";
@@ -21,15 +20,15 @@ export interface Lineage {
 }
 
 /** One of certbot's certificates as the records that certctl would have made for it. */
-export function readLineage(root: string, lineage: string, settings: RenewalSettings): Lineage {
+export function readLineage(host: Host, root: string, lineage: string, settings: RenewalSettings): Lineage {
   // The tree may be a copy, whose settings still name the original.
   const find = (file: string) => {
     const own = join(root, "live", lineage, `${file}.pem`);
-    return existsSync(own) ? own : (settings.top(file) ?? own);
+    return host.stat(own) ? own : (settings.top(file) ?? own);
   };
   const [chainPath, keyPath] = [find("fullchain"), find("privkey")];
-  const certificates = readCertificates(readInput(chainPath), chainPath);
-  const key = readKey(readInput(keyPath), keyPath);
+  const certificates = readCertificates(host.read(chainPath), chainPath);
+  const key = readKey(host.read(keyPath), keyPath);
   const leaf = certificates.find((each) => matchesKey(each, key));
   if (!leaf) {
     throw new CertctlError("KEY_MISMATCH", `${keyPath} is not the key of ${chainPath}`, {

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { CertctlError } from "../api/errors.ts";
-import { readInput } from "../system/input.ts";
+import type { Host } from "../host/host.ts";
 import { decodeText } from "../system/text.ts";
 
 /** Values by section and key. The lines before any section are under "". Every value is a list. */
@@ -12,8 +12,8 @@ const TRIPLE_QUOTED = /("""|''')([\s\S]*?)\1(?=[ \t]*(?:[#\n]|$))/y;
 const ITEM = /"([^"\n]*)"(?=[ \t]*(?:[,#\n]|$))|'([^'\n]*)'(?=[ \t]*(?:[,#\n]|$))|([^,#\n]*)/y;
 
 /** The INI dialect of Python's ConfigObj, in which certbot keeps a certificate's settings. */
-export function readSections(path: string): Sections {
-  const bytes = readInput(path, MAX_BYTES);
+export function readSections(host: Host, path: string): Sections {
+  const bytes = host.read(path, MAX_BYTES);
   // certbot writes UTF-8, and UTF-16 shows by its zeros. Guessing a code page would change paths and commands.
   if (!isUtf8(bytes) && !bytes.includes(0))
     throw new CertctlError("INVALID_FILE", `${path} is not in UTF-8`, { hint: "Save it as UTF-8." });

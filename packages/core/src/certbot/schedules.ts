@@ -1,10 +1,9 @@
-import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
+import type { Host } from "../host/host.ts";
 import { readTable, writeTable } from "../schedule/cron.ts";
-import { replaceFile } from "../store/durable.ts";
-import { unlessMissing } from "../system/failure.ts";
-import { findProgram, lastWords, runProgram } from "../system/process.ts";
+import { PUBLIC, replaceFile } from "../store/durable.ts";
+import { lastWords } from "../system/process.ts";
 import { onlyRenews, runsRenew, worksOn } from "./command-line.ts";
 
 const SNAP_TIMER = "snap.certbot.renew.timer";
@@ -21,35 +20,39 @@ export interface CertbotSchedule {
 }
 
 /** Only those that renew the certificates in `root`. */
-export async function findSchedules(root: string): Promise<CertbotSchedule[]> {
-  const timers = existsSync("/run/systemd/system") ? await Promise.all(TIMERS.map(findTimer)) : [];
-  const cronFiles = (unlessMissing(() => readdirSync("/etc/cron.d")) ?? [])
+export async function findSchedules(host: Host, root: string): Promise<CertbotSchedule[]> {
+  const timers = host.stat("/run/systemd/system")
+    ? await Promise.all(TIMERS.map((timer) => findTimer(host, timer)))
+    : [];
+  const cronFiles = host
+    .list("/etc/cron.d")
     // cron passes over other names, such as certbot.dpkg-old.
     .filter((name) => /^[\w-]+$/.test(name))
     .map((name) => join("/etc/cron.d", name));
   const tables = [
-    ...["/etc/crontab", ...cronFiles].map(systemTable),
-    ...(findProgram("crontab") ? [OWN_TABLE] : []),
+    ...["/etc/crontab", ...cronFiles].map((path) => systemTable(host, path)),
+    ...(host.findProgram("crontab") ? [OWN_TABLE] : []),
   ];
   const lines = await Promise.all(tables.map(findLines));
-  return [...timers, ...lines].flat().filter(({ command }) => worksOn(command, root));
+  return [...timers, ...lines].flat().filter(({ command }) => worksOn(host, command, root));
 }
 
-async function findTimer(timer: string): Promise<CertbotSchedule[]> {
+async function findTimer(host: Host, timer: string): Promise<CertbotSchedule[]> {
   const show = (unit: string, property: string) =>
-    run("systemctl", "show", "--value", "-p", property, "--", unit);
+    run(host, "systemctl", "show", "--value", "-p", property, "--", unit);
   const [active, enabled] = [await show(timer, "ActiveState"), await show(timer, "UnitFileState")];
   if (active !== "active" && !enabled.startsWith("enabled")) return [];
   const service = await show(timer, "Unit");
   // Fedora's service takes its arguments from /etc/sysconfig/certbot.
   const variables = ((await show(service, "EnvironmentFiles")).match(/^\/\S+/gm) ?? [])
-    .flatMap(linesOf)
+    .flatMap((path) => linesOf(host, path))
     .filter((line) => /^\w+=.*--/.test(line));
   const command = [await show(service, "ExecStart"), ...variables].join(" ");
   // snapd would turn its timer on again at the next refresh, unless it is the one that turned it off.
   const stop = async () => {
-    if (timer === SNAP_TIMER && findProgram("snap")) await run("snap", "stop", "--disable", "certbot.renew");
-    else await run("systemctl", "disable", "--now", timer);
+    if (timer === SNAP_TIMER && host.findProgram("snap"))
+      await run(host, "snap", "stop", "--disable", "certbot.renew");
+    else await run(host, "systemctl", "disable", "--now", timer);
   };
   return [{ where: timer, command, stop }];
 }
@@ -70,14 +73,14 @@ const OWN_TABLE: Table = {
   write: writeTable,
 };
 
-function systemTable(path: string): Table {
+function systemTable(host: Host, path: string): Table {
   return {
     where: path,
     lead: new RegExp(`${OWN_TABLE.lead.source}\\S+\\s+`),
-    read: async () => linesOf(path),
+    read: async () => linesOf(host, path),
     async write(lines) {
-      const { mode, uid, gid } = statSync(path);
-      await replaceFile(realpathSync(path), Buffer.from(lines.join("\n"), "latin1"), {
+      const { mode, uid, gid } = host.stat(path) ?? PUBLIC;
+      await replaceFile(host.realPath(path), Buffer.from(lines.join("\n"), "latin1"), {
         mode: mode & 0o777,
         uid,
         gid,
@@ -87,12 +90,11 @@ function systemTable(path: string): Table {
 }
 
 /** A file that we may not read is another user's business. */
-function linesOf(path: string): string[] {
-  try {
-    return readFileSync(path, "latin1").split("\n");
-  } catch {
-    return [];
-  }
+function linesOf(host: Host, path: string): string[] {
+  return host
+    .readPart(path, 0, host.stat(path)?.size ?? 0)
+    .toString("latin1")
+    .split("\n");
 }
 
 async function findLines({ where, lead, read, write }: Table): Promise<CertbotSchedule[]> {
@@ -108,8 +110,8 @@ async function findLines({ where, lead, read, write }: Table): Promise<CertbotSc
   });
 }
 
-async function run(program: string, ...args: string[]): Promise<string> {
-  const result = await runProgram(program, args);
+async function run(host: Host, program: string, ...args: string[]): Promise<string> {
+  const result = await host.run(program, args);
   if (result.ok) return result.stdout.trim();
   const message = `${program} ${args.join(" ")} ${result.ending}\n${lastWords(result)}`.trim();
   throw new CertctlError("COMMAND_FAILED", message, { hint: "Run this command again as root." });

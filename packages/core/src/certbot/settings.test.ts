@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
+import { liveHost } from "../host/live.ts";
 import { RenewalSettings } from "./settings.ts";
 
 const root = mkdtempSync(join(tmpdir(), "certctl-test-"));
@@ -11,7 +12,7 @@ afterAll(() => rmSync(root, { recursive: true }));
 function read(content: string | Buffer) {
   const path = join(root, "a.conf");
   writeFileSync(path, content);
-  return new RenewalSettings(root, path);
+  return new RenewalSettings(liveHost, root, path);
 }
 
 const params = (authenticator: string, rest = "") =>

@@ -1,12 +1,10 @@
-import { accessSync, constants, existsSync, readdirSync, statSync } from "node:fs";
 import { isAbsolute, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { KeyType } from "../api/key-type.ts";
+import type { Host } from "../host/host.ts";
 import type { SolverSettings, Validation } from "../model/binding.ts";
 import type { DnsProviderPlugin } from "../seams/dns-provider.ts";
 import { formatAddress } from "../system/address.ts";
-import { unlessMissing } from "../system/failure.ts";
-import { readInput } from "../system/input.ts";
 import { shellQuote } from "../system/process.ts";
 import { readSections, type Sections } from "./renewal-file.ts";
 
@@ -21,13 +19,15 @@ export class RenewalSettings {
   readonly untilTakenOver = new Set<string>();
   /** The pre- and post-hook, filled in when `validation` is called. */
   challengeHooks: Pick<Validation, "preHook" | "postHook"> = {};
+  readonly #host: Host;
   readonly #root: string;
   readonly #provider: DnsProviderPlugin | undefined;
   readonly #sections: Sections;
 
-  constructor(root: string, path: string, providers: readonly DnsProviderPlugin[] = []) {
+  constructor(host: Host, root: string, path: string, providers: readonly DnsProviderPlugin[] = []) {
+    this.#host = host;
     this.#root = root;
-    this.#sections = readSections(path);
+    this.#sections = readSections(this.#host, path);
     // A full disk leaves these files empty. The defaults would then name the wrong CA and the wrong key.
     if (!this.get("authenticator")) {
       throw new CertctlError("INVALID_FILE", `${path} names no authenticator under [renewalparams]`, {
@@ -96,13 +96,19 @@ export class RenewalSettings {
   /** certbot runs the scripts in `renewal-hooks/<stage>` first, and each hook whether or not another failed. */
   hook(stage: "pre" | "post" | "deploy", own: string | undefined): string | undefined {
     const folder = join(this.#root, "renewal-hooks", stage);
-    const scripts = (unlessMissing(() => readdirSync(folder)) ?? [])
+    const scripts = this.#host
+      .list(folder)
       .sort()
       .map((name) => join(folder, name))
-      .filter(isScript);
+      .filter((path) => isScript(this.#host, path));
     // certctl renews elsewhere, so such a hook would go on copying the old certificate, and succeed.
     const live = join(this.#root, "live");
-    const texts = [own ?? "", ...[...scripts, own?.split(/\s/)[0] ?? ""].filter(isScript).map(textOf)];
+    const texts = [
+      own ?? "",
+      ...[...scripts, own?.split(/\s/)[0] ?? ""]
+        .filter((path) => isScript(this.#host, path))
+        .map((path) => this.#host.readPart(path, 0, 1024 * 1024).toString()),
+    ];
     if (texts.some((text) => text.includes(live) || text.includes("letsencrypt/live")))
       this.#noteForNow(
         `Its ${stage}-hook names ${live}, which certctl updates only after --take-over; until then use $RENEWED_LINEAGE`,
@@ -151,7 +157,9 @@ export class RenewalSettings {
       case "dns-rfc2136": {
         const keyFile = this.get("dns_rfc2136_credentials") ?? "";
         const credentials =
-          isAbsolute(keyFile) && existsSync(keyFile) ? readSections(keyFile).get("") : undefined;
+          isAbsolute(keyFile) && this.#host.stat(keyFile)
+            ? readSections(this.#host, keyFile).get("")
+            : undefined;
         const [host] = credentials?.get("dns_rfc2136_server") ?? [];
         const port = Number(credentials?.get("dns_rfc2136_port")?.[0] ?? 53);
         return host ? { type: "dns-rfc2136", server: formatAddress({ host, port }), keyFile } : undefined;
@@ -177,7 +185,7 @@ export class RenewalSettings {
     const keys = [...(this.#sections.get("renewalparams")?.keys() ?? [])];
     const credentials =
       setting && this.get(keys.find((key) => key.replace(/^.*:/, "") === setting) ?? setting);
-    if (setting && !(credentials && isAbsolute(credentials) && existsSync(credentials))) {
+    if (setting && !(credentials && isAbsolute(credentials) && this.#host.stat(credentials))) {
       this.notes.push(`Its DNS credentials are not at ${credentials ?? "any path that it names"}`);
       return undefined;
     }
@@ -187,20 +195,7 @@ export class RenewalSettings {
   }
 }
 
-/** A hook's text. Empty for a file too large to be a script. */
-function textOf(path: string): string {
-  try {
-    return readInput(path, 1024 * 1024).toString();
-  } catch {
-    return "";
-  }
-}
-
-function isScript(path: string): boolean {
-  try {
-    accessSync(path, constants.X_OK);
-    return isAbsolute(path) && statSync(path).isFile() && !path.endsWith("~");
-  } catch {
-    return false;
-  }
+function isScript(host: Host, path: string): boolean {
+  const stats = isAbsolute(path) && !path.endsWith("~") ? host.stat(path) : undefined;
+  return stats?.isFile() === true && (stats.mode & 0o111) !== 0;
 }

@@ -1,4 +1,3 @@
-import { lstatSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { isStaging } from "../acme/directories.ts";
 import type { IssueOptions } from "../api/certificates.ts";
@@ -43,7 +42,7 @@ export class TakeOver {
     return new TakeOver(
       context,
       options,
-      await findSchedules(root),
+      await findSchedules(context.host, root),
       await Servers.find(context, options.config),
     );
   }
@@ -205,7 +204,10 @@ export class TakeOver {
   async #holdsFolder({ name, live }: Move): Promise<boolean> {
     const targets = (await this.#context.records.bindings.get(name))?.data.targets ?? [];
     // The disk decides, since a run may be killed between a deploy and the record of it.
-    const isFile = lstatSync(join(live, "fullchain.pem"), { throwIfNoEntry: false })?.isFile() === true;
+    const { host } = this.#context;
+    const isFile =
+      host.stat(join(live, "fullchain.pem"))?.isFile() === true &&
+      !host.readLink(join(live, "fullchain.pem"));
     return isFile && targets.some((target) => isIn(live, target));
   }
 

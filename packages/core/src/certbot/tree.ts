@@ -1,8 +1,9 @@
-import { existsSync, readdirSync, renameSync } from "node:fs";
+import { existsSync, renameSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
+import type { Host } from "../host/host.ts";
 import { syncFolder } from "../store/durable.ts";
-import { fileError, unlessMissing } from "../system/failure.ts";
+import { fileError } from "../system/failure.ts";
 
 export const DEFAULT_ROOT = "/etc/letsencrypt";
 /** certbot reads only `renewal/*.conf`, so this ending hides a certificate from it. */
@@ -19,8 +20,8 @@ export interface TreeEntry {
   isRetired: boolean;
 }
 
-export function readTree(root: string): TreeEntry[] {
-  const files = new Set(unlessMissing(() => readdirSync(join(root, "renewal"))));
+export function readTree(host: Host, root: string): TreeEntry[] {
+  const files = new Set(host.list(join(root, "renewal")));
   const names = [...files].flatMap((file) => /^(.+)\.conf(\.certctl)?$/.exec(file)?.[1] ?? []);
   if (names.length === 0) {
     throw new CertctlError("NOT_FOUND", `There is no renewal/*.conf in ${root}`, {
