@@ -36,6 +36,8 @@ test("each step in a certificate's life is one event with a kind", async () => {
   await certctl.remove(name);
   expect(events).toEqual([
     ["ca-created", "default", expect.any(String)],
+    ["issued", name, first],
+    ["renewed", name, second],
     ["rolled-back", name, first],
     ["exported", name, first],
     ["revoked", name, second],
