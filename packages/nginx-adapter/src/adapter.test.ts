@@ -1,6 +1,7 @@
 import { chmodSync, chownSync, copyFileSync, rmSync, statSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { findProgram } from "@certctl/core/system";
 import { describe, expect, test, vi } from "vitest";
 import {
@@ -38,8 +39,9 @@ vi.mock("../../core/src/system/process-table.ts", async (original) => {
 });
 
 const OUTLINE = { name: "a.test", names: ["a.test"], keyType: "p256", forServers: true };
-const locate = (options) => nginxAdapter.locate(OUTLINE, { config: [], hasReloadCommand: false, ...options });
-const open = (nginx) => nginxAdapter.open({ config: [nginx.config] });
+const locate = (options) =>
+  nginxAdapter(liveHost).locate(OUTLINE, { config: [], hasReloadCommand: false, ...options });
+const open = (nginx) => nginxAdapter(liveHost).open({ config: [nginx.config] });
 
 async function site(dir = scratch()) {
   const port = await freePort();
@@ -147,7 +149,7 @@ describe("the master", () => {
     const placement = await locate({});
     expect(placement.server).toEqual({ config: [config], prefix: join(dir, "my prefix") });
     expect(placement.files[0].path).toBe(cert);
-    const server = await nginxAdapter.open(placement.server);
+    const server = await nginxAdapter(liveHost).open(placement.server);
     expect(await server.check()).toBeUndefined();
     const serial = await renew();
     await server.activate([]);
@@ -197,7 +199,7 @@ describe("locate", () => {
   ])("gives nginx's own words for a broken configuration (%#)", async (http, message) => {
     await expect(locate({ config: [createNginx({ http }).config] })).rejects.toMatchObject({
       code: "CONFIG_BROKEN",
-      message: expect.stringMatching(message),
+      output: expect.stringMatching(message),
     });
   });
 });

@@ -1,33 +1,32 @@
-import type { Adapter } from "@certctl/core/adapter";
+import type { Adapter, Host } from "@certctl/core/adapter";
 import { findEntrances } from "./challenge/entrances.ts";
 import { findRoute } from "./challenge/route.ts";
 import { propose } from "./edit/propose.ts";
 import { editedFor, withdraw } from "./edit/withdraw.ts";
 import { findInstance, instanceFor, locate, unlessBroken } from "./locate.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
-import { findBinary } from "./server/binary.ts";
-import { type Instance, masterOf, prefixOf, settingsOf } from "./server/instance.ts";
-import { openServer, openUnseenServer } from "./server/server.ts";
-import { recognises, template } from "./template.ts";
+import { type Instance, masterOf, prefixOf, settingsOf } from "./process/instance.ts";
+import { openServer, openUnseenServer } from "./server.ts";
+import { recognises, templateFor } from "./template.ts";
 
-export const nginxAdapter: Required<Adapter<LocateOptions, ServerSettings>> = {
-  locate,
-  template,
-  recognises,
+export const nginxAdapter = (host: Host): Required<Adapter<LocateOptions, ServerSettings>> => ({
+  locate: (certificate, options) => locate(host, certificate, options),
+  template: templateFor(host),
+  recognises: (config) => recognises(host, config),
 
   async open(settings) {
     if (settings.config.length === 0) return openUnseenServer();
-    return openServer(await findInstance(settings, await findBinary()));
+    return openServer(await findInstance(host, settings));
   },
 
   async findChallengeRoute(names, settings) {
-    const instance = await findInstance(settings, await findBinary());
+    const instance = await findInstance(host, settings);
     const prefix = await rootPrefixOf(instance);
     return unlessBroken(instance, () => findRoute(instance.layout, names, prefix));
   },
 
   async readRoutes(settings) {
-    const instance = await findInstance(settings, await findBinary());
+    const instance = await findInstance(host, settings);
     const { layout } = instance;
     const prefix = await rootPrefixOf(instance);
     return {
@@ -37,7 +36,7 @@ export const nginxAdapter: Required<Adapter<LocateOptions, ServerSettings>> = {
   },
 
   async proposeEdit(certificate, options, wishes) {
-    const instance = certificate.forServers ? await instanceFor(options) : undefined;
+    const instance = certificate.forServers ? await instanceFor(host, options) : undefined;
     if (!instance) return undefined;
     const prefix = await rootPrefixOf(instance);
     const proposal = await unlessBroken(instance, () =>
@@ -48,11 +47,11 @@ export const nginxAdapter: Required<Adapter<LocateOptions, ServerSettings>> = {
     );
   },
 
-  findServer: async (config) => settingsOf(await findInstance({ config }, await findBinary())),
+  findServer: async (config) => settingsOf(await findInstance(host, { config })),
 
-  withdrawEdit: async (name, { config: [file] }) => (file ? withdraw(file, name) : []),
-  editedFor: async ({ config: [file] }) => (file ? editedFor(file) : []),
-};
+  withdrawEdit: async (name, { config: [file] }) => (file ? withdraw(host, file, name) : []),
+  editedFor: async ({ config: [file] }) => (file ? editedFor(host, file) : []),
+});
 
 /** The folder against which a relative `root` is resolved. */
 async function rootPrefixOf(instance: Instance): Promise<string> {

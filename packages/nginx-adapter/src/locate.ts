@@ -1,11 +1,10 @@
-import type { CertificateOutline, Placement, TargetFile } from "@certctl/core/adapter";
+import type { CertificateOutline, Host, Placement, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { deniedToUs, invalidOption, readOnce } from "@certctl/core/system";
-import { readConfig } from "./config/read.ts";
+import { deniedToUs, invalidOption } from "@certctl/core/system";
 import { readLayout } from "./config/sites.ts";
 import { filesIn, findFiles } from "./placement.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
-import { type Binary, findBinary } from "./server/binary.ts";
+import { type Binary, findBinary } from "./process/binary.ts";
 import {
   check,
   defaultConfig,
@@ -14,43 +13,49 @@ import {
   masterOf,
   runningConfigs,
   settingsOf,
-} from "./server/instance.ts";
+} from "./process/instance.ts";
 import { UsageIndex } from "./usage.ts";
 
-export async function locate(certificate: CertificateOutline, options: LocateOptions): Promise<Placement> {
+export async function locate(
+  host: Host,
+  certificate: CertificateOutline,
+  options: LocateOptions,
+): Promise<Placement> {
   const chosen = options.dir ? filesIn(options.dir) : undefined;
-  const instance = await instanceFor(options);
+  const instance = await instanceFor(host, options);
   if (!instance) return { files: chosen ?? [], server: { config: [] } };
   const files = chosen ?? (await unlessBroken(instance, () => findFiles(instance.layout, certificate)));
   return { files, server: await settingsOf(instance) };
 }
 
 /** The nginx that the user means. Undefined when it is out of our sight, which takes --dir and --reload-cmd. */
-export async function instanceFor(options: LocateOptions): Promise<Instance | undefined> {
+export async function instanceFor(host: Host, options: LocateOptions): Promise<Instance | undefined> {
   const { config, dir, hasReloadCommand } = options;
-  const binary = await findBinary();
+  const binary = await findBinary(host);
   let known = config;
   if (dir && hasReloadCommand && config.length === 0) {
     // The command may well reload a container, and an nginx on this host be a bystander.
-    known = await configsNaming(filesIn(dir), binary);
+    known = await configsNaming(host, filesIn(dir), binary);
     if (known.length !== 1) return undefined;
   }
-  const instance = await findInstance({ config: known }, binary);
+  const instance = await findInstance(host, { config: known }, binary);
   if (!binary && !hasReloadCommand && !(await masterOf(instance))) throw notFound("nginx is not installed");
   return instance;
 }
 
 /** The configuration that the settings name, else the one that nginx runs with. */
 export async function findInstance(
+  host: Host,
   { config, prefix }: ServerSettings,
-  binary: Binary | undefined,
+  found?: Binary,
 ): Promise<Instance> {
+  const binary = found ?? (await findBinary(host));
   if (config.length > 1) {
     throw invalidOption("nginx has one main configuration file", "Give --config once.");
   }
-  const file = config[0] ?? (await defaultConfig(binary));
+  const file = config[0] ?? (await defaultConfig(host, binary));
   if (!file) throw notFound(binary ? "Cannot find nginx's configuration" : "nginx is not installed");
-  return loadInstance(file, prefix, binary);
+  return loadInstance(host, file, prefix, binary);
 }
 
 /** A lost semicolon can hide a site. Then the fault to report is the one that nginx sees. */
@@ -61,8 +66,8 @@ export async function unlessBroken<T>(instance: Instance, search: () => T): Prom
     const problem = await check(instance);
     if (!problem || problem.missingFile) throw cause;
     throw (
-      deniedToUs("nginx", problem.message) ??
-      new CertctlError("CONFIG_BROKEN", `nginx rejects its configuration as it is\n${problem.message}`, {
+      deniedToUs("nginx", problem.output) ??
+      new CertctlError("CONFIG_BROKEN", `nginx rejects its configuration as it is\n${problem.output}`, {
         hint: "Mend it until `nginx -t` passes, then run the command again.",
         cause,
       })
@@ -70,12 +75,11 @@ export async function unlessBroken<T>(instance: Instance, search: () => T): Prom
   }
 }
 
-async function configsNaming(files: TargetFile[], binary: Binary | undefined): Promise<string[]> {
-  const candidates = new Set([...(await runningConfigs(binary)), await defaultConfig(binary)]);
+async function configsNaming(host: Host, files: TargetFile[], binary: Binary | undefined): Promise<string[]> {
+  const candidates = new Set([...(await runningConfigs(host, binary)), await defaultConfig(host, binary)]);
   return [...candidates].flatMap((file) => {
     try {
-      const index =
-        file && readOnce(`nginx usage ${file}`, () => new UsageIndex(readLayout(file, readConfig(file))));
+      const index = file && host.once(`nginx usage ${file}`, () => new UsageIndex(readLayout(host, file)));
       return index && files.some(({ path }) => index.mentions(path)) ? [file] : [];
     } catch {
       return [];

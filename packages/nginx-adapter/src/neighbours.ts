@@ -49,7 +49,8 @@ export class Neighbourhood {
 
   /** Undefined when no address of this host leads to the socket. `behind` is where it passes the handshake on to. */
   listenerOn(socket: Socket, serverName: string | undefined, behind = socket): Listener | undefined {
-    if (!this.#addresses.has(socket)) this.#addresses.set(socket, reach(socket, this.#onPortOf(socket)));
+    if (!this.#addresses.has(socket))
+      this.#addresses.set(socket, reach(this.#layout.host, socket, this.#onPortOf(socket)));
     const address = this.#addresses.get(socket);
     const files =
       serverName && behind.sitesByName.unreadableFor(serverName)
@@ -71,7 +72,9 @@ export class Neighbourhood {
         const site = presenterOn(socket, serverName);
         if (!loadsInWorkers(site) || !servesTls(site)) return [];
         const loaded = certificatesOf(this.#layout, asSeenBy(this.#layout, site, serverName));
-        const isOurs = loaded.some(({ path }) => paths.some((file) => leadsTo(path, file)));
+        const isOurs = loaded.some(({ path }) =>
+          paths.some((file) => leadsTo(this.#layout.host, path, file)),
+        );
         return isOurs ? { site, socket, serverName } : [];
       });
     });
@@ -102,7 +105,7 @@ export class Neighbourhood {
   byDefault(names: readonly string[]): Listener[] {
     const defaults = this.#layout.sockets.map(({ defaultSite }) => defaultSite);
     return this.around(defaults, names).filter(({ files, serverName }) =>
-      files?.some((path) => holdsName(path, serverName)),
+      files?.some((path) => holdsName(this.#layout.host, path, serverName)),
     );
   }
 

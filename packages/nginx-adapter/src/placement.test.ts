@@ -1,8 +1,8 @@
 import { copyFileSync } from "node:fs";
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { expect, test } from "vitest";
 import { opensslCertificate, scratch, writeFile } from "../../../test/harness/index.ts";
-import { readConfig } from "./config/read.ts";
 import { readLayout } from "./config/sites.ts";
 import { findFiles } from "./placement.ts";
 
@@ -12,7 +12,7 @@ const site = (names, file, listen = "443 ssl") =>
 
 function find(text, names, { dir = scratch(), keyType = "p256", forServers = true } = {}) {
   const file = writeFile(join(dir, "nginx.conf"), text);
-  const files = findFiles(readLayout(file, readConfig(file)), { name: "site", names, keyType, forServers });
+  const files = findFiles(readLayout(liveHost, file), { name: "site", names, keyType, forServers });
   return files.map(({ role, path }) => `${role} ${path.replace(`${dir}/`, "")}`);
 }
 

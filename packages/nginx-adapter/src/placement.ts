@@ -1,9 +1,7 @@
-import { existsSync } from "node:fs";
 import { join } from "node:path";
-import type { CertificateOutline, TargetFile } from "@certctl/core/adapter";
+import type { CertificateOutline, Host, TargetFile } from "@certctl/core/adapter";
 import type { KeyType } from "@certctl/core/api";
 import { CertctlError } from "@certctl/core/api";
-import { entryOf, readOnce } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import { algorithmFor, algorithmIn, matchedPairs } from "./config/certificates.ts";
 import { all } from "./config/directives.ts";
@@ -39,10 +37,11 @@ export function findFiles(layout: Layout, certificate: CertificateOutline): Targ
       "Choose a folder with --dir, and point proxy_ssl_certificate at its fullchain.pem.",
     );
   }
+  const { host } = layout;
   const sites = findSites(layout, certificate);
-  const choices = sites.map((site) => pathsOf(site, choosePair(site, certificate.keyType)));
+  const choices = sites.map((site) => pathsOf(site, choosePair(host, site, certificate.keyType)));
   const [choice] = choices;
-  if (!choice || new Set(choices.map((paths) => paths.map(entryOf).join("\0"))).size > 1) {
+  if (!choice || new Set(choices.map((paths) => paths.map(host.entryOf).join("\0"))).size > 1) {
     throw unclear(
       `The server blocks for ${certificate.names.join(", ")} name different files`,
       sites.map(describeCandidate),
@@ -51,7 +50,7 @@ export function findFiles(layout: Layout, certificate: CertificateOutline): Targ
   }
   const [chain, key] = choice;
   refuseSharedHalf(layout, chain, key);
-  if (entryOf(chain) === entryOf(key)) return [{ path: chain, role: "combined" }];
+  if (host.entryOf(chain) === host.entryOf(key)) return [{ path: chain, role: "combined" }];
   return [
     { path: chain, role: "fullchain" },
     { path: key, role: "key" },
@@ -76,14 +75,16 @@ function findSites(layout: Layout, { names }: CertificateOutline): Site[] {
   );
 }
 
-function choosePair(site: Site, keyType: KeyType): KeyPair {
-  const pairs = matchedPairs(site);
+function choosePair(host: Host, site: Site, keyType: KeyType): KeyPair {
+  const pairs = matchedPairs(host, site);
   if (pairs.length === 0) {
     throw unclear(`${describeSite(site)} has no ssl_certificate`, [], `Give it one. ${OR_DIR}`);
   }
   if (pairs.length === 1 && pairs[0]) return pairs[0];
-  const sameKind = pairs.filter(({ certificate }) => algorithmIn(certificate.path) === algorithmFor(keyType));
-  const missing = pairs.filter(({ certificate: { path } }) => path && !existsSync(path));
+  const sameKind = pairs.filter(
+    ({ certificate }) => algorithmIn(host, certificate.path) === algorithmFor(keyType),
+  );
+  const missing = pairs.filter(({ certificate: { path } }) => path && !host.stat(path));
   const [pair, rival] = sameKind.length > 0 ? sameKind : missing;
   if (pair && !rival) return pair;
   throw unclear(
@@ -113,8 +114,9 @@ function pathsOf(site: Site, { certificate, key }: KeyPair): [certificate: strin
 
 /** A new key breaks any other certificate that is paired with the old one, and `nginx -t` may not notice. */
 function refuseSharedHalf(layout: Layout, chain: string, key: string): void {
-  const [chainEntry, keyEntry] = [entryOf(chain), entryOf(key)];
-  const users = readOnce(`nginx pairs ${layout.file}`, () => pairsByEntry(layout));
+  const { host } = layout;
+  const [chainEntry, keyEntry] = [host.entryOf(chain), host.entryOf(key)];
+  const users = host.once(`nginx pairs ${layout.file}`, () => pairsByEntry(layout));
   for (const { site, certificate, keyFile, chains, keys } of [chainEntry, keyEntry].flatMap(
     (entry) => users.get(entry) ?? [],
   )) {
@@ -131,15 +133,16 @@ function refuseSharedHalf(layout: Layout, chain: string, key: string): void {
 
 /** Every pair that a site serves, under each file and link that it is read through. */
 function pairsByEntry(layout: Layout) {
+  const { host } = layout;
   const pairs = layout.sites.filter(presents).flatMap((site) =>
-    matchedPairs(site).flatMap(({ certificate, key: keyFile }) =>
+    matchedPairs(host, site).flatMap(({ certificate, key: keyFile }) =>
       certificate.path && keyFile?.path
         ? {
             site,
             certificate,
             keyFile,
-            chains: entriesBehind(certificate.path),
-            keys: entriesBehind(keyFile.path),
+            chains: entriesBehind(host, certificate.path),
+            keys: entriesBehind(host, keyFile.path),
           }
         : [],
     ),

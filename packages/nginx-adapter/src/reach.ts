@@ -1,4 +1,4 @@
-import { type AddressFamily, type Listener, reachWildcard } from "@certctl/core/adapter";
+import { type AddressFamily, type Host, type Listener, reachWildcard } from "@certctl/core/adapter";
 import type { Socket } from "./config/sites.ts";
 
 /**
@@ -6,7 +6,11 @@ import type { Socket } from "./config/sites.ts";
  * name it, so a wildcard socket on that port has to be reached by another address.
  * Undefined when there is none, as for `[::]` on a host without IPv6 addresses.
  */
-export function reach(socket: Socket, sockets: readonly Socket[]): Listener["address"] | undefined {
+export function reach(
+  host: Host,
+  socket: Socket,
+  sockets: readonly Socket[],
+): Listener["address"] | undefined {
   const { address } = socket;
   if ("path" in address || (address.host !== "0.0.0.0" && address.host !== "::")) return address;
   const taken = sockets.flatMap(({ address: other }) =>
@@ -14,6 +18,6 @@ export function reach(socket: Socket, sockets: readonly Socket[]): Listener["add
   );
   const families: AddressFamily[] = [address.host === "::" ? "IPv6" : "IPv4"];
   if (address.host === "::" && socket.dualStack) families.push("IPv4");
-  const host = reachWildcard(families, taken);
-  return host ? { host, port: address.port } : undefined;
+  const free = reachWildcard(host, families, taken);
+  return free ? { host: free, port: address.port } : undefined;
 }

@@ -1,5 +1,6 @@
 import { copyFileSync } from "node:fs";
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { expect, test } from "vitest";
 import {
   createNginx,
@@ -39,7 +40,9 @@ test.each([false, true])(
       clientCa: files.certificate,
       upstreamTls: { ca: files.certificate, serverName: "backend.test", client: files },
     };
-    const { code, output } = await createNginx({ http: renderConfig(other) + renderConfig(site) }).check();
+    const { code, output } = await createNginx({
+      http: renderConfig(liveHost, other) + renderConfig(liveHost, site),
+    }).check();
     expect(output).not.toMatch(/\[(warn|emerg)\]/);
     expect(code).toBe(0);
   },
@@ -50,13 +53,14 @@ test("an awkward path stays one path", async () => {
   const runDir = join(scratch(), `a b;{"'#}\\n é`);
   const certificate = writeFile(join(runDir, "cert\\"), "");
   copyFileSync(site.files.certificate, certificate);
-  const text = renderConfig({ ...site, runDir, files: { ...site.files, certificate } });
+  const text = renderConfig(liveHost, { ...site, runDir, files: { ...site.files, certificate } });
   const file = writeFile(join(scratch(), "nginx.conf"), text);
 
   expect((await run("nginx", ["-t", "-c", file])).output).toContain("test is successful");
-  expect([...descendants(readConfig(file))].find(({ name }) => name === "ssl_certificate").args).toEqual([
-    certificate,
-  ]);
+  expect(
+    [...descendants(readConfig(liveHost, file).directives)].find(({ name }) => name === "ssl_certificate")
+      .args,
+  ).toEqual([certificate]);
 });
 
 test.each([
@@ -66,5 +70,5 @@ test.each([
   { upstreams: [{ host: "10.0.0.1", port: 1 }], upstreamTls: { ca: "/ca.pem", serverName: "10.0.0.1" } },
 ])("what nginx cannot do is refused: %j", async (more) => {
   const site = await siteConfig(more);
-  expect(() => renderConfig(site)).toThrow(expect.objectContaining({ code: "INVALID_OPTION" }));
+  expect(() => renderConfig(liveHost, site)).toThrow(expect.objectContaining({ code: "INVALID_OPTION" }));
 });

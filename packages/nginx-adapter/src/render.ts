@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import { join } from "node:path";
-import { hostAddresses, type SiteConfig } from "@certctl/core/adapter";
+import type { Host, SiteConfig } from "@certctl/core/adapter";
 import { formatAddress, invalidOption } from "@certctl/core/system";
 import { CHALLENGE_FOLDER } from "./challenge/trace.ts";
 
@@ -13,7 +13,7 @@ const VERIFY_DEPTH = 4;
 const LONGEST_DEFAULT_NAME = 46;
 
 /** With `runDir` a whole configuration, else a file for the `http` block to include. */
-export function renderConfig(site: SiteConfig): string {
+export function renderConfig(host: Host, site: SiteConfig): string {
   if (site.healthPath) {
     throw invalidOption(
       "nginx has no active health checks, so it cannot request a health path",
@@ -24,8 +24,8 @@ export function renderConfig(site: SiteConfig): string {
   const http = paragraphs(
     hasLongName ? ["server_names_hash_bucket_size 512;"] : [],
     upstream(site),
-    plainServer(site),
-    secureServer(site),
+    plainServer(host, site),
+    secureServer(host, site),
   );
   return `${(site.runDir ? wholeConfig(site.runDir, http) : http).join("\n")}\n`;
 }
@@ -79,9 +79,9 @@ function upstream(site: SiteConfig): string[] {
   ]);
 }
 
-function listenAndNames({ listen, names }: SiteConfig, port: number, options = ""): string[] {
+function listenAndNames(host: Host, { listen, names }: SiteConfig, port: number, options = ""): string[] {
   // nginx does not start with `[::]` where the kernel has no IPv6.
-  const everywhere = [`${port}`, ...(hostAddresses("IPv6").length > 0 ? [`[::]:${port}`] : [])];
+  const everywhere = [`${port}`, ...(host.network.addresses("IPv6").length > 0 ? [`[::]:${port}`] : [])];
   const addresses = listen ? [formatAddress({ host: listen, port })] : everywhere;
   const hosts = names.map((name) => quote(isIP(name) === 6 ? `[${name}]` : name));
   return [
@@ -90,7 +90,7 @@ function listenAndNames({ listen, names }: SiteConfig, port: number, options = "
   ];
 }
 
-function plainServer(site: SiteConfig): string[] {
+function plainServer(host: Host, site: SiteConfig): string[] {
   const { challenge, httpPort, httpsPort } = site;
   const answer =
     "webroot" in challenge
@@ -99,7 +99,7 @@ function plainServer(site: SiteConfig): string[] {
   return block(
     "server",
     paragraphs(
-      listenAndNames(site, httpPort),
+      listenAndNames(host, site, httpPort),
       block(`location ^~ ${CHALLENGE_FOLDER}`, answer),
       block("location /", [
         `return 301 https://$host${httpsPort === 443 ? "" : `:${httpsPort}`}$request_uri;`,
@@ -108,9 +108,9 @@ function plainServer(site: SiteConfig): string[] {
   );
 }
 
-function secureServer(site: SiteConfig): string[] {
+function secureServer(host: Host, site: SiteConfig): string[] {
   // `http2 on` is unknown before 1.25.1, while later versions still take the listen option.
-  const listen = listenAndNames(site, site.httpsPort, site.grpc ? " ssl http2" : " ssl");
+  const listen = listenAndNames(host, site, site.httpsPort, site.grpc ? " ssl http2" : " ssl");
   const tls = [
     `ssl_certificate ${quote(site.files.certificate)};`,
     `ssl_certificate_key ${quote(site.files.key)};`,

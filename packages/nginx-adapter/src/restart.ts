@@ -1,5 +1,4 @@
-import type { CertificateOutline, FileRole, TargetFile, Usage } from "@certctl/core/adapter";
-import { readInput } from "@certctl/core/system";
+import type { CertificateOutline, FileRole, Host, TargetFile, Usage } from "@certctl/core/adapter";
 import { algorithmFor, algorithmIn, certificatesOf, keysOf } from "./config/certificates.ts";
 import { inherited } from "./config/directives.ts";
 import { FileIndex } from "./config/file-index.ts";
@@ -11,18 +10,21 @@ type Fault = Usage["restartFault"];
 /** Finds what `nginx -t` lets pass, and a handshake with the running server need not show. */
 export class RestartCheck {
   readonly #layout: Layout;
-  readonly #byKey = new FileIndex<Site>();
+  readonly #byKey: FileIndex<Site>;
   /** The blocks that verify clients, by their CA files and by their CRL. */
-  readonly #byClientCa = new FileIndex<Site>();
-  readonly #byCrl = new FileIndex<Site>();
+  readonly #byClientCa: FileIndex<Site>;
+  readonly #byCrl: FileIndex<Site>;
   /** By CA and CRL file, which many certificates may share. */
   readonly #uncheckedSites = new Map<string, Site | undefined>();
 
   constructor(layout: Layout) {
     this.#layout = layout;
+    this.#byKey = new FileIndex(layout.host);
+    this.#byClientCa = new FileIndex(layout.host);
+    this.#byCrl = new FileIndex(layout.host);
+
     for (const site of layout.sites.filter(presents)) {
-      const files = (name: string) =>
-        inherited(site.scopes, name).map((each) => referenceIn(layout.file, each));
+      const files = (name: string) => inherited(site.scopes, name).map((each) => referenceIn(layout, each));
       this.#byKey.add(keysOf(layout, site), site);
       if (!/^(on|optional)$/i.test(inherited(site.scopes, "ssl_verify_client")[0]?.args[0] ?? "")) continue;
       this.#byClientCa.add([...files("ssl_client_certificate"), ...files("ssl_trusted_certificate")], site);
@@ -49,7 +51,13 @@ export class RestartCheck {
     for (const site of sites.filter((each) => !withOurKey.has(each))) {
       const keys = keysOf(this.#layout, site);
       // A key that we cannot name may be the right one. That is a doubt, not a fault.
-      if (keys.some(({ path }) => !path || leadsTo(path, key) || isCopy(path, key))) continue;
+      if (
+        keys.some(
+          ({ path }) =>
+            !path || leadsTo(this.#layout.host, path, key) || isCopy(this.#layout.host, path, key),
+        )
+      )
+        continue;
       return {
         message: `${describeSite(site)} pairs ${chain} with ${keys.map(describeFile).join(" and ") || "no key"}, which is not its key`,
         hint: `Set ssl_certificate_key to ${key} there, and reload nginx.`,
@@ -62,8 +70,10 @@ export class RestartCheck {
     for (const site of sites) {
       const loaded = certificatesOf(this.#layout, site);
       if (loaded.length < 2) continue;
-      const ours = loaded.findLastIndex(({ path }) => leadsTo(path, chain));
-      const later = loaded.slice(ours + 1).find(({ path }) => algorithmIn(path) === algorithm);
+      const ours = loaded.findLastIndex(({ path }) => leadsTo(this.#layout.host, path, chain));
+      const later = loaded
+        .slice(ours + 1)
+        .find(({ path }) => algorithmIn(this.#layout.host, path) === algorithm);
       if (!later) continue;
       return {
         message: `In ${describeSite(site)}, ${describeFile(later)} takes the place of ${chain}: both have the same kind of key`,
@@ -92,9 +102,9 @@ export class RestartCheck {
   }
 }
 
-function isCopy(path: string, original: string): boolean {
+function isCopy(host: Host, path: string, original: string): boolean {
   try {
-    return Buffer.compare(readInput(path), readInput(original)) === 0;
+    return Buffer.compare(host.read(path), host.read(original)) === 0;
   } catch {
     return false;
   }

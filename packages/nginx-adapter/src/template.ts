@@ -1,10 +1,10 @@
 import { dirname, join } from "node:path";
-import type { Template } from "@certctl/core/adapter";
-import { decodeText, invalidOption, readInput } from "@certctl/core/system";
+import type { Host, Template } from "@certctl/core/adapter";
+import { decodeText, invalidOption } from "@certctl/core/system";
 import { statFile } from "./config/paths.ts";
 import { renderConfig } from "./render.ts";
 
-export const template: Template = {
+export const templateFor = (host: Host): Template => ({
   option: "dir",
   placeIn: (folder, name) => join(folder, name),
   placeOf: dirname,
@@ -17,13 +17,13 @@ export const template: Template = {
         "Use --dir. Its health checks are passive.",
       );
   },
-  render: renderConfig,
-};
+  render: (site) => renderConfig(host, site),
+});
 
 /** A main file has an `events` block, or includes the file that has. */
-export function recognises(config: string): boolean {
+export function recognises(host: Host, config: string): boolean {
   return (
-    statFile(config) !== undefined &&
-    /^[^#\n]*\b(events\s*\{|include\s[^;]*;)/m.test(decodeText(readInput(config)))
+    statFile(host, config) !== undefined &&
+    /^[^#\n]*\b(events\s*\{|include\s[^;]*;)/m.test(decodeText(host.read(config)))
   );
 }

@@ -1,8 +1,8 @@
 import { symlinkSync } from "node:fs";
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { expect, test } from "vitest";
 import { scratch, writeFile } from "../../../test/harness/index.ts";
-import { readConfig } from "./config/read.ts";
 import { readLayout } from "./config/sites.ts";
 import { UsageIndex } from "./usage.ts";
 
@@ -11,7 +11,7 @@ const THEIRS = "ssl_certificate theirs.pem;";
 
 function usage(http, names = ["a.test"], dir = scratch()) {
   const file = writeFile(join(dir, "nginx.conf"), `http {\n${http}\n}`);
-  return new UsageIndex(readLayout(file, readConfig(file))).of(
+  return new UsageIndex(readLayout(liveHost, file)).of(
     { name: "site", names, keyType: "p256", forServers: true },
     [{ path: join(dir, "ours.pem"), role: "fullchain" }],
   );
@@ -57,6 +57,7 @@ test("a path that is a link to our file counts as ours", () => {
 test("a site of that name with another path is probed, with a hint", () => {
   expect(usage(`server { listen 443 ssl; server_name a.test; ${THEIRS} }`)).toMatchObject({
     listeners: [{ serverName: "a.test" }],
+    kind: "other-files",
     sites: [],
     hint: expect.stringMatching(/theirs.pem .*nginx.conf:2.*Point it at .*ours.pem/),
   });
@@ -67,7 +68,7 @@ test("a QUIC block that pairs our certificate with another key is a fault", () =
     join(scratch(), "nginx.conf"),
     "http { server { listen 443 quic; ssl_certificate /ours.pem; ssl_certificate_key /other.key; } }",
   );
-  const { restartFault } = new UsageIndex(readLayout(file, readConfig(file))).of(
+  const { restartFault } = new UsageIndex(readLayout(liveHost, file)).of(
     { name: "site", names: ["a.test"], keyType: "p256", forServers: true },
     [
       { path: "/ours.pem", role: "fullchain" },

@@ -25,8 +25,8 @@ import {
 } from "./config/sites.ts";
 import { doubtAboutSite } from "./doubts.ts";
 import { type Approach, Neighbourhood } from "./neighbours.ts";
+import type { Readers } from "./process/readers.ts";
 import { RestartCheck } from "./restart.ts";
-import type { Readers } from "./server/readers.ts";
 
 const CERTIFICATE_ROLES = new Set(["cert", "fullchain", "combined"]);
 
@@ -36,8 +36,8 @@ export class UsageIndex {
   readonly #readers: Readers;
   readonly #neighbourhood: Neighbourhood;
   readonly #restart: RestartCheck;
-  readonly #sitesByFile = new FileIndex<Site>();
-  readonly #clientUses = new FileIndex<FileReference>();
+  readonly #sitesByFile: FileIndex<Site>;
+  readonly #clientUses: FileIndex<FileReference>;
   readonly #conflictsByName = new Map<string, string>();
   /** By default block, the names of the blocks that have no certificate and so show its own. */
   readonly #borrowedNames = new Map<Site, string[]>();
@@ -45,6 +45,8 @@ export class UsageIndex {
   constructor(layout: Layout, readers: Readers = {}) {
     this.#layout = layout;
     this.#readers = readers;
+    this.#sitesByFile = new FileIndex(layout.host);
+    this.#clientUses = new FileIndex(layout.host);
     this.#neighbourhood = new Neighbourhood(layout);
     this.#restart = new RestartCheck(layout);
     for (const site of layout.sites) {
@@ -97,7 +99,8 @@ export class UsageIndex {
 
   /** OpenSSL keeps one certificate for each kind of key in a block. */
   #twinOf({ keyType }: CertificateOutline, paths: string[], sites: Site[]): string | undefined {
-    const isSameKind = (path: string | undefined) => algorithmIn(path) === algorithmFor(keyType);
+    const isSameKind = (path: string | undefined) =>
+      algorithmIn(this.#layout.host, path) === algorithmFor(keyType);
     const files = sites.map((site) => certificatesOf(this.#layout, site)).filter(({ length }) => length > 1);
     if (files.length === 0 || paths.some(isSameKind)) return undefined;
     return files.flat().find(({ path }) => isSameKind(path))?.path;
@@ -113,14 +116,24 @@ export class UsageIndex {
     if (serving.length > 0 || chosen.length > 0) {
       // A block without a certificate has something to lose only where the one that it borrows has its name.
       const borrowed = (site: Site) =>
-        this.#borrowedNames.get(site)?.filter((name) => paths.some((path) => holdsName(path, name))) ?? [];
+        this.#borrowedNames
+          .get(site)
+          ?.filter((name) => paths.some((path) => holdsName(this.#layout.host, path, name))) ?? [];
       const sites = serving
         .map((site) => [...new Set([...namesOf(site, names), ...borrowed(site)])])
         .filter((hosts) => hosts.length > 0);
-      return { ...this.#listeners(serving, names, chosen), sites };
+      const found = { ...this.#listeners(serving, names, chosen), sites };
+      const { listeners, unverifiable } = found;
+      if (listeners.length > 0 || !unverifiable) return { ...found, kind: "served" };
+      return { ...found, kind: "unobservable", listeners: [], unverifiable };
     }
 
-    const unseen = (unverifiable: string): Usage => ({ listeners: [], sites: [], unverifiable });
+    const unseen = (unverifiable: string): Usage => ({
+      kind: "unobservable",
+      listeners: [],
+      sites: [],
+      unverifiable,
+    });
     const [clientUse] = paths.flatMap((path) => [...this.#clientUses.usersOf(path)]);
     if (clientUse) {
       const { name, place } = clientUse.directive;
@@ -136,20 +149,19 @@ export class UsageIndex {
     const [site] = named;
     if (!site) {
       const { file, sites } = this.#layout;
-      const usage = unseen(
-        `no ${forServers ? "" : "proxy_"}ssl_certificate in ${file} names ${paths[0]} yet`,
-      );
-      if (!forServers || sites.some(loadsInWorkers)) return usage;
-      const unused = `Point the site's ssl_certificate at ${paths[0]} and its ssl_certificate_key at the key beside it, and reload nginx. Or add --edit-config.`;
-      return { ...usage, unused, neighbours: this.#neighbourhood.byDefault(names) };
+      const unverifiable = `no ${forServers ? "" : "proxy_"}ssl_certificate in ${file} names ${paths[0]} yet`;
+      if (!forServers || sites.some(loadsInWorkers)) return unseen(unverifiable);
+      const hint = `Point the site's ssl_certificate at ${paths[0]} and its ssl_certificate_key at the key beside it, and reload nginx. Or add --edit-config.`;
+      const neighbours = this.#neighbourhood.byDefault(names);
+      return { kind: "unused", listeners: [], sites: [], unverifiable, hint, neighbours };
     }
     const theirs = site.pairs.map(({ certificate }) => describeFile(certificate)).join(" and ");
     const hint = `${describeSite(site)} has ${theirs || "no ssl_certificate"}. Point it at ${paths[0]}, or install without --dir.`;
-    return { ...this.#listeners(named, names), sites: [], hint };
+    return { ...this.#listeners(named, names), kind: "other-files", sites: [], hint };
   }
 
   /** `chosen` are the ways to blocks that load our file for some names only. */
-  #listeners(fixed: Site[], names: string[], chosen: Approach[] = []): Omit<Usage, "sites"> {
+  #listeners(fixed: Site[], names: string[], chosen: Approach[] = []) {
     const listeners: Listener[] = [];
     let unverifiable: string | undefined;
     const sites = [...new Set([...fixed, ...chosen.map(({ site }) => site)])];

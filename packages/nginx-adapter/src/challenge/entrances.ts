@@ -12,7 +12,7 @@ export function findEntrances(layout: Layout, names: string[], prefix: string): 
     const request = requestFor(name);
     const meant = sitesFor(layout, request);
     return socketsFor(layout, request).flatMap((socket) => {
-      const address = reach(socket, layout.sockets);
+      const address = reach(layout.host, socket, layout.sockets);
       // Only the proxy in front speaks to a PROXY socket, and it may well route challenges itself.
       if (!address || "path" in address || "path" in socket.address || socket.proxyProtocol) return [];
       const site = siteFor(socket, name);

@@ -1,7 +1,7 @@
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { expect, test } from "vitest";
 import { freePort, runOk, scratch, startNginx, writeFile } from "../../../../test/harness/index.ts";
-import { readConfig } from "../config/read.ts";
 import { readLayout } from "../config/sites.ts";
 import { findRoute } from "./route.ts";
 
@@ -10,7 +10,7 @@ const SECURE = "server { listen 443 ssl; server_name a.test www.a.test; root /se
 
 function route(http, names = ["a.test"]) {
   const file = writeFile(join(scratch(), "nginx.conf"), `http {\n${http}\n}`);
-  return findRoute(readLayout(file, readConfig(file)), names, "/prefix");
+  return findRoute(readLayout(liveHost, file), names, "/prefix");
 }
 const plain = (body) => `server { listen 80; server_name a.test; ${body} }`;
 
@@ -33,7 +33,7 @@ test("nginx serves a challenge from each webroot that is found", async () => {
   );
   const nginx = await startNginx({ http: `root ${dir}/inherited; ${servers.join("\n")}` });
 
-  const { webroots } = findRoute(readLayout(nginx.config, readConfig(nginx.config)), names, dir);
+  const { webroots } = findRoute(readLayout(liveHost, nginx.config), names, dir);
   for (const name of names) {
     writeFile(join(webroots[name], FOLDER, name), name);
     const { stdout } = await runOk("curl", [

@@ -63,7 +63,7 @@ export function follow(
   prefix: string,
   hops = MAX_REDIRECTS,
 ): { site: Site; ending: Ending } {
-  const ending = trace(site, request, prefix);
+  const ending = trace(layout.host, site, request, prefix);
   if (!("redirect" in ending)) return { site, ending };
   const { scheme, host } = ending.redirect;
   const [next] = sitesFor(layout, ending.redirect);

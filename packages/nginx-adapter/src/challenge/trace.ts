@@ -1,4 +1,5 @@
 import { dirname } from "node:path";
+import type { Host } from "@certctl/core/adapter";
 import { all, type Directive, inherited, setting } from "../config/directives.ts";
 import type { Location } from "../config/locations.ts";
 import { isPlainPath, resolvePath } from "../config/paths.ts";
@@ -15,7 +16,7 @@ export type Ending =
 type Step = Ending | { redirect: Request };
 
 /** What a site does with the CA's request for a challenge (RFC 8555 §8.3). */
-export function trace(site: Site, request: Request, prefix: string): Step {
+export function trace(host: Host, site: Site, request: Request, prefix: string): Step {
   const walked = walk(site, request, URI);
   const { interception, locations } = walked;
   if (interception) {
@@ -41,7 +42,7 @@ export function trace(site: Site, request: Request, prefix: string): Step {
   const pass = location?.block.find(({ name }) => name.endsWith("_pass"));
   if (location && pass) return followProxy(site, location, pass);
   if (tried && !tried.args.slice(0, -1).includes("$uri")) return obstacle(tried, "never tries the file");
-  return findWebroot(scopes, walked, prefix);
+  return findWebroot(host, scopes, walked, prefix);
 }
 
 /** Whether what the site says to a request from this host may differ from what it says to the CA. */
@@ -86,9 +87,14 @@ function followProxy(site: Site, location: Location, pass: Directive): Ending {
   return { address: host === "localhost" ? "127.0.0.1" : host.replace(/[[\]]/g, ""), port: Number(port) };
 }
 
-function findWebroot(scopes: Directive[][], { locations, variables }: Walk, prefix: string): Ending {
+function findWebroot(
+  host: Host,
+  scopes: Directive[][],
+  { locations, variables }: Walk,
+  prefix: string,
+): Ending {
   const [directive] = inherited(scopes, "root", "alias");
-  if (!directive) return { webroot: resolvePath(prefix, "html") };
+  if (!directive) return { webroot: resolvePath(host, prefix, "html") };
   const [value = ""] = directive.args;
   const owner =
     directive.name === "alias" ? locations.find(({ block }) => block.includes(directive)) : undefined;
@@ -96,7 +102,7 @@ function findWebroot(scopes: Directive[][], { locations, variables }: Walk, pref
     ? expand(value, variables, owner.captures)
     : expand(value, variables) + variables.uri?.slice(owner?.pattern.length ?? 0);
   if (!isPlainPath(file)) return obstacle(directive, "is not a fixed path");
-  const path = resolvePath(prefix, file);
+  const path = resolvePath(host, prefix, file);
   if (path.endsWith(URI)) return { webroot: path.slice(0, -URI.length) || "/" };
   if (path.endsWith(`/${TOKEN}`)) return { webroot: dirname(path), flat: true };
   return obstacle(directive, "does not lead to a file that is named after the token");

@@ -1,6 +1,6 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
+import type { Host } from "@certctl/core/adapter";
 import type { KeyType } from "@certctl/core/api";
-import { readInput } from "@certctl/core/system";
 import { type Directive, inherited } from "./directives.ts";
 import {
   type FileReference,
@@ -50,10 +50,10 @@ export function keysOf(layout: Layout, site: Site): FileReference[] {
 }
 
 /** `ssl_conf_command` hands a file to OpenSSL after nginx's own directives have been applied. */
-function confCommands({ file }: Layout, { scopes }: Site, command: string): FileReference[] {
+function confCommands(layout: Layout, { scopes }: Site, command: string): FileReference[] {
   return inherited(scopes, "ssl_conf_command")
     .filter(({ args }) => args[0]?.toLowerCase() === command)
-    .map((directive) => referenceIn(file, directive, directive.args[1] ?? ""));
+    .map((directive) => referenceIn(layout, directive, directive.args[1] ?? ""));
 }
 
 function hasVariable({ directive }: FileReference): boolean {
@@ -69,7 +69,7 @@ export function loadsInWorkers({ pairs }: Site): boolean {
 export function asSeenBy(layout: Layout, site: Site, serverName: string | undefined): Site {
   if (!loadsInWorkers(site)) return site;
   const fill = ({ directive }: FileReference) =>
-    referenceIn(layout.file, directive, expand(layout, directive.args[0] ?? "", site, serverName) ?? "");
+    referenceIn(layout, directive, expand(layout, directive.args[0] ?? "", site, serverName) ?? "");
   const pairs = site.pairs.map(({ certificate, key }) => ({
     certificate: fill(certificate),
     key: key && fill(key),
@@ -78,19 +78,19 @@ export function asSeenBy(layout: Layout, site: Site, serverName: string | undefi
 }
 
 /** OpenSSL files each key under its kind, so a block with several may list them in another order than its certificates. */
-export function matchedPairs({ pairs }: Site): KeyPair[] {
+export function matchedPairs(host: Host, { pairs }: Site): KeyPair[] {
   if (pairs.length < 2) return pairs;
   return pairs.map((pair) => ({
     ...pair,
-    key: [pair, ...pairs].find(({ key }) => isKeyOf(pair.certificate.path, key?.path))?.key ?? pair.key,
+    key: [pair, ...pairs].find(({ key }) => isKeyOf(host, pair.certificate.path, key?.path))?.key ?? pair.key,
   }));
 }
 
-function isKeyOf(certificate: string | undefined, key: string | undefined): boolean {
+function isKeyOf(host: Host, certificate: string | undefined, key: string | undefined): boolean {
   if (!certificate || !key) return false;
   try {
-    const privateKey = createPrivateKey({ key: Buffer.from(readInput(key)), passphrase: "" });
-    return new X509Certificate(readInput(certificate)).checkPrivateKey(privateKey);
+    const privateKey = createPrivateKey({ key: host.read(key), passphrase: "" });
+    return new X509Certificate(host.read(certificate)).checkPrivateKey(privateKey);
   } catch {
     return false;
   }
@@ -114,17 +114,17 @@ export function algorithmFor(keyType: KeyType): string {
   return keyType.startsWith("rsa") ? "rsa" : keyType === "ed25519" ? keyType : "ec";
 }
 
-export function algorithmIn(path: string | undefined): string | undefined {
+export function algorithmIn(host: Host, path: string | undefined): string | undefined {
   try {
-    return path && new X509Certificate(readInput(path)).publicKey.asymmetricKeyType;
+    return path && new X509Certificate(host.read(path)).publicKey.asymmetricKeyType;
   } catch {
     return undefined;
   }
 }
 
-export function holdsName(path: string, host: string | undefined): boolean {
+export function holdsName(host: Host, path: string, name: string | undefined): boolean {
   try {
-    return host !== undefined && new X509Certificate(readInput(path)).checkHost(host) !== undefined;
+    return name !== undefined && new X509Certificate(host.read(path)).checkHost(name) !== undefined;
   } catch {
     return false;
   }

@@ -1,5 +1,5 @@
-import { readFileSync } from "node:fs";
 import { isIP } from "node:net";
+import type { Host } from "@certctl/core/adapter";
 import { ipFromBytes, ipToBytes } from "@certctl/core/x509";
 
 export type ListenAddress = { host: string; port: number } | { path: string };
@@ -14,11 +14,13 @@ export function parseListen(text: string): ListenAddress {
 
 /** One `listen` can stand for several sockets, and share them with another that is spelt differently. */
 export class Listens {
+  readonly #host: Host;
   readonly #texts: string[];
   readonly #addresses = new Map<string, ListenAddress[]>();
 
   /** `texts` are the addresses of all `listen` directives. */
-  constructor(texts: readonly string[]) {
+  constructor(host: Host, texts: readonly string[]) {
+    this.#host = host;
     this.#texts = [...new Set(texts)];
   }
 
@@ -46,7 +48,7 @@ export class Listens {
   /** A host name stays as it is, unless another `listen` gives one of its addresses on the same port. */
   #hostsFor(host: string, text: string): string[] {
     if (isIP(host)) return [host];
-    const addresses = addressesInHostsFile(host);
+    const addresses = addressesInHostsFile(this.#host, host);
     const [first, last] = rangeOf(text);
     const isShared = this.#texts.some((each) => {
       const [other, [from, to]] = [parseListen(each), rangeOf(each)];
@@ -67,13 +69,15 @@ function normalizeHost(host: string): string {
 }
 
 /** Reading a configuration must not wait for DNS, so this file is all that we ask. */
-function addressesInHostsFile(host: string): string[] {
+function addressesInHostsFile(host: Host, name: string): string[] {
   try {
-    const addresses = readFileSync("/etc/hosts", "utf8")
+    const addresses = host
+      .read("/etc/hosts")
+      .toString()
       .toLowerCase()
       .split("\n")
       .map((line) => line.replace(/#.*/, "").trim().split(/\s+/))
-      .flatMap(([address = "", ...names]) => (names.includes(host) ? normalizeHost(address) : []));
+      .flatMap(([address = "", ...names]) => (names.includes(name) ? normalizeHost(address) : []));
     return [...new Set(addresses)];
   } catch {
     return [];

@@ -1,40 +1,30 @@
-import { lstatSync, readlinkSync, type Stats, statSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
-import { entryOf, realPath } from "@certctl/core/system";
+import type { FileStats, Host } from "@certctl/core/adapter";
 
 const MAX_LINKS = 40;
 
 /** Resolves as the kernel does, where `..` leaves the folder that a link leads to. */
-export function resolvePath(base: string, path: string): string {
+export function resolvePath(host: Host, base: string, path: string): string {
   const whole = isAbsolute(path) ? path : `${base}/${path}`;
   const [, upward, rest = ""] = /^(.*\/\.\.)\/(.*)$/s.exec(whole) ?? [];
-  return upward ? join(realPath(upward), rest) : resolve(whole);
+  return upward ? join(host.realPath(upward), rest) : resolve(whole);
 }
 
 /** Every folder entry that opening `path` goes through. Replacing any of them changes what is read. */
-export function entriesBehind(path: string): string[] {
+export function entriesBehind(host: Host, path: string): string[] {
   const entries: string[] = [];
   for (let next: string | undefined = path; next && entries.length < MAX_LINKS; ) {
-    const entry = entryOf(next);
+    const entry = host.entryOf(next);
     entries.push(entry);
-    next = linkedFrom(entry);
+    const link = host.readLink(entry);
+    next = link && resolvePath(host, dirname(entry), link);
   }
   return entries;
 }
 
-function linkedFrom(entry: string): string | undefined {
-  try {
-    // Few are links, and finding that out by an exception is slow.
-    const isLink = lstatSync(entry, { throwIfNoEntry: false })?.isSymbolicLink();
-    return isLink ? resolvePath(dirname(entry), readlinkSync(entry)) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
 /** Whether opening `path` reads what is put at `file`. */
-export function leadsTo(path: string | undefined, file: string): boolean {
-  return path !== undefined && entriesBehind(path).includes(entryOf(file));
+export function leadsTo(host: Host, path: string | undefined, file: string): boolean {
+  return path !== undefined && entriesBehind(host, path).includes(host.entryOf(file));
 }
 
 /** Whether a directive's value names one file, which we can name too. */
@@ -43,11 +33,7 @@ export function isPlainPath(value: string): boolean {
 }
 
 /** Undefined for anything but a regular file that is in sight. */
-export function statFile(path: string): Stats | undefined {
-  try {
-    const stats = statSync(path);
-    return stats.isFile() ? stats : undefined;
-  } catch {
-    return undefined;
-  }
+export function statFile(host: Host, path: string): FileStats | undefined {
+  const stats = host.stat(path);
+  return stats?.isFile() ? stats : undefined;
 }

@@ -1,5 +1,6 @@
 import { mkdirSync, symlinkSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
@@ -16,7 +17,7 @@ import { descendants } from "./directives.ts";
 import { readConfig } from "./read.ts";
 import { readStatements } from "./statements.ts";
 
-const read = (text) => readConfig(writeFile(join(scratch(), "nginx.conf"), text));
+const read = (text) => readConfig(liveHost, writeFile(join(scratch(), "nginx.conf"), text)).directives;
 const named = (directives, name) => descendants(directives).filter((found) => found.name === name);
 const joined = (...pieces) =>
   fc.array(fc.constantFrom(...pieces), { maxLength: 8 }).map((all) => all.join(""));
@@ -37,7 +38,7 @@ describe("words", () => {
     const port = await freePort();
     const nginx = await startNginx({ http: `server { listen 127.0.0.1:${port}; ${locations.join("")} }` });
 
-    const ours = named(readConfig(nginx.config), "return").map(({ args }) => args[1]);
+    const ours = named(readConfig(liveHost, nginx.config).directives, "return").map(({ args }) => args[1]);
     const theirs = [];
     for (const index of locations.keys())
       theirs.push(await (await fetch(`http://127.0.0.1:${port}/${index}`)).text());
@@ -99,7 +100,7 @@ test("Lua code is passed over, as the Lua module does", async () => {
       }`,
   });
   expect((await nginx.check()).code).toBe(0);
-  const directives = readConfig(nginx.config);
+  const directives = readConfig(liveHost, nginx.config).directives;
   const line = readText(nginx.config).split("after.test")[0].split("\n").length;
   expect(named(directives, "ssl_certificate")).toEqual([]);
   expect(named(directives, "server_name")).toMatchObject([
@@ -140,7 +141,9 @@ describe("includes", () => {
     const { stdout } = await runOk("nginx", ["-T", "-c", nginx.config]);
     const theirs = [...stdout.matchAll(/^index "?(.*?)"?;/gm)].map(([, name]) => name);
     expect(theirs).toHaveLength(10);
-    expect(named(readConfig(nginx.config), "index").map(({ args }) => args[0])).toEqual(theirs);
+    expect(named(readConfig(liveHost, nginx.config).directives, "index").map(({ args }) => args[0])).toEqual(
+      theirs,
+    );
   });
 
   test("that multiply are refused", () => {
@@ -148,7 +151,7 @@ describe("includes", () => {
     for (let level = 0; level < 9; level++)
       writeFile(join(dir, `${level}`), `include ${level + 1};`.repeat(50));
     writeFile(join(dir, "9"), "include /dev/null;".repeat(1000));
-    expect(() => readConfig(join(dir, "0"))).toThrow(/over the limit of 100000 files/);
+    expect(() => readConfig(liveHost, join(dir, "0")).directives).toThrow(/over the limit of 100000 files/);
   });
 });
 
@@ -173,5 +176,5 @@ test("an overdeep or oversized file is refused", () => {
   expect(() => read("a{".repeat(200))).toThrow(/nested over 100 deep/);
   const file = writeFile(join(scratch(), "nginx.conf"), "");
   truncateSync(file, 2 ** 32);
-  expect(() => readConfig(file)).toThrow(/over the limit of 64 MiB/);
+  expect(() => readConfig(liveHost, file).directives).toThrow(/over the limit of 64 MiB/);
 });

@@ -1,8 +1,7 @@
-import { readFileSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import { draftAt, factOnce, fileError, toBytes } from "@certctl/core/system";
+import { type FilePath, type Host, isGlob } from "@certctl/core/adapter";
+import { fileError, toBytes } from "@certctl/core/system";
 import type { Directive, Source, Span } from "./directives.ts";
-import { expandGlob, isGlob } from "./glob.ts";
 import { brokenConfig, readStatements, type Statement } from "./statements.ts";
 
 const MAX_MIB = 64;
@@ -19,71 +18,84 @@ const TABLES = new Set(["map", "geo", "types", "split_clients", "charset_map"]);
 const fromBytes = (bytes: string) =>
   /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, "latin1").toString() : bytes;
 
-/** Reads a configuration and all that it includes. Unlike `nginx -T`, it needs no certificate to exist. */
-export function readConfig(file: string): Directive[] {
-  const directives: Directive[] = [];
-  new Reader(dirname(file)).readFile(toBytes(file), file, directives, 0);
-  return directives;
-}
+/**
+ * While many edits are planned, the configuration is read again after each. A snapshot gives the same Buffer for
+ * an unchanged file, so that file is decoded and split only once.
+ */
+const decodedFiles = new WeakMap<Buffer, SplitSource>();
+const EMPTY = Buffer.alloc(0);
 
-/** Every file that the configuration is made of. */
-export function readSources(file: string): Source[] {
-  const reader = new Reader(dirname(file));
-  reader.readFile(toBytes(file), file, [], 0);
-  return reader.sources;
+/** Reads a configuration and all that it includes. Unlike `nginx -T`, it needs no certificate to exist. */
+export function readConfig(host: Host, file: string): { directives: Directive[]; sources: Source[] } {
+  const directives: Directive[] = [];
+  const reader = new Reader(host, dirname(file));
+  reader.readFile(toBytes(file), file, directives, 0);
+  return { directives, sources: reader.sources };
 }
 
 /** The directives that nginx was given with `-g`. */
-export function readGlobals(text: string, file: string): Directive[] {
+export function readGlobals(host: Host, text: string, file: string): Directive[] {
   const directives: Directive[] = [];
-  new Reader(dirname(file)).readText(toBytes(text), "-g", directives, 0);
+  new Reader(host, dirname(file)).readText({ path: "-g", text: toBytes(text) }, directives, 0);
   return directives;
 }
 
 /** The entries of a block of data, each as a directive that is named by its key. */
-export function readTable({ span: { source, inside, to } }: Directive, mainFile: string): Directive[] {
+export function readTable(
+  host: Host,
+  { span: { source, inside, to } }: Directive,
+  mainFile: string,
+): Directive[] {
   const entries: Directive[] = [];
-  new Reader(dirname(mainFile)).readText(source.text.slice(inside, to - 1), source.path, entries, 0);
+  const text = source.text.slice(inside, to - 1);
+  new Reader(host, dirname(mainFile)).readText({ path: source.path, text }, entries, 0);
   return entries;
 }
 
 /** Paths stay bytes in here, so that a file is found whatever encoding its name has. */
 class Reader {
   readonly sources: Source[] = [];
+  readonly #host: Host;
   readonly #folder: string;
   readonly #open = new Set<string>();
-  readonly #split = factOnce(
-    "nginx statements",
-    () => new Map<string, { text: string; statements: Decoded[] }>(),
-  );
   #bytes = 0;
   #files = 0;
   #directives = 0;
 
-  constructor(folder: string) {
+  constructor(host: Host, folder: string) {
+    this.#host = host;
     this.#folder = toBytes(folder);
   }
 
   readFile(path: string, place: string, into: Directive[], depth: number, via?: Span): void {
     const file = fromBytes(path);
-    const draft = draftAt(file);
-    if (draft !== undefined) return void this.readText(draft, file, into, depth, via);
-    const { identity, text } = factOnce(`nginx file ${path}`, () => readFromDisk(path, place));
-    this.#bytes += text.length;
-    if (this.#open.has(identity)) throw brokenConfig(place, `${file} includes itself`);
+    const content = readContent(this.#host, file === path ? file : Buffer.from(path, "latin1"), place);
+    this.#bytes += content.length;
+    // An include does not depend on the file that holds it, so every cycle comes back to the same path.
+    if (this.#open.has(path)) throw brokenConfig(place, `${file} includes itself`);
     if (++this.#files > MAX_FILES) throw brokenConfig(place, `over the limit of ${MAX_FILES} files`);
     if (this.#bytes > MAX_BYTES) throw tooLarge(place);
 
-    this.#open.add(identity);
-    this.readText(text, file, into, depth, via);
-    this.#open.delete(identity);
+    let decoded = decodedFiles.get(content);
+    if (decoded?.path !== file) {
+      const text = content.toString("latin1");
+      decoded = {
+        path: file,
+        text,
+        statements: text.length > MAX_KEPT ? undefined : [...decode(text, file)],
+      };
+      decodedFiles.set(content, decoded);
+    }
+    this.#open.add(path);
+    this.readText(decoded, into, depth, via);
+    this.#open.delete(path);
   }
 
-  readText(text: string, file: string, into: Directive[], depth: number, via?: Span): void {
-    const source = { path: file, text };
+  readText(source: SplitSource, into: Directive[], depth: number, via?: Span): void {
     this.sources.push(source);
     const blocks: Directive[] = [];
-    for (const { name, args, words, end, place, from, to } of this.#statementsOf(text, file)) {
+    const statements = source.statements ?? decode(source.text, source.path);
+    for (const { name, args, words, end, place, from, to } of statements) {
       const parent = blocks.at(-1);
       if (end === "}") {
         if (!parent) throw brokenConfig(place, 'unexpected "}"');
@@ -104,9 +116,9 @@ class Reader {
         const [, pattern] = words;
         if (!pattern || args.length > 1 || end === "{") throw brokenConfig(place, "include takes one path");
         const path = pattern.startsWith("/") ? pattern : `${this.#folder}/${pattern}`;
-        for (const match of isGlob(path) ? factOnce(`nginx glob ${path}`, () => expandGlob(path)) : [path]) {
+        const matches = isGlob(path) && this.#host.glob(Buffer.from(path, "latin1"));
+        for (const match of matches ? matches.map((each) => each.toString("latin1")) : [path])
           this.readFile(match, place, siblings, depth + blocks.length + 1, outer ?? span);
-        }
       } else {
         const directive: Directive = {
           name,
@@ -123,16 +135,9 @@ class Reader {
     const unclosed = blocks.at(-1);
     if (unclosed) throw brokenConfig(unclosed.place, `this "${unclosed.name}" block is never closed`);
   }
-
-  /** While many edits are planned, the configuration is read again after each. Most files are then as they were. */
-  #statementsOf(text: string, file: string): Iterable<Decoded> {
-    if (text.length > MAX_KEPT) return decode(text, file);
-    if (this.#split.get(file)?.text !== text)
-      this.#split.set(file, { text, statements: [...decode(text, file)] });
-    return this.#split.get(file)?.statements ?? [];
-  }
 }
 
+type SplitSource = Source & { statements?: Decoded[] };
 type Decoded = Omit<Statement, "line"> & Pick<Directive, "name" | "args" | "place">;
 
 function* decode(text: string, file: string): Generator<Decoded> {
@@ -142,19 +147,16 @@ function* decode(text: string, file: string): Generator<Decoded> {
   }
 }
 
-function readFromDisk(path: string, place: string): { identity: string; text: string } {
-  const attempt = <T>(call: (path: Buffer) => T): T => {
-    try {
-      return call(Buffer.from(path, "latin1"));
-    } catch (error) {
-      throw brokenConfig(place, fileError("open", fromBytes(path), error).message);
-    }
-  };
-  const stats = attempt((path) => statSync(path, { bigint: true }));
-  if (stats.size > MAX_BYTES) throw tooLarge(place);
+function readContent(host: Host, path: FilePath, place: string): Buffer {
+  const stats = host.stat(path);
+  if (stats && stats.size > MAX_BYTES) throw tooLarge(place);
   // nginx reads as many bytes as stat reports, so a device or a pipe is empty.
-  const text = stats.isFile() || stats.isDirectory() ? attempt((path) => readFileSync(path, "latin1")) : "";
-  return { identity: `${stats.dev}:${stats.ino}`, text };
+  if (stats && !stats.isFile() && !stats.isDirectory()) return EMPTY;
+  try {
+    return host.read(path, MAX_BYTES);
+  } catch (error) {
+    throw brokenConfig(place, fileError("open", String(path), (error as Error).cause ?? error).message);
+  }
 }
 
 function tooLarge(place: string) {

@@ -1,8 +1,9 @@
-import { hostname } from "node:os";
 import { dirname } from "node:path";
+import type { Host } from "@certctl/core/adapter";
 import { all, type Directive, descendants, inherited } from "./directives.ts";
 import { type ListenAddress, Listens } from "./listens.ts";
 import { isPlainPath, resolvePath } from "./paths.ts";
+import { readConfig } from "./read.ts";
 import { NameTable } from "./server-names.ts";
 
 /** A `server` block. */
@@ -45,6 +46,8 @@ export interface Socket {
 }
 
 export interface Layout {
+  /** The host that it was read from. */
+  host: Host;
   file: string;
   sites: Site[];
   sockets: Socket[];
@@ -61,14 +64,16 @@ const CLIENT_CERTIFICATES = new Set([
   "uwsgi_ssl_certificate",
 ]);
 
-export function readLayout(file: string, directives: readonly Directive[]): Layout {
-  const refer = (directive: Directive) => referenceIn(file, directive);
+export function readLayout(host: Host, file: string, { directives } = readConfig(host, file)): Layout {
+  const refer = (directive: Directive) => referenceIn({ host, file }, directive);
+  const normalize = (name: string) => normalizeServerName(host, name);
   const sites: Site[] = [];
   const sockets = new Map<string, Socket>();
   const quicSockets = new Map<string, Socket>();
 
   const modules = directives.filter(({ name }) => MODULES.has(name));
   const addresses = new Listens(
+    host,
     modules
       .flatMap(({ block }) => all(block, "server"))
       .flatMap(({ block }) => all(block, "listen").map(({ args }) => args[0] ?? "")),
@@ -87,7 +92,7 @@ export function readLayout(file: string, directives: readonly Directive[]): Layo
         isHttp: module.name === "http",
         scopes,
         // Only `mail` lets its blocks inherit a name.
-        serverNames: inherited(scopes, "server_name").flatMap(({ args }) => args.map(normalizeServerName)),
+        serverNames: inherited(scopes, "server_name").flatMap(({ args }) => args.map(normalize)),
         sockets: [],
         pairs: inherited(scopes, "ssl_certificate").map((certificate, index) => ({
           certificate: refer(certificate),
@@ -116,6 +121,7 @@ export function readLayout(file: string, directives: readonly Directive[]): Layo
     .filter(({ name }) => CLIENT_CERTIFICATES.has(name))
     .map(refer);
   return {
+    host,
     file,
     sites,
     sockets: [...sockets.values()],
@@ -126,11 +132,11 @@ export function readLayout(file: string, directives: readonly Directive[]): Layo
 
 /** The file that a directive names. A relative path starts at the folder of the main file. */
 export function referenceIn(
-  mainFile: string,
+  { host, file }: Pick<Layout, "host" | "file">,
   directive: Directive,
   value = directive.args[0] ?? "",
 ): FileReference {
-  return { directive, path: isPlainPath(value) ? resolvePath(dirname(mainFile), value) : undefined };
+  return { directive, path: isPlainPath(value) ? resolvePath(host, dirname(file), value) : undefined };
 }
 
 function attach(site: Site, address: ListenAddress, options: string[], sockets: Map<string, Socket>): Socket {
@@ -156,9 +162,9 @@ function attach(site: Site, address: ListenAddress, options: string[], sockets: 
   return socket;
 }
 
-function normalizeServerName(name: string): string {
+function normalizeServerName(host: Host, name: string): string {
   if (name.startsWith("~")) return name;
-  return (name.toLowerCase() === "$hostname" ? hostname() : name).toLowerCase();
+  return (name.toLowerCase() === "$hostname" ? host.network.hostname() : name).toLowerCase();
 }
 
 export function isOn(scopes: Directive[][], name: string): boolean {

@@ -1,4 +1,3 @@
-import { hostname } from "node:os";
 import { all, type Directive } from "./directives.ts";
 import { compilePattern } from "./patterns.ts";
 import { readTable } from "./read.ts";
@@ -35,10 +34,10 @@ export function expand(
   };
   const lookUp = (name: string, depth: number): string | undefined => {
     if (name === "ssl_server_name" || name === "ssl_preread_server_name") return serverName ?? "";
-    if (name === "hostname") return hostname().toLowerCase();
+    if (name === "hostname") return layout.host.network.hostname().toLowerCase();
     // No request has come yet, so `$host` falls back on the block's first name.
     if (name === "server_name" || name === "host") return (site.serverNames[0] ?? "").replace(/^\./, "");
-    const map = mapFor(name, site.scopes[0], layout.file);
+    const map = mapFor(name, site.scopes[0], layout);
     const source = map && substitute(map.source, Object.create(null), depth + 1);
     const choice = source === undefined ? undefined : map?.choose(source);
     return choice && substitute(choice.value, choice.captures, depth + 1);
@@ -47,13 +46,13 @@ export function expand(
 }
 
 /** Undefined for a variable that no map sets, or whose map includes a file that cannot be read. */
-function mapFor(variable: string, scope: Directive[], mainFile: string): ValueMap | undefined {
+function mapFor(variable: string, scope: Directive[], { host, file }: Layout): ValueMap | undefined {
   const maps = mapsByScope.get(scope) ?? new Map<string, ValueMap | undefined>();
   mapsByScope.set(scope, maps);
   if (!maps.has(variable)) {
     const map = all(scope, "map").findLast(({ args }) => args[1]?.toLowerCase() === `$${variable}`);
     try {
-      maps.set(variable, map && new ValueMap(map.args[0] ?? "", readTable(map, mainFile)));
+      maps.set(variable, map && new ValueMap(map.args[0] ?? "", readTable(host, map, file)));
     } catch {
       maps.set(variable, undefined);
     }

@@ -1,8 +1,7 @@
-import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import type { ConfigChange } from "@certctl/core/adapter";
-import { draftAt, realPath, unlessMissing } from "@certctl/core/system";
+import type { ConfigChange, Host } from "@certctl/core/adapter";
 import type { Source, Span } from "../config/directives.ts";
+import type { Layout } from "../config/sites.ts";
 
 // An edit does two things to the user's files, and each can be found again and taken back byte for byte:
 //
@@ -33,13 +32,15 @@ export function nameOf(stem: string): string {
 
 /** The changes for one certificate, as they are being put together. */
 export class Draft {
+  readonly #host: Host;
   readonly #folder: string;
   readonly #name: string;
   readonly #ours = new Map<string, string>();
   readonly #splices = new Map<string, { before: string; splices: Splice[] }>();
 
-  constructor(mainFile: string, name: string) {
-    this.#folder = realPath(join(dirname(mainFile), FOLDER));
+  constructor({ host, file }: Layout, name: string) {
+    this.#host = host;
+    this.#folder = host.realPath(join(dirname(file), FOLDER));
     this.#name = stemOf(name);
   }
 
@@ -96,9 +97,7 @@ export class Draft {
     const text = `${[header, ...lines].join("\n")}\n`;
     for (let count = first; ; count++) {
       const file = `${this.#name}${count > 1 ? `=${count}` : ""}.conf`;
-      const path = join(this.#folder, file);
-      const taken =
-        this.#ours.get(file) ?? draftAt(path) ?? unlessMissing(() => readFileSync(path, "latin1"));
+      const taken = this.#ours.get(file) ?? textAt(this.#host, join(this.#folder, file));
       if (taken === undefined) this.#ours.set(file, text);
       if ((taken ?? text) === text) return file;
     }
@@ -106,12 +105,17 @@ export class Draft {
 
   /** A file that several blocks include is changed once. */
   #splice(source: Source, splice: Splice): void {
-    const path = realPath(source.path);
+    const path = this.#host.realPath(source.path);
     const file = this.#splices.get(path) ?? { before: source.text, splices: [] };
     this.#splices.set(path, file);
     if (!file.splices.some(({ from, text }) => from === splice.from && text === splice.text))
       file.splices.push(splice);
   }
+}
+
+/** With a character for each byte. Undefined for a missing file. */
+export function textAt(host: Host, path: string): string | undefined {
+  return host.stat(path) && host.read(path).toString("latin1");
 }
 
 /** Whether a directive comes from a file that an edit added. */

@@ -1,8 +1,6 @@
-import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { dirname } from "node:path";
-import type { CertificateOutline, EditWishes, TargetFile } from "@certctl/core/adapter";
+import type { CertificateOutline, EditWishes, Host, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { entryOf } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import { endingFor, toRoute } from "../challenge/route.ts";
 import type { Ending } from "../challenge/trace.ts";
@@ -35,7 +33,7 @@ export function assessFiles(
   }
   const path = files[0]?.path ?? "";
   const conflict = (message: string) => new CertctlError("PATH_CONFLICT", message, { hint: "" });
-  if (STOCK_PAIR.test(entryOf(path)))
+  if (STOCK_PAIR.test(layout.host.entryOf(path)))
     return conflict(`${path} is the machine's stock certificate, which other services share`);
   // A site that a planned edit moves elsewhere counts too, since that edit may yet fail.
   const strangers = [...new Set([layout, onDisk])]
@@ -69,19 +67,15 @@ export function assessRoute(
   prefix: string,
   { webroots, port }: NonNullable<EditWishes["challenges"]>,
 ): RouteNeeds {
-  const webroot = webroots.find((each) => isWritable(each) && isOpenToWorkers(each));
+  const { host } = layout;
+  const webroot = webroots.find((each) => isWritable(host, each) && isOpenToWorkers(host, each));
   const destination = webroot ? { webroot } : { address: "127.0.0.1", port };
   const endings = new Map(
     names.map((name): [string, Ending] => {
       const ending = endingFor(layout, name, prefix);
-      return "webroot" in ending && !isWritable(ending.webroot)
-        ? [
-            name,
-            {
-              obstacle: `nginx looks for the challenge of ${name} under ${ending.webroot}, which cannot be written`,
-            },
-          ]
-        : [name, ending];
+      if (!("webroot" in ending) || isWritable(host, ending.webroot)) return [name, ending];
+      const obstacle = `nginx looks for the challenge of ${name} under ${ending.webroot}, which cannot be written`;
+      return [name, { obstacle }];
     }),
   );
   const lacks = new Map<string, string>();
@@ -98,21 +92,18 @@ export function assessRoute(
   return { endings, lacks, destination };
 }
 
-function nearestExisting(path: string): string {
-  return existsSync(path) ? path : nearestExisting(dirname(path));
+function nearestExisting(host: Host, path: string): string {
+  return host.stat(path) ? path : nearestExisting(host, dirname(path));
 }
 
-function isWritable(folder: string): boolean {
-  try {
-    accessSync(nearestExisting(`${folder}/.well-known/acme-challenge`), constants.W_OK);
-    return true;
-  } catch {
-    return false;
-  }
+function isWritable(host: Host, folder: string): boolean {
+  return host.mayWrite(nearestExisting(host, `${folder}/.well-known/acme-challenge`));
 }
 
 /** The workers run as a user of their own, who must be able to pass through every folder on the way. */
-function isOpenToWorkers(folder: string): boolean {
-  const path = nearestExisting(folder);
-  return (statSync(path).mode & 0o001) !== 0 && (path === "/" || isOpenToWorkers(dirname(path)));
+function isOpenToWorkers(host: Host, folder: string): boolean {
+  const path = nearestExisting(host, folder);
+  return (
+    ((host.stat(path)?.mode ?? 0) & 0o001) !== 0 && (path === "/" || isOpenToWorkers(host, dirname(path)))
+  );
 }

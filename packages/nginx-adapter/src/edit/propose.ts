@@ -6,8 +6,8 @@ import { walk } from "../challenge/walk.ts";
 import { sitesForNames } from "../config/match.ts";
 import type { Layout, Site } from "../config/sites.ts";
 import { filesIn } from "../placement.ts";
+import type { Instance } from "../process/instance.ts";
 import { block } from "../render.ts";
-import type { Instance } from "../server/instance.ts";
 import { Draft } from "./draft.ts";
 import { captureLines, hostOf, redirectLines, routeLines } from "./lines.ts";
 import { assessFiles, assessRoute, type RouteNeeds } from "./needs.ts";
@@ -30,14 +30,14 @@ export function propose(
 
   const files = found instanceof CertctlError ? filesIn(join(wishes.folder, name)) : found;
   const paths = { certificate: files[0]?.path ?? "", key: files.at(-1)?.path ?? "" };
-  const draft = new Draft(layout.file, name);
+  const draft = new Draft(layout, name);
   const securing = new Securing(layout, draft, names, paths, wishes.httpsPort).run();
   const redirects = wishes.redirect ? redirectsFor(layout, securing) : new Map();
   addHeads(draft, [routesFor(layout, draft, needs, wishes), securing.heads, redirects]);
   const changes = draft.changes();
   if (changes.length === 0) return undefined;
 
-  const routeDraft = new Draft(layout.file, name);
+  const routeDraft = new Draft(layout, name);
   addHeads(routeDraft, [routesFor(layout, routeDraft, needs, { ...wishes, redirect: false })]);
   return {
     lacks: lacks.length > 0 ? lacks : [`nginx does not yet serve ${names.join(", ")} over HTTPS alone`],

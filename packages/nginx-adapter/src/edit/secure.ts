@@ -1,6 +1,5 @@
 import type { CertificatePaths } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { entryOf } from "@certctl/core/system";
 import { covers, kindOf, serverNameFor } from "@certctl/core/x509";
 import { portOf, requestFor, sitesFor, socketsFor } from "../challenge/route.ts";
 import { type Request, walk } from "../challenge/walk.ts";
@@ -135,8 +134,9 @@ export class Securing {
   /** A block with several pairs, or a path that only nginx can work out, is the user's to arrange. */
   #repoint(site: Site): void {
     const { pairs } = site;
+    const { host } = this.#layout;
     const isSettled = ({ certificate: { path } }: Site["pairs"][number]) =>
-      !path || entryOf(path) === entryOf(this.#paths.certificate);
+      !path || host.entryOf(path) === host.entryOf(this.#paths.certificate);
     if (pairs.length > 1 || pairs.some(isSettled)) return;
     this.heads.set(site, ["", ...certificateLines(site, this.#paths), ...this.#disablePair(site)]);
   }

@@ -1,11 +1,9 @@
-import { readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import type { ConfigChange } from "@certctl/core/adapter";
-import { realPath, unlessMissing } from "@certctl/core/system";
+import type { ConfigChange, Host } from "@certctl/core/adapter";
 import { all, type Span, textOf } from "../config/directives.ts";
-import { readConfig, readSources } from "../config/read.ts";
+import { readConfig } from "../config/read.ts";
 import { type Layout, readLayout, type Site } from "../config/sites.ts";
-import { Draft, FOLDER, isAdded, nameOf, OUR_BREAK, stemOf } from "./draft.ts";
+import { Draft, FOLDER, isAdded, nameOf, OUR_BREAK, stemOf, textAt } from "./draft.ts";
 
 const literal = (text: string) => text.replace(/[.+]/g, "\\$&");
 /** Patterns for the files of a certificate's edits, and for the mark of any certificate. */
@@ -15,27 +13,28 @@ const MARK = "#certctl ([\\w.@+=-]+): ";
 type Rewrite = (text: string) => string;
 
 /** Takes back every edit that was made for a certificate. Our files go last. */
-export function withdraw(mainFile: string, name: string): ConfigChange[] {
+export function withdraw(host: Host, mainFile: string, name: string): ConfigChange[] {
   const file = filesOf(name);
   // A line break that ends a mark's comment is not the include's. Without it, code would be commented out.
   const space = `(?:(?<!${OUR_BREAK}\\r?)\\r?\\n[ \\t]*| )?`;
   const include = new RegExp(`${space}(?:${MARK})?include (${file});(?:${OUR_BREAK}\\r?\\n)?`, "g");
   const disabled = new RegExp(`#certctl ${literal(stemOf(name))}: (?:([^\\n]*?)${OUR_BREAK}\\r?\\n)?`, "g");
-  const layout = readLayout(mainFile, readConfig(mainFile));
+  const config = readConfig(host, mainFile);
+  const layout = readLayout(host, mainFile, config);
   const handovers = handOverDefaults(layout, name);
   const rewrites = [...handOverPairs(layout, name), ...handovers.map(({ rewrite }) => rewrite)];
   const edited = new Map<string, ConfigChange>();
   const ours = new Map<string, ConfigChange>();
-  for (const { path: written, text: before } of readSources(mainFile)) {
-    const path = realPath(written);
+  for (const { path: written, text: before } of config.sources) {
+    const path = host.realPath(written);
     const kept = rewrites.reduce((text, rewrite) => rewrite(text), before);
     const after = kept.replace(include, "").replace(disabled, "$1");
     if (new RegExp(`/${file}$`).test(written)) ours.set(path, { path, before });
     else if (after !== before) edited.set(path, { path, before, after });
     // A file whose include another edit has switched off is not among the sources.
     for (const [, mark, own = ""] of kept.matchAll(include)) {
-      const path = realPath(join(dirname(mainFile), own));
-      const before = mark && unlessMissing(() => readFileSync(path, "latin1"));
+      const path = host.realPath(join(dirname(mainFile), own));
+      const before = mark && textAt(host, path);
       if (before) ours.set(path, { path, before });
     }
   }
@@ -44,9 +43,9 @@ export function withdraw(mainFile: string, name: string): ConfigChange[] {
 }
 
 /** The certificates for which an edit has left an `include` or a directive that is switched off. */
-export function editedFor(mainFile: string): string[] {
+export function editedFor(host: Host, mainFile: string): string[] {
   const trace = new RegExp(`include ${FOLDER}/([\\w.@+=-]+)\\.conf;|${MARK}`, "g");
-  const stems = readSources(mainFile).flatMap(({ text }) =>
+  const stems = readConfig(host, mainFile).sources.flatMap(({ text }) =>
     [...text.matchAll(trace)].map(([, file, mark]) => file?.replace(/=\d+$/, "") ?? mark ?? ""),
   );
   return [...new Set(stems)].map(nameOf);
@@ -73,10 +72,8 @@ function handOverPairs({ sites }: Layout, name: string): Rewrite[] {
  * The first edit that opens TLS ahead of a socket's default marks that block `default_server`. Later edits rely on
  * the mark, so while one of them is still ahead, it passes to that one.
  */
-function handOverDefaults(
-  { file: mainFile, sites, sockets }: Layout,
-  name: string,
-): { draft: Draft; rewrite: Rewrite }[] {
+function handOverDefaults(layout: Layout, name: string): { draft: Draft; rewrite: Rewrite }[] {
+  const { sites, sockets } = layout;
   const drafts = new Map<string, Draft>();
   return sockets.flatMap((socket) => {
     const first = sites.find((site) => site.sockets.includes(socket) && securerOf(site) !== name);
@@ -85,7 +82,7 @@ function handOverDefaults(
     const marks = all(socket.defaultSite.scopes[1], "listen").filter(
       ({ args, span }) => args.includes("default_server") && ownerOf(span) === name,
     );
-    const draft = drafts.get(heir) ?? new Draft(mainFile, heir);
+    const draft = drafts.get(heir) ?? new Draft(layout, heir);
     drafts.set(heir, draft);
     return marks.map(({ span: { source } }) => {
       const [former, file] = [basename(source.path), draft.fileWith(source.text.split("\n").slice(1, -1), 2)];

@@ -1,8 +1,7 @@
-import { existsSync } from "node:fs";
 import { dirname, isAbsolute } from "node:path";
-import type { ConfigProblem } from "@certctl/core/adapter";
+import type { ConfigProblem, Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { amend, certaintyOnce, factOnce, readOnce } from "@certctl/core/system";
+import { amend } from "@certctl/core/system";
 import { all, type Directive, descendants } from "../config/directives.ts";
 import { resolvePath } from "../config/paths.ts";
 import { readConfig } from "../config/read.ts";
@@ -24,52 +23,50 @@ export interface Instance extends Subject {
 }
 
 export function loadInstance(
+  host: Host,
   file: string,
   prefix: string | undefined,
   binary: Binary | undefined,
 ): Promise<Instance> {
-  return readOnce(`nginx ${JSON.stringify([file, prefix])}`, () => readInstance(file, prefix, binary));
+  return host.once(`nginx ${JSON.stringify([file, prefix])}`, () => readInstance(host, file, prefix, binary));
 }
 
 async function readInstance(
+  host: Host,
   file: string,
   prefix: string | undefined,
   binary: Binary | undefined,
 ): Promise<Instance> {
-  if (!existsSync(file)) {
+  if (!host.stat(file)) {
     throw new CertctlError("CONFIG_BROKEN", `Cannot find nginx's configuration ${file}`, {
       hint: "Install with --config and the path of nginx's main file, as a user who may read it.",
     });
   }
-  let directives: Directive[];
+  let config: ReturnType<typeof readConfig>;
   try {
-    directives = readConfig(file);
+    config = readConfig(host, file);
   } catch (error) {
     if (!(error instanceof CertctlError)) throw error;
-    const problem = await check({ file, prefix, binary, directives: [] });
-    throw amend(error, [problem?.message]);
+    const problem = await check({ host, file, prefix, binary, directives: [] });
+    throw amend(error, [problem?.output]);
   }
+  const { directives } = config;
   const [stray] = all(directives, "server");
   if (stray && all(directives, "events").length === 0) {
     throw new CertctlError("CONFIG_BROKEN", `${file} is a part of a configuration, not nginx's main file`, {
       hint: "Give --config the file that includes it, usually nginx.conf.",
     });
   }
-  const layout = readLayout(file, directives);
-  // No edit of a configuration is planned before its first reading.
-  return {
-    file,
-    prefix,
-    binary,
-    directives,
-    layout,
-    onDisk: certaintyOnce(`nginx layout ${file}`, () => layout),
-  };
+  const layout = readLayout(host, file, config);
+  const onDisk = host.unplanned.once(`nginx layout ${file}`, () =>
+    config.sources.some(({ path }) => host.isPlanned(path)) ? readLayout(host.unplanned, file) : layout,
+  );
+  return { host, file, prefix, binary, directives, layout, onDisk };
 }
 
 export async function masterOf(subject: Subject): Promise<Master | undefined> {
-  const processes = (await listNginxProcesses()) ?? [];
-  return factOnce(`nginx master ${JSON.stringify([subject.file, subject.prefix])}`, () =>
+  const processes = (await listNginxProcesses(subject.host)) ?? [];
+  return subject.host.unplanned.once(`nginx master ${JSON.stringify([subject.file, subject.prefix])}`, () =>
     findMaster(processes, subject),
   );
 }
@@ -78,7 +75,7 @@ export async function masterOf(subject: Subject): Promise<Master | undefined> {
 export async function check(subject: Subject): Promise<ConfigProblem | undefined> {
   if (!subject.binary) return undefined;
   const master = await masterOf(subject);
-  return checkConfig(subject.binary.path, subject.file, prefixOf(subject, master), master);
+  return checkConfig(subject.host, subject.binary.path, subject.file, prefixOf(subject, master), master);
 }
 
 /** The `-p` that goes with this configuration. Undefined stands for the compiled-in prefix. */
@@ -87,14 +84,14 @@ export function prefixOf(subject: Subject, master: Master | undefined): string |
 }
 
 /** For a server never seen running: the folder in which its relative modules, pid file and logs fit. */
-function likelyPrefix({ file, directives, binary }: Subject): string | undefined {
-  if (binary && resolvePath(binary.prefix, binary.config) === file) return undefined;
+function likelyPrefix({ host, file, directives, binary }: Subject): string | undefined {
+  if (binary && resolvePath(host, binary.prefix, binary.config) === file) return undefined;
   const needed = directives
     .filter(usesPrefix)
     .map(({ name, args: [path = ""] }) => (name === "load_module" ? path : dirname(path)));
   if (needed.length === 0) return undefined;
   return [dirname(file), dirname(dirname(file))].find((folder) =>
-    needed.every((path) => existsSync(resolvePath(folder, path))),
+    needed.every((path) => host.stat(resolvePath(host, folder, path))),
   );
 }
 
@@ -106,7 +103,7 @@ function usesPrefix({ name, args: [path = ""] }: Directive): boolean {
 export async function settingsOf(instance: Instance): Promise<ServerSettings> {
   const master = await masterOf(instance);
   // Our edits name no path that is relative to it.
-  const matters = factOnce(`nginx prefix ${instance.file}`, () =>
+  const matters = instance.host.unplanned.once(`nginx prefix ${instance.file}`, () =>
     descendants(instance.directives).some(usesPrefix),
   );
   const prefix = matters && master && isTrusted(master) ? master.prefix : undefined;
@@ -114,14 +111,16 @@ export async function settingsOf(instance: Instance): Promise<ServerSettings> {
 }
 
 /** The files that the running masters were started with. */
-export async function runningConfigs(binary: Binary | undefined): Promise<string[]> {
-  const masters = withoutForks(listMasters((await listNginxProcesses()) ?? [], binary)).filter(isTrusted);
+export async function runningConfigs(host: Host, binary: Binary | undefined): Promise<string[]> {
+  const masters = withoutForks(listMasters(host, (await listNginxProcesses(host)) ?? [], binary)).filter(
+    isTrusted,
+  );
   return [...new Set(masters.flatMap(({ config }) => config ?? []))];
 }
 
 /** The configuration that is meant when the user names none. */
-export async function defaultConfig(binary: Binary | undefined): Promise<string | undefined> {
-  const running = await runningConfigs(binary);
-  const file = running.length === 1 ? running[0] : binary && resolvePath(binary.prefix, binary.config);
-  return file && existsSync(file) ? file : undefined;
+export async function defaultConfig(host: Host, binary: Binary | undefined): Promise<string | undefined> {
+  const running = await runningConfigs(host, binary);
+  const file = running.length === 1 ? running[0] : binary && resolvePath(host, binary.prefix, binary.config);
+  return file && host.stat(file) ? file : undefined;
 }

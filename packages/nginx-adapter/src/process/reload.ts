@@ -1,3 +1,4 @@
+import type { Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { errnoOf, MINUTE, messageOf, SECOND, steadyNow, waitFor } from "@certctl/core/system";
 import type { ErrorLog } from "./error-log.ts";
@@ -19,21 +20,22 @@ export async function reload(
   log: ErrorLog,
   command: (() => Promise<void>) | undefined,
 ): Promise<void> {
+  const { host } = subject;
   // The workers of someone else's reload, begun before our files were written, would pass for ours.
-  await waitFor(() => !isBusy(master.pid), { timeout: PATIENCE });
-  const old = acceptingWorkers((await listNginxProcesses()) ?? [], master.pid);
+  await waitFor(() => !isBusy(host, master.pid), { timeout: PATIENCE });
+  const old = acceptingWorkers((await listNginxProcesses(host)) ?? [], master.pid);
   if (command) await command();
-  else hangUp(master.pid);
+  else hangUp(host, master.pid);
 
   let lastProgress = steadyNow();
   const outcome = await waitFor(
     async () => {
-      const processes = (await listNginxProcesses()) ?? [];
+      const processes = (await listNginxProcesses(host)) ?? [];
       // The user's command may be a restart.
       const pid = command ? findMaster(processes, subject)?.pid : master.pid;
       const workers = pid === undefined ? [] : acceptingWorkers(processes, pid);
       const fresh = workers.filter((worker) => !old.includes(worker));
-      const busy = pid !== undefined && isBusy(pid);
+      const busy = pid !== undefined && isBusy(host, pid);
       if (fresh.length > 0 && fresh.length === workers.length && !busy) return "done";
       if (busy || fresh.length > 0) lastProgress = steadyNow();
       else if (log.showsRefusalBy(pid ?? master.pid)) return "refused";
@@ -44,9 +46,9 @@ export async function reload(
   if (outcome !== "done") throw failure(outcome, log.complaints(), Boolean(command));
 }
 
-function hangUp(pid: number): void {
+function hangUp(host: Host, pid: number): void {
   try {
-    process.kill(pid, "SIGHUP");
+    host.processes.signal(pid, "SIGHUP");
   } catch (cause) {
     const denied = errnoOf(cause) === "EPERM";
     const reason = denied ? "it belongs to another user" : messageOf(cause);

@@ -1,15 +1,14 @@
 import type { Server } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { findProcess, isAlive } from "@certctl/core/system";
-import { all } from "../config/directives.ts";
-import { resolvePath } from "../config/paths.ts";
-import { UsageIndex } from "../usage.ts";
-import { ErrorLog } from "./error-log.ts";
-import { check, type Instance, masterOf, prefixOf } from "./instance.ts";
-import { findMaster, type Master, mainDirectives, readPid } from "./master.ts";
-import { listNginxProcesses } from "./processes.ts";
-import { readersOf } from "./readers.ts";
-import { reload } from "./reload.ts";
+import { all } from "./config/directives.ts";
+import { resolvePath } from "./config/paths.ts";
+import { ErrorLog } from "./process/error-log.ts";
+import { check, type Instance, masterOf, prefixOf } from "./process/instance.ts";
+import { findMaster, type Master, mainDirectives, readPid } from "./process/master.ts";
+import { listNginxProcesses } from "./process/processes.ts";
+import { readersOf } from "./process/readers.ts";
+import { reload } from "./process/reload.ts";
+import { UsageIndex } from "./usage.ts";
 
 export async function openServer(instance: Instance): Promise<Server> {
   const index = new UsageIndex(instance.layout, await readersOf(instance));
@@ -20,7 +19,7 @@ export async function openServer(instance: Instance): Promise<Server> {
     usage: (certificate, files) => index.of(certificate, files),
     async activate(_changes, reloadCommand) {
       const master = await masterOf(instance);
-      log = new ErrorLog(errorLogsOf(instance, master));
+      log = new ErrorLog(instance.host, errorLogsOf(instance, master));
       if (master) await reload(instance, master, log, reloadCommand);
       else if (reloadCommand) await reloadCommand();
       else throw cannotReload(`No master process for ${instance.file} is in sight`);
@@ -29,7 +28,9 @@ export async function openServer(instance: Instance): Promise<Server> {
     async workers() {
       const master = await masterOf(instance);
       return (
-        (await listNginxProcesses())?.flatMap(({ pid, parent }) => (parent === master?.pid ? pid : [])) ?? []
+        (await listNginxProcesses(instance.host))?.flatMap(({ pid, parent }) =>
+          parent === master?.pid ? pid : [],
+        ) ?? []
       );
     },
     complaints: () => log?.complaints(),
@@ -42,6 +43,7 @@ export function openUnseenServer(): Server {
     isRunning: async () => undefined,
     check: async () => undefined,
     usage: () => ({
+      kind: "unobservable",
       listeners: [],
       sites: [],
       unverifiable:
@@ -57,14 +59,14 @@ export function openUnseenServer(): Server {
 }
 
 async function isRunning(instance: Instance): Promise<boolean | undefined> {
-  const processes = await listNginxProcesses();
+  const processes = await listNginxProcesses(instance.host);
   if (processes && findMaster(processes, instance)) return true;
   const pid = readPid(instance);
-  if (pid === undefined || !isAlive(pid)) return false;
+  if (pid === undefined || !instance.host.processes.isAlive(pid)) return false;
   // The pid is alive. It may be hidden from us, or be an nginx with `master_process off`.
   const entry = processes?.find((entry) => entry.pid === pid);
   if (entry) return entry.title.startsWith("nginx: ") ? false : undefined;
-  return findProcess(pid) ? false : undefined;
+  return instance.host.processes.find(pid) ? false : undefined;
 }
 
 function errorLogsOf(instance: Instance, master: Master | undefined): string[] {
@@ -72,7 +74,9 @@ function errorLogsOf(instance: Instance, master: Master | undefined): string[] {
   const named = all(mainDirectives(instance, master), "error_log").map(({ args }) => args[0]);
   const files = (named.length > 0 ? named : [master?.errorLog ?? instance.binary?.errorLog]).flatMap(
     (path) =>
-      path && !/^(stderr$|syslog:|memory:|\/dev\/(?!shm\/))/.test(path) ? resolvePath(prefix, path) : [],
+      path && !/^(stderr$|syslog:|memory:|\/dev\/(?!shm\/))/.test(path)
+        ? resolvePath(instance.host, prefix, path)
+        : [],
   );
   // The master's stderr is the log that it has open, whatever the configuration says by now.
   return master ? [...files, `/proc/${master.pid}/fd/2`] : files;

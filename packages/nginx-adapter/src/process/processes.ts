@@ -1,11 +1,4 @@
-import {
-  argumentsOf,
-  factOnce,
-  findProgram,
-  listProcesses,
-  readProc,
-  runProgram,
-} from "@certctl/core/system";
+import type { Host } from "@certctl/core/adapter";
 
 export interface NginxProcess {
   pid: number;
@@ -18,25 +11,25 @@ export interface NginxProcess {
 const PROGRAM = /nginx|openresty/;
 
 /** From /proc, else from `ps`. Undefined when this system has neither. */
-export function listNginxProcesses(): Promise<NginxProcess[] | undefined> {
-  return factOnce("nginx processes", readProcesses);
+export function listNginxProcesses(host: Host): Promise<NginxProcess[] | undefined> {
+  return host.unplanned.once("nginx processes", () => readProcesses(host));
 }
 
-async function readProcesses(): Promise<NginxProcess[] | undefined> {
-  const table = listProcesses();
+async function readProcesses(host: Host): Promise<NginxProcess[] | undefined> {
+  const table = host.processes.list();
   if (table.length > 0) {
     return table
       .filter(({ command }) => PROGRAM.test(command))
       .map(({ pid, parent }) => ({
         pid,
         parent,
-        uid: Number(statusOf(pid, "Uid")?.[1]),
-        title: argumentsOf(pid).join(" ").trim(),
+        uid: Number(statusOf(host, pid, "Uid")?.[1]),
+        title: host.processes.argumentsOf(pid).join(" ").trim(),
       }));
   }
-  const ps = findProgram("ps");
+  const ps = host.findProgram("ps");
   const columns = ["pid", "ppid", "uid", "args"].flatMap((column) => ["-o", `${column}=`]);
-  const result = ps ? await runProgram(ps, ["-A", "-ww", ...columns]) : undefined;
+  const result = ps ? await host.run(ps, ["-A", "-ww", ...columns]) : undefined;
   if (!result?.ok) return undefined;
   // The BSDs append the program's name in brackets.
   return [...result.stdout.matchAll(/^ *(\d+) +(\d+) +(\d+) +(\S*nginx.*?)(?: \(nginx\))? *$/gm)].map(
@@ -50,9 +43,10 @@ async function readProcesses(): Promise<NginxProcess[] | undefined> {
 }
 
 /** The values on one line of /proc/PID/status. */
-export function statusOf(pid: number, field: string): string[] | undefined {
+export function statusOf(host: Host, pid: number, field: string): string[] | undefined {
   return (
-    new RegExp(`^${field}:(.*)$`, "m").exec(readProc(`${pid}/status`) ?? "")?.[1]?.match(/\S+/g) ?? undefined
+    new RegExp(`^${field}:(.*)$`, "m").exec(host.processes.read(`${pid}/status`) ?? "")?.[1]?.match(/\S+/g) ??
+    undefined
   );
 }
 
@@ -67,6 +61,6 @@ export function acceptingWorkers(processes: readonly NginxProcess[], master: num
  * Whether a master has a reload in hand. It blocks SIGHUP, the lowest bit of these masks, except while it
  * waits for a signal. False where /proc does not tell.
  */
-export function isBusy(master: number): boolean {
-  return ["SigBlk", "ShdPnd"].some((mask) => /[13579bdf]$/.test(statusOf(master, mask)?.[0] ?? ""));
+export function isBusy(host: Host, master: number): boolean {
+  return ["SigBlk", "ShdPnd"].some((mask) => /[13579bdf]$/.test(statusOf(host, master, mask)?.[0] ?? ""));
 }

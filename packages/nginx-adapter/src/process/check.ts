@@ -1,5 +1,5 @@
-import type { ConfigProblem } from "@certctl/core/adapter";
-import { findProgram, lastWords, runProgram } from "@certctl/core/system";
+import type { ConfigProblem, Host } from "@certctl/core/adapter";
+import { lastWords } from "@certctl/core/system";
 import type { Master } from "./master.ts";
 import { statusOf } from "./processes.ts";
 
@@ -9,6 +9,7 @@ const MISSING_FILE =
 
 /** `nginx -t`, with the options and as the user that the running master has. */
 export async function checkConfig(
+  host: Host,
   program: string,
   file: string,
   prefix: string | undefined,
@@ -16,14 +17,14 @@ export async function checkConfig(
 ): Promise<ConfigProblem | undefined> {
   const isRoot = process.geteuid?.() === 0;
   const foreign = isRoot && master && master.uid !== 0;
-  const become = foreign ? becomeOwnerOf(master) : [];
+  const become = foreign ? becomeOwnerOf(host, master) : [];
   // Another user's options could name a module, so root never runs nginx with them.
   const options =
     foreign && become.length === 0
       ? []
       : [...(prefix ? ["-p", `${prefix}/`] : []), ...(master?.globals ? ["-g", master.globals] : [])];
   const [command = program, ...args] = [...become, program, "-t", "-c", file, ...options];
-  const result = await runProgram(command, args);
+  const result = await host.run(command, args);
   if (result.ok) return undefined;
 
   const faults = result.stderr.split("\n").filter((line) => line.includes("[emerg]"));
@@ -37,15 +38,15 @@ export async function checkConfig(
 
   // With its log on stderr, nginx says everything twice.
   const lines = new Set(faults.map((line) => line.replace(/^.*?\[emerg\] (\d+#\d+: )?/, "nginx: [emerg] ")));
-  const message = [...lines].join("\n") || lastWords(result) || `nginx -t ${result.ending}`;
-  return { message, missingFile: MISSING_FILE.test(message) };
+  const output = [...lines].join("\n") || lastWords(result) || `nginx -t ${result.ending}`;
+  return { output, missingFile: MISSING_FILE.test(output) };
 }
 
 /** Run as root, `nginx -t` would hand an unprivileged server's temporary folders to another user. */
-function becomeOwnerOf({ pid, uid }: Master): string[] {
-  const setpriv = findProgram("setpriv");
-  const gid = statusOf(pid, "Gid")?.[1];
-  const groups = statusOf(pid, "Groups")?.join(",");
+function becomeOwnerOf(host: Host, { pid, uid }: Master): string[] {
+  const setpriv = host.findProgram("setpriv");
+  const gid = statusOf(host, pid, "Gid")?.[1];
+  const groups = statusOf(host, pid, "Groups")?.join(",");
   if (!setpriv || !gid) return [];
   return [setpriv, `--reuid=${uid}`, `--regid=${gid}`, groups ? `--groups=${groups}` : "--clear-groups"];
 }

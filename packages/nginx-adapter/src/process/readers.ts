@@ -1,5 +1,4 @@
-import type { Reader } from "@certctl/core/adapter";
-import { findProgram, runProgram } from "@certctl/core/system";
+import type { Host, Reader } from "@certctl/core/adapter";
 import { loadsInWorkers } from "../config/certificates.ts";
 import { all } from "../config/directives.ts";
 import type { Instance } from "./instance.ts";
@@ -16,24 +15,25 @@ export interface Readers {
 const WORKERS = "nginx's workers";
 
 export async function readersOf(instance: Instance): Promise<Readers> {
-  const processes = (await listNginxProcesses()) ?? [];
+  const { host } = instance;
+  const processes = (await listNginxProcesses(host)) ?? [];
   const master = findMaster(processes, instance);
   if (master && master.uid !== 0) {
-    const reader = identityOf(master.pid, "nginx");
+    const reader = identityOf(host, master.pid, "nginx");
     return { master: reader, workers: reader };
   }
   if (!instance.layout.sites.some(loadsInWorkers)) return {};
   const [worker] = master ? acceptingWorkers(processes, master.pid) : [];
   // The `user` directive comes first, since it decides who the workers are after the reload.
   const workers =
-    (await configuredUser(instance, master)) ?? (worker ? identityOf(worker, WORKERS) : undefined);
+    (await configuredUser(instance, master)) ?? (worker ? identityOf(host, worker, WORKERS) : undefined);
   return workers?.uid ? { workers } : {};
 }
 
-function identityOf(pid: number, label: string): Reader | undefined {
-  const [uid, gid] = ["Uid", "Gid"].map((field) => statusOf(pid, field)?.[1]);
+function identityOf(host: Host, pid: number, label: string): Reader | undefined {
+  const [uid, gid] = ["Uid", "Gid"].map((field) => statusOf(host, pid, field)?.[1]);
   if (!uid || !gid) return undefined;
-  return { uid: Number(uid), gids: [gid, ...(statusOf(pid, "Groups") ?? [])].map(Number), label };
+  return { uid: Number(uid), gids: [gid, ...(statusOf(host, pid, "Groups") ?? [])].map(Number), label };
 }
 
 /** `user NAME [GROUP]`, which only a master that is root obeys. The group's name defaults to the user's. */
@@ -41,9 +41,9 @@ async function configuredUser(instance: Instance, master: Master | undefined): P
   const [user, group = user] = all(mainDirectives(instance, master), "user")[0]?.args ?? [];
   if (!user || !group || (!master && process.geteuid?.() !== 0)) return undefined;
   const [account, entry, memberships] = await Promise.all([
-    outputOf("getent", "passwd", "--", user),
-    outputOf("getent", "group", "--", group),
-    outputOf("id", "-G", "--", user),
+    outputOf(instance.host, "getent", "passwd", "--", user),
+    outputOf(instance.host, "getent", "group", "--", group),
+    outputOf(instance.host, "id", "-G", "--", user),
   ]);
   const [, , uid, loginGid] = account.split(":");
   const [, , gid] = entry.split(":");
@@ -52,7 +52,7 @@ async function configuredUser(instance: Instance, master: Master | undefined): P
   return { uid: Number(uid), gids: [gid, ...others].map(Number), label: WORKERS };
 }
 
-async function outputOf(name: string, ...args: string[]): Promise<string> {
-  const program = findProgram(name);
-  return program ? (await runProgram(program, args)).stdout : "";
+async function outputOf(host: Host, name: string, ...args: string[]): Promise<string> {
+  const program = host.findProgram(name);
+  return program ? (await host.run(program, args)).stdout : "";
 }

@@ -1,4 +1,4 @@
-import { closeSync, openSync, readSync } from "node:fs";
+import type { Host } from "@certctl/core/adapter";
 import { statFile } from "../config/paths.ts";
 
 const MAX_READ = 256 * 1024;
@@ -13,10 +13,12 @@ interface Entry {
 
 /** What nginx's error logs gain from now on. A log that is no readable file gains nothing. */
 export class ErrorLog {
+  readonly #host: Host;
   readonly #starts = new Map<string, number>();
 
-  constructor(paths: readonly string[]) {
-    for (const path of paths) this.#starts.set(path, statFile(path)?.size ?? 0);
+  constructor(host: Host, paths: readonly string[]) {
+    this.#host = host;
+    for (const path of paths) this.#starts.set(path, statFile(host, path)?.size ?? 0);
   }
 
   /** Whether this master gave up a reload. It logs a taken port five times before it does. */
@@ -44,25 +46,15 @@ export class ErrorLog {
 
   #entries(): Entry[] {
     return [...this.#starts]
-      .flatMap(([path, start]) => [...readSince(path, start).matchAll(ENTRY)])
+      .flatMap(([path, start]) => [...readSince(this.#host, path, start).matchAll(ENTRY)])
       .map(([, level = "", pid, text = ""]) => ({ level, pid: Number(pid), text }));
   }
 }
 
-function readSince(path: string, start: number): string {
-  const size = statFile(path)?.size;
+function readSince(host: Host, path: string, start: number): string {
+  const size = statFile(host, path)?.size;
   if (!size || size === start) return "";
   // A log that shrank has been rotated.
   const from = Math.max(size < start ? 0 : start, size - MAX_READ);
-  const buffer = Buffer.alloc(size - from);
-  try {
-    const fd = openSync(path, "r");
-    try {
-      return buffer.toString("utf8", 0, readSync(fd, buffer, { position: from }));
-    } finally {
-      closeSync(fd);
-    }
-  } catch {
-    return "";
-  }
+  return host.readPart(path, from, size - from).toString();
 }

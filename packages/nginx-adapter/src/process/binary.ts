@@ -1,4 +1,4 @@
-import { factOnce, findProgram, runProgram } from "@certctl/core/system";
+import type { Host } from "@certctl/core/adapter";
 
 /** Where builds from source, OpenResty and Homebrew put it. */
 const OTHER_FOLDERS = ["/usr/local/nginx/sbin", "/usr/local/openresty/nginx/sbin", "/opt/homebrew/bin"];
@@ -12,14 +12,14 @@ export interface Binary {
   errorLog: string;
 }
 
-export function findBinary(): Promise<Binary | undefined> {
-  return factOnce("nginx binary", readBinary);
+export function findBinary(host: Host): Promise<Binary | undefined> {
+  return host.unplanned.once("nginx binary", () => readBinary(host));
 }
 
-async function readBinary(): Promise<Binary | undefined> {
-  const path = findProgram("nginx", OTHER_FOLDERS);
+async function readBinary(host: Host): Promise<Binary | undefined> {
+  const path = host.findProgram("nginx", OTHER_FOLDERS);
   if (!path) return undefined;
-  const { stdout, stderr } = await runProgram(path, ["-V"]);
+  const { stdout, stderr } = await host.run(path, ["-V"]);
   const option = (name: string) => {
     const [, quoted, plain] = new RegExp(` --${name}=(?:'([^']*)'|(\\S+))`).exec(stderr + stdout) ?? [];
     return quoted ?? plain;

@@ -1,7 +1,7 @@
-import { readFileSync, statSync } from "node:fs";
 import { isAbsolute } from "node:path";
+import type { Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { errnoOf, readProc, realPath } from "@certctl/core/system";
+import { errnoOf } from "@certctl/core/system";
 import { type Directive, setting } from "../config/directives.ts";
 import { resolvePath, statFile } from "../config/paths.ts";
 import { readGlobals } from "../config/read.ts";
@@ -25,6 +25,7 @@ export interface Master extends NginxProcess {
 
 /** A configuration whose master is sought. */
 export interface Subject {
+  host: Host;
   file: string;
   directives: Directive[];
   binary: Binary | undefined;
@@ -33,11 +34,15 @@ export interface Subject {
 }
 
 /** Leaves out the masters in containers, whose paths mean other files than they do here. */
-export function listMasters(processes: readonly NginxProcess[], binary: Binary | undefined): Master[] {
+export function listMasters(
+  host: Host,
+  processes: readonly NginxProcess[],
+  binary: Binary | undefined,
+): Master[] {
   return processes
     .filter(({ title }) => title.startsWith(TITLE))
-    .map((entry) => describe(entry, binary))
-    .filter(({ pid, config }) => !config || seesOurFile(pid, config));
+    .map((entry) => describe(host, entry, binary))
+    .filter(({ pid, config }) => !config || seesOurFile(host.unplanned, pid, config));
 }
 
 /** Any user can give a process nginx's title, and so choose what root would check and load. */
@@ -55,19 +60,21 @@ export function withoutForks(masters: readonly Master[]): Master[] {
  * reused, or its path shared with another nginx. So the process must also say that it runs this file.
  */
 export function findMaster(processes: readonly NginxProcess[], subject: Subject): Master | undefined {
-  const { file, binary } = subject;
+  const { host, file, binary } = subject;
   // A stranger's own -p or -g could name any pid file, so it counts only if the configuration's names it.
-  const owner = statFile(file)?.uid;
-  const masters = listMasters(processes, binary).filter(
+  const owner = statFile(host, file)?.uid;
+  const masters = listMasters(host, processes, binary).filter(
     (master) => isTrusted(master) || master.uid === owner || readPid(subject) === master.pid,
   );
-  const runsFile = ({ config }: Master) => config !== undefined && realPath(config) === realPath(file);
+  const runsFile = ({ config }: Master) =>
+    config !== undefined && host.realPath(config) === host.realPath(file);
   // nginx cuts its title short when its environment is small.
   const mayRunFile = ({ config }: Master) =>
     setting(subject.directives, "pid") !== undefined &&
-    (!config || (file.startsWith(config) && !statFile(config)));
+    (!config || (file.startsWith(config) && !statFile(host, config)));
   const isOurProgram = ({ pid }: Master) =>
-    binary && readProc(`${pid}/exe`, "link")?.replace(/ \(deleted\)$/, "") === realPath(binary.path);
+    binary &&
+    host.processes.read(`${pid}/exe`, "link")?.replace(/ \(deleted\)$/, "") === host.realPath(binary.path);
 
   let found = masters.filter(
     (master) => (runsFile(master) || mayRunFile(master)) && readPid(subject, master) === master.pid,
@@ -91,9 +98,9 @@ export function findMaster(processes: readonly NginxProcess[], subject: Subject)
 }
 
 /** The main-level directives in force, with those from the master's command line. */
-export function mainDirectives({ file, directives }: Subject, master: Master | undefined): Directive[] {
+export function mainDirectives({ host, file, directives }: Subject, master: Master | undefined): Directive[] {
   try {
-    return master?.globals ? [...readGlobals(master.globals, file), ...directives] : directives;
+    return master?.globals ? [...readGlobals(host, master.globals, file), ...directives] : directives;
   } catch {
     // The title was cut short.
     return directives;
@@ -102,12 +109,13 @@ export function mainDirectives({ file, directives }: Subject, master: Master | u
 
 /** The number in the configuration's pid file. */
 export function readPid(subject: Subject, master?: Master): number | undefined {
+  const { host } = subject;
   const path = setting(mainDirectives(subject, master), "pid") ?? subject.binary?.pid;
   const prefix = master?.prefix ?? subject.prefix ?? subject.binary?.prefix ?? "/";
-  const file = path && resolvePath(prefix, path);
-  if (!file || !statFile(file)) return undefined;
+  const file = path && resolvePath(host, prefix, path);
+  if (!file || !statFile(host, file)) return undefined;
   try {
-    const text = readFileSync(file, "latin1").trim();
+    const text = host.read(file).toString("latin1").trim();
     return /^[1-9]\d{0,8}$/.test(text) ? Number(text) : undefined;
   } catch {
     return undefined;
@@ -115,15 +123,15 @@ export function readPid(subject: Subject, master?: Master): number | undefined {
 }
 
 /** The title joins the arguments with spaces, so a value runs up to the next option. */
-function describe(entry: NginxProcess, binary: Binary | undefined): Master {
+function describe(host: Host, entry: NginxProcess, binary: Binary | undefined): Master {
   const pieces = entry.title
     .replace(/ -q(?= -|$)/g, "")
     .split(/ -q?(?=[cpge])/)
     .slice(1);
   const options = Object.fromEntries(pieces.map((piece) => [piece.charAt(0), piece.slice(1).trim()]));
   const absolute = (base: string | undefined, path: string | undefined) =>
-    path && (base || isAbsolute(path)) ? resolvePath(base ?? "/", path) : undefined;
-  const prefix = absolute(readProc(`${entry.pid}/cwd`, "link"), options.p);
+    path && (base || isAbsolute(path)) ? resolvePath(host, base ?? "/", path) : undefined;
+  const prefix = absolute(host.processes.read(`${entry.pid}/cwd`, "link"), options.p);
   return {
     ...entry,
     config: absolute(options.p ? prefix : binary?.prefix, options.c ?? binary?.config),
@@ -134,13 +142,17 @@ function describe(entry: NginxProcess, binary: Binary | undefined): Master {
   };
 }
 
-function seesOurFile(pid: number, path: string): boolean {
-  const [theirs, ours] = [pid, "self"].map((id) => readProc(`${id}/ns/mnt`, "link"));
+function seesOurFile(host: Host, pid: number, path: string): boolean {
+  const [theirs, ours] = [pid, "self"].map((id) => host.processes.read(`${id}/ns/mnt`, "link"));
   if (!theirs || theirs === ours) return true;
+  const inside = `/proc/${pid}/root${host.realPath(path)}`;
+  const [there, here] = [host.stat(inside), host.stat(path)];
+  if (there && here) return there.dev === here.dev && there.ino === here.ino;
   try {
-    const [there, here] = [statSync(`/proc/${pid}/root${realPath(path)}`), statSync(path)];
-    return there.dev === here.dev && there.ino === here.ino;
+    // Only the error of a read tells a file that is hidden from us from a missing one.
+    host.read(there ? path : inside);
+    return false;
   } catch (error) {
-    return errnoOf(error) === "EACCES";
+    return errnoOf((error as Error).cause) === "EACCES";
   }
 }
