@@ -1,7 +1,7 @@
-import type { Adapter } from "@certctl/core/adapter";
-import { findChallengeRoute, routeIn } from "./challenge-route.ts";
-import { findEntrances } from "./edit/entrances.ts";
-import { socketsOf } from "./edit/frontends.ts";
+import type { Adapter, Host } from "@certctl/core/adapter";
+import { findEntrances } from "./challenge/entrances.ts";
+import { routeIn } from "./challenge/route.ts";
+import { socketsOf } from "./config/frontends.ts";
 import { proposeEdit } from "./edit/propose.ts";
 import { editedFor, withdrawEdit } from "./edit/withdraw.ts";
 import { findConfig, openInstallation } from "./installation.ts";
@@ -10,23 +10,27 @@ import type { LocateOptions, ServerSettings } from "./plugin.ts";
 import { openServer } from "./server.ts";
 import { recognises, template } from "./template.ts";
 
-export const haproxyAdapter: Adapter<LocateOptions, ServerSettings> = {
-  locate,
-  open: openServer,
-  findChallengeRoute,
-  async readRoutes(settings) {
-    const paths = settings.config.length > 0 ? settings.config : findConfig();
-    const { config } = await openInstallation({ ...settings, config: paths });
-    const sockets = socketsOf(config);
-    return {
-      routeFor: (names) => routeIn(config, names),
-      entrancesFor: (names) => findEntrances(sockets, config.bound, names),
-    };
-  },
-  proposeEdit,
-  findServer: async (config) => ({ config: config.length > 0 ? config : findConfig() }),
-  withdrawEdit,
-  editedFor,
-  template,
-  recognises,
-};
+export function haproxyAdapter(host: Host): Adapter<LocateOptions, ServerSettings> {
+  const findServer = async (config: string[]) => ({ config: config.length > 0 ? config : findConfig(host) });
+  const configOf = async (settings: ServerSettings) =>
+    (await openInstallation(host, { ...settings, ...(await findServer(settings.config)) })).config;
+  return {
+    locate: (certificate, options) => locate(host, certificate, options),
+    open: (settings) => openServer(host, settings),
+    findChallengeRoute: async (names, settings) => routeIn(await configOf(settings), names),
+    async readRoutes(settings) {
+      const config = await configOf(settings);
+      const sockets = socketsOf(config);
+      return {
+        routeFor: (names) => routeIn(config, names),
+        entrancesFor: (names) => findEntrances(sockets, config.bound, names),
+      };
+    },
+    proposeEdit: (certificate, options, wishes) => proposeEdit(host, certificate, options, wishes),
+    findServer,
+    withdrawEdit: (name, settings) => withdrawEdit(host, name, settings),
+    editedFor: (settings) => editedFor(host, settings),
+    template,
+    recognises: (config) => recognises(host, config),
+  };
+}

@@ -1,16 +1,29 @@
 import { basename, join } from "node:path";
 import type { CertificateOutline } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { draftAt, entryOf, realPath } from "@certctl/core/system";
 import { covers } from "@certctl/core/x509";
 import type { Crt } from "./config/model.ts";
 import { isRetired } from "./edit/retired.ts";
 import type { Inventory, Slot } from "./inventory.ts";
-import { byBytes, statOf } from "./paths.ts";
+import { byBytes } from "./paths.ts";
 import { familyOf } from "./pem-file.ts";
 
 const MAX_LISTED = 20;
 const FIX = "Name the file with --pem FILE.";
+
+/** The configuration has no place for a certificate, or several. */
+export class UnclearPlace extends CertctlError {
+  /** The places that it has, as the message lists them. */
+  readonly places: string[];
+
+  constructor(message: string, candidates: string[], hint: string) {
+    const all = [...new Set(candidates)];
+    const more = all.length > MAX_LISTED ? [`and ${all.length - MAX_LISTED} more`] : [];
+    const places = [...all.slice(0, MAX_LISTED), ...more];
+    super("CONFIG_UNCLEAR", [message, ...places].join("\n"), { hint });
+    this.places = places;
+  }
+}
 
 /** The file in which this configuration expects the certificate. It is never another site's. */
 export function chooseFile(
@@ -18,15 +31,15 @@ export function chooseFile(
   certificate: CertificateOutline,
   installed: string[] = [],
 ): string {
-  const { binds, crts, unresolved } = inventory.config;
+  const { host, binds, crts, unresolved } = inventory.config;
   const forBackends = crts.filter((crt) => crt.towardsBackends);
   const usable = certificate.forServers ? binds.flatMap((bind) => (bind.ssl ? bind.crts : [])) : forBackends;
   const slots = inventory.slotsOf(usable);
   const directories = distinct(
     usable.filter((crt) => crt.isDirectory),
-    realPath,
+    host.realPath,
   );
-  const isOwn = ({ path }: Slot) => installed.some((each) => entryOf(each) === entryOf(path));
+  const isOwn = ({ path }: Slot) => installed.some((each) => host.entryOf(each) === host.entryOf(path));
   const only = (candidates: Slot[]) => theOnly(inventory, certificate, candidates, isOwn);
   const having = (among: Slot[], test: (name: string) => boolean) =>
     among.filter((slot) => sitesOf(inventory, slot).some(test));
@@ -40,7 +53,7 @@ export function chooseFile(
   const sameFamily = matching.filter(
     (slot) => inventory.identity(slot)?.family === familyOf(certificate.keyType),
   );
-  const isEmpty = ({ path }: Slot) => !statOf(path)?.size && draftAt(path) === undefined;
+  const isEmpty = ({ path }: Slot) => !host.stat(path)?.size && !host.isPlanned(path);
   const vacant = slots.filter((slot) => isEmpty(slot) && (matching.includes(slot) || isUnfiltered(slot)));
   const vacantForUs = vacant.filter((slot) => matching.includes(slot) || isNamedAfter(slot, certificate));
 
@@ -59,7 +72,7 @@ export function chooseFile(
   // What is left rests on there being no better place, which holds only if we have seen every place.
   if (unresolved.length === 0) {
     const [directory, ...otherDirectories] = directories;
-    const [sole, ...others] = distinct(slots, entryOf);
+    const [sole, ...others] = distinct(slots, host.entryOf);
     const path =
       only(vacant) ?? (directory && !otherDirectories[0] && newFile(inventory, directory, certificate));
     if (path) return path;
@@ -67,7 +80,7 @@ export function chooseFile(
       return sole.path;
     }
   }
-  throw unclear(
+  throw new UnclearPlace(
     `HAProxy's configuration has no clear place for ${certificate.name}`,
     [
       ...unresolved,
@@ -87,12 +100,16 @@ function theOnly(
   candidates: Slot[],
   isOwn: (slot: Slot) => boolean,
 ): string | undefined {
-  const files = distinct(candidates, entryOf);
+  const files = distinct(candidates, inventory.host.entryOf);
   const [slot, ...others] = files;
   if (!slot) return undefined;
   if (others.length > 0) {
     const lines = files.map((each) => describe(inventory, each));
-    throw unclear(`More than one of HAProxy's files could be meant for ${certificate.name}`, lines, FIX);
+    throw new UnclearPlace(
+      `More than one of HAProxy's files could be meant for ${certificate.name}`,
+      lines,
+      FIX,
+    );
   }
   const lost = inventory
     .loading(slot.path)
@@ -123,7 +140,7 @@ function newFile(inventory: Inventory, directory: Crt, { name }: CertificateOutl
     (each) => byBytes(each, floor) >= 0,
   );
   const path = join(directory.path, file ?? "");
-  return statOf(path) ? undefined : path;
+  return inventory.host.stat(path) ? undefined : path;
 }
 
 /** The names that a file is there for. An address or a plain CN counts only when it has no DNS name. */
@@ -148,13 +165,5 @@ function distinct<T extends { path: string }>(items: T[], keyOf: (path: string) 
 
 function describe(inventory: Inventory, slot: Slot): string {
   const names = [...new Set(sitesOf(inventory, slot))].join(", ");
-  return `${slot.crt.at}: ${slot.path} (${names || (statOf(slot.path) ? "no names" : "missing")})`;
-}
-
-function unclear(message: string, candidates: string[], hint: string): CertctlError {
-  const lines = [...new Set(candidates)];
-  const more = lines.length > MAX_LISTED ? [`and ${lines.length - MAX_LISTED} more`] : [];
-  return new CertctlError("CONFIG_UNCLEAR", [message, ...lines.slice(0, MAX_LISTED), ...more].join("\n"), {
-    hint,
-  });
+  return `${slot.crt.at}: ${slot.path} (${names || (inventory.host.stat(slot.path) ? "no names" : "missing")})`;
 }

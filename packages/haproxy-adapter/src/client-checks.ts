@@ -1,9 +1,8 @@
 import { dirname } from "node:path";
-import type { TargetFile, Usage } from "@certctl/core/adapter";
-import { entryOf, realPath } from "@certctl/core/system";
-import type { Bind, ClientOptions, Crt } from "./config/model.ts";
-import { type Inventory, isTrustedFromDirectory, type Slot } from "./inventory.ts";
-import { filesIn, statOf } from "./paths.ts";
+import type { Host, TargetFile, Usage } from "@certctl/core/adapter";
+import type { Bind, ClientOptions, Config, Crt } from "./config/model.ts";
+import type { Slot } from "./inventory.ts";
+import { filesIn, isTrustedFromDirectory } from "./paths.ts";
 import { quote } from "./render.ts";
 
 /** How a bind verifies the clients that are shown one of its certificates. */
@@ -15,11 +14,13 @@ interface Check {
 
 /** Which binds verify clients, and with which CA and CRL files. No handshake of ours shows that. */
 export class ClientChecks {
+  readonly #host: Host;
   readonly #checks: Check[];
   /** By CA or CRL file, which many certificates may share. */
   readonly #users = new Map<string, Check[]>();
 
-  constructor({ config }: Inventory) {
+  constructor(config: Config) {
+    this.#host = config.host;
     this.#checks = config.binds
       .filter(({ ssl }) => ssl)
       .flatMap((bind) =>
@@ -49,7 +50,7 @@ export class ClientChecks {
     const known = this.#users.get(key);
     if (known) return known;
     const named = (check: Check) => options.flatMap((option) => check.options[option] ?? []);
-    const ours = [...new Set(this.#checks.flatMap(named))].filter((each) => leadsTo(each, path));
+    const ours = [...new Set(this.#checks.flatMap(named))].filter((each) => leadsTo(this.#host, each, path));
     const users = this.#checks.filter((check) => named(check).some((each) => ours.includes(each)));
     this.#users.set(key, users);
     return users;
@@ -57,16 +58,16 @@ export class ClientChecks {
 }
 
 /** Whether what an option names is this file, a link to it, or a directory that holds either. */
-function leadsTo(named: string, path: string): boolean {
-  const entry = entryOf(path);
-  const isIt = (each: string) => entryOf(each) === entry || realPath(each) === realPath(path);
-  if (!statOf(named)?.isDirectory()) return isIt(named);
-  if (realPath(named) === dirname(entry) && isTrustedFromDirectory(entry)) return true;
-  return filesIn(named).filter(isTrustedFromDirectory).some(isIt);
+function leadsTo(host: Host, named: string, path: string): boolean {
+  const entry = host.entryOf(path);
+  const isIt = (each: string) => host.entryOf(each) === entry || host.realPath(each) === host.realPath(path);
+  if (!host.stat(named)?.isDirectory()) return isIt(named);
+  if (host.realPath(named) === dirname(entry) && isTrustedFromDirectory(entry)) return true;
+  return filesIn(host, named).filter(isTrustedFromDirectory).some(isIt);
 }
 
 function describe({ bind, crt, options }: Check, ca: string, crl: string): Usage["restartFault"] {
-  // The line to mend is the one whose `crl-file` counts, or else the one that turns verification on.
+  // The line to fix is the one whose `crl-file` counts, or else the one that turns verification on.
   const own = crt.clients ?? {};
   const isOwnLine = options["crl-file"]
     ? own["crl-file"]

@@ -1,5 +1,6 @@
 import { join } from "node:path";
-import { beforeEach, expect, test, vi } from "vitest";
+import { liveHost } from "@certctl/core/adapter";
+import { beforeEach, expect, test } from "vitest";
 import {
   freePort,
   opensslCertificate,
@@ -10,33 +11,30 @@ import {
 import { haproxyAdapter } from "./adapter.ts";
 
 // With no configuration named, the adapter looks round the machine. Here it sees only what a test started.
-const sight = vi.hoisted(() => ({ pids: [], uid: undefined }));
-vi.mock("../../core/src/system/process-table.ts", async (original) => {
-  const table = await original();
-  return {
-    ...table,
-    listProcesses: () =>
-      table
-        .listProcesses()
-        .filter(({ pid, parent }) => sight.pids.some((each) => [pid, parent].includes(each))),
-    ownerOf: (pid) => sight.uid ?? table.ownerOf(pid),
-  };
-});
-vi.mock("node:fs", async (original) => {
-  const fs = await original();
-  const hiding =
-    (call) =>
-    (path, ...rest) =>
-      call(String(path).replace(/^\/etc\/haproxy/, "/no/such/folder"), ...rest);
-  return { ...fs, statSync: hiding(fs.statSync), openSync: hiding(fs.openSync) };
-});
+const sight = { pids: [], uid: undefined };
+const hide = (path) => String(path).replace(/^\/etc\/haproxy/, "/no/such/folder");
+const { processes } = liveHost;
+const host = {
+  ...liveHost,
+  stat: (path) => liveHost.stat(hide(path)),
+  read: (path, limit) => liveHost.read(hide(path), limit),
+  processes: {
+    ...processes,
+    list: () =>
+      processes.list().filter(({ pid, parent }) => sight.pids.some((each) => [pid, parent].includes(each))),
+    ownerOf: (pid) => sight.uid ?? processes.ownerOf(pid),
+  },
+  get unplanned() {
+    return host;
+  },
+};
 beforeEach(() => {
   Object.assign(sight, { pids: [], uid: undefined });
 });
 
 const outline = { name: "a.test", names: ["a.test"], keyType: "p256", forServers: true };
 const locate = (options) =>
-  haproxyAdapter.locate(outline, { config: [], hasReloadCommand: false, ...options });
+  haproxyAdapter(host).locate(outline, { config: [], hasReloadCommand: false, ...options });
 
 async function startOne(more = {}) {
   const { combined } = await opensslCertificate(["a.test"]);
@@ -70,7 +68,7 @@ test("a file with its own reload command is not pinned on an unrelated HAProxy",
   const pem = join(scratch(), "container.pem");
   const { server, files } = await locate({ pem, hasReloadCommand: true });
   expect({ server, files }).toEqual({ server: { config: [] }, files: [{ path: pem, role: "combined" }] });
-  const opened = await haproxyAdapter.open(server);
+  const opened = await haproxyAdapter(host).open(server);
   expect(await opened.isRunning()).toBeUndefined();
   expect(await opened.check()).toBeUndefined();
   expect(opened.usage(outline, files).unverifiable).toContain("--verify");
@@ -82,6 +80,6 @@ test("another user's process neither chooses the configuration nor adds to it", 
   writeFile(extra, "nonsense\n");
   sight.uid = 54321;
   await expect(locate({})).rejects.toMatchObject({ code: "SERVER_NOT_FOUND" });
-  const server = await haproxyAdapter.open({ config: [config] });
+  const server = await haproxyAdapter(host).open({ config: [config] });
   expect(await server.check()).toBeUndefined();
 });

@@ -1,12 +1,11 @@
 import { dirname } from "node:path";
-import type { Reader } from "@certctl/core/adapter";
+import type { Host, Reader } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { findProgram, readInput, readOnce } from "@certctl/core/system";
 import { Environment, type Variables } from "./config/environment.ts";
 import type { Config } from "./config/model.ts";
 import { readConfig } from "./config/read.ts";
 import { valuesOf } from "./config/words.ts";
-import { statOf } from "./paths.ts";
+import { Inventory } from "./inventory.ts";
 import type { ServerSettings } from "./plugin.ts";
 import { type Instance, isTrusted, listInstances, runsConfig } from "./process/instance.ts";
 import { ownsPidFile, readerOf, readerOfStopped } from "./process/reader.ts";
@@ -16,11 +15,14 @@ export const DEFAULT_CONFIG = "/etc/haproxy/haproxy.cfg";
 
 /** A configuration as its HAProxy sees it: with that process's other files, folder and variables. */
 export interface Installation {
+  host: Host;
   /** The `-f` arguments. */
   paths: string[];
   cwd: string;
   variables: Variables;
   config: Config;
+  /** Made on first use, since it looks at every certificate file. */
+  inventory(): Inventory;
   program: string | undefined;
   instance: Instance | undefined;
   /** Who loads the files, when that is not root. */
@@ -29,29 +31,29 @@ export interface Installation {
   isStranger?: boolean;
 }
 
-export function openInstallation(settings: ServerSettings): Promise<Installation> {
-  return readOnce(`haproxy ${JSON.stringify(settings)}`, () => findInstallation(settings));
+export function openInstallation(host: Host, settings: ServerSettings): Promise<Installation> {
+  return host.once(`haproxy ${JSON.stringify(settings)}`, () => findInstallation(host, settings));
 }
 
-async function findInstallation(settings: ServerSettings): Promise<Installation> {
-  const candidates = listInstances().filter((instance) => runsConfig(instance, settings.config));
+async function findInstallation(host: Host, settings: ServerSettings): Promise<Installation> {
+  const candidates = listInstances(host).filter((instance) => runsConfig(host, instance, settings.config));
   // Whoever owns a configuration file already decides what `haproxy -c` runs.
-  const owners = settings.config.map((path) => statOf(path)?.uid);
+  const owners = settings.config.map((path) => host.stat(path)?.uid);
   const trusted = candidates.filter((each) => isTrusted(each) || owners.includes(each.uid));
-  if (trusted.length === 1) return read(settings, trusted[0]);
+  if (trusted.length === 1) return read(host, settings, trusted[0]);
 
-  const unaided = await read(settings, undefined);
-  const recorded = pidIn(unaided.config.pidFile);
+  const unaided = await read(host, settings, undefined);
+  const recorded = pidIn(host, unaided.config.pidFile);
   const named = candidates.find(({ pid }) => pid === recorded);
-  if (named && trusted.includes(named)) return read(settings, named);
+  if (named && trusted.includes(named)) return read(host, settings, named);
   // Another user's process is asked to reload, but has no say in what we read or run.
   if (trusted.length === 0) return withOtherUser(settings, unaided, named ?? candidates[0]);
 
   const current = trusted.filter(({ pid, args, isMaster }) => {
     const [pidFile] = valuesOf(args, "-p");
-    return pidFile?.startsWith("/") ? pidIn(pidFile) === pid : isMaster;
+    return pidFile?.startsWith("/") ? pidIn(host, pidFile) === pid : isMaster;
   });
-  if (current.length <= 1) return read(settings, current[0] ?? trusted[0]);
+  if (current.length <= 1) return read(host, settings, current[0] ?? trusted[0]);
   throw severalInstances(current, "Name all of the right one's files with --config, or give each a pidfile.");
 }
 
@@ -64,16 +66,16 @@ async function withOtherUser(
   unaided: Installation,
   instance: Instance | undefined,
 ): Promise<Installation> {
-  const { pidFile } = unaided.config;
+  const { host, pidFile } = unaided.config;
   const isVouchedFor =
     instance &&
-    ((pidFile && pidIn(pidFile) === instance.pid && ownsPidFile(instance, pidFile)) ||
-      (await unitOf(instance.pid)));
+    ((pidFile && pidIn(host, pidFile) === instance.pid && ownsPidFile(host, instance, pidFile)) ||
+      (await unitOf(host, instance.pid)));
   if (!isVouchedFor) {
     const isStranger = instance && readerOf(instance, unaided.config) !== undefined;
-    return { ...unaided, instance, isStranger, reader: await readerOfStopped(settings.config) };
+    return { ...unaided, instance, isStranger, reader: await readerOfStopped(host, settings.config) };
   }
-  const installation = await read(settings, undefined, ownVariables(instance));
+  const installation = await read(host, settings, undefined, ownVariables(instance));
   return { ...installation, instance, reader: readerOf(instance, installation.config) };
 }
 
@@ -85,11 +87,11 @@ function ownVariables(instance: Instance | undefined): [string, string][] {
 }
 
 /** The configuration to use when the user names none. */
-export function findConfig(): string[] {
-  const instances = listInstances().filter(isTrusted);
+export function findConfig(host: Host): string[] {
+  const instances = listInstances(host).filter(isTrusted);
   const [instance, ...others] = new Map(instances.map((each) => [each.config.join("\0"), each])).values();
   if (instance && others.length === 0) return instance.config;
-  if (statOf(DEFAULT_CONFIG)) return [DEFAULT_CONFIG];
+  if (host.stat(DEFAULT_CONFIG)) return [DEFAULT_CONFIG];
   const hint = "Name its configuration with --config FILE.";
   if (instance) throw severalInstances([instance, ...others], hint);
   throw new CertctlError("SERVER_NOT_FOUND", `HAProxy is not running, and there is no ${DEFAULT_CONFIG}`, {
@@ -97,28 +99,29 @@ export function findConfig(): string[] {
   });
 }
 
-export function pidIn(pidFile: string | undefined): number | undefined {
-  if (!pidFile || !statOf(pidFile)?.isFile()) return undefined;
-  return Number.parseInt(readInput(pidFile, 1024 * 1024).toString(), 10) || undefined;
+export function pidIn(host: Host, pidFile: string | undefined): number | undefined {
+  if (!pidFile || !host.stat(pidFile)?.isFile()) return undefined;
+  return Number.parseInt(host.read(pidFile, 1024 * 1024).toString(), 10) || undefined;
 }
 
 async function read(
+  host: Host,
   settings: ServerSettings,
   instance: Instance | undefined,
   own = ownVariables(instance),
 ): Promise<Installation> {
   const paths = instance?.config ?? settings.config;
   const known = instance?.cwd ?? settings.prefix;
-  const cwd = known ?? configFolder(paths);
-  const environment = new Environment(instance?.environment, own);
-  const program = findProgram("haproxy");
-  const config = await readConfig(paths, { environment, cwd, cwdKnown: known !== undefined, program });
+  const [first = "/"] = paths;
+  const cwd = known ?? (host.stat(first)?.isDirectory() ? first : dirname(first));
+  const environment = new Environment(host, instance?.environment, own);
+  const program = host.findProgram("haproxy");
+  const config = await readConfig(paths, { host, environment, cwd, cwdKnown: known !== undefined, program });
   const reader = instance && readerOf(instance, config);
-  return { paths, cwd, variables: environment.mentioned(), config, program, instance, reader };
-}
-
-function configFolder([first = "/"]: readonly string[]): string {
-  return statOf(first)?.isDirectory() ? first : dirname(first);
+  const variables = environment.mentioned();
+  let made: Inventory | undefined;
+  const inventory = () => (made ??= new Inventory(config));
+  return { host, paths, cwd, variables, config, inventory, program, instance, reader };
 }
 
 function severalInstances(instances: Instance[], hint: string): CertctlError {

@@ -1,7 +1,8 @@
 import { basename, dirname, extname, join } from "node:path";
-import { entryOf, factOnce, readOnce, realPath } from "@certctl/core/system";
+import type { Host } from "@certctl/core/adapter";
+import { ClientChecks } from "./client-checks.ts";
 import type { Bind, Config, Crt, KeyFileRule } from "./config/model.ts";
-import { byBytes, filesIn, statOf } from "./paths.ts";
+import { byBytes, filesIn, isTrustedFromDirectory } from "./paths.ts";
 import { type Identity, identify, readPem } from "./pem-file.ts";
 
 /** One certificate file, and the `crt` through which HAProxy comes to load it. */
@@ -25,14 +26,10 @@ function isLoadedFromDirectory(path: string): boolean {
   return !/^\.|\.(key|issuer|ocsp|sctl)$/.test(basename(path));
 }
 
-/** The same for a `ca-file` directory. */
-export function isTrustedFromDirectory(path: string): boolean {
-  return /^[^.].*\.(pem|crt|cer|crl)$/.test(basename(path));
-}
-
 /** Which files a configuration loads and what they hold. Each is looked at once, however often we ask. */
 export class Inventory {
   readonly config: Config;
+  readonly host: Host;
   readonly #slots = new Map<Crt, Slot[]>();
   readonly #identities = new Map<string, Identity | undefined>();
   /** By every path that leads to the file, so that a link to ours counts as ours. */
@@ -40,20 +37,27 @@ export class Inventory {
   readonly #directories = new Map<string, Crt[]>();
   readonly #bundles = new Map<string, Crt[]>();
   #trusted: Set<string> | undefined;
+  #clients: ClientChecks | undefined;
   readonly #byName = new Map<Bind, Map<string, Slot[]>>();
 
   constructor(config: Config) {
     this.config = config;
+    this.host = config.host;
     for (const crt of config.crts) {
-      const slots = slotsFor(crt);
+      const slots = slotsFor(this.host, crt);
       this.#slots.set(crt, slots);
-      append(this.#directories, realPath(crt.path), crt);
-      if (crt.isBundle) append(this.#bundles, entryOf(crt.path), crt);
+      append(this.#directories, this.host.realPath(crt.path), crt);
+      if (crt.isBundle) append(this.#bundles, this.host.entryOf(crt.path), crt);
       for (const slot of slots) {
-        for (const path of new Set([entryOf(slot.path), realPath(slot.path)]))
+        for (const path of new Set([this.host.entryOf(slot.path), this.host.realPath(slot.path)]))
           append(this.#byPath, path, slot);
       }
     }
+  }
+
+  get clients(): ClientChecks {
+    this.#clients ??= new ClientChecks(this.config);
+    return this.#clients;
   }
 
   slotsOf(crts: readonly Crt[]): Slot[] {
@@ -62,7 +66,7 @@ export class Inventory {
 
   /** Every way in which this file is loaded, or will be once it exists. */
   loading(path: string): Slot[] {
-    const entry = entryOf(path);
+    const entry = this.host.entryOf(path);
     const present = this.#byPath.get(entry) ?? [];
     const directories = isLoadedFromDirectory(entry) ? (this.#directories.get(dirname(entry)) ?? []) : [];
     const extension = extname(entry);
@@ -78,7 +82,9 @@ export class Inventory {
 
   /** The files of a bundle that HAProxy would stop loading if there were a file at this path. */
   hiddenBy(path: string): Slot[] {
-    return this.slotsOf(this.#bundles.get(entryOf(path)) ?? []).filter((slot) => slot.path !== slot.crt.path);
+    return this.slotsOf(this.#bundles.get(this.host.entryOf(path)) ?? []).filter(
+      (slot) => slot.path !== slot.crt.path,
+    );
   }
 
   /** Whether this file is loaded as CA certificates or CRLs, or will be once it exists. */
@@ -87,11 +93,13 @@ export class Inventory {
       [...new Set(this.config.caFiles.map((file) => file.path))]
         .flatMap((each) => [
           each,
-          ...(statOf(each)?.isDirectory() ? filesIn(each).filter(isTrustedFromDirectory) : []),
+          ...(this.host.stat(each)?.isDirectory()
+            ? filesIn(this.host, each).filter(isTrustedFromDirectory)
+            : []),
         ])
-        .flatMap((each) => [entryOf(each), realPath(each)]),
+        .flatMap((each) => [this.host.entryOf(each), this.host.realPath(each)]),
     );
-    const entry = entryOf(path);
+    const entry = this.host.entryOf(path);
     return this.#trusted.has(entry) || (isTrustedFromDirectory(entry) && this.#trusted.has(dirname(entry)));
   }
 
@@ -136,13 +144,12 @@ export class Inventory {
     return index;
   }
 
-  identity(slot: Slot): Identity | undefined {
-    if (!this.#identities.has(slot.path))
-      this.#identities.set(
-        slot.path,
-        factOnce(`haproxy pem ${slot.path}`, () => identify(readPem(slot.path))),
-      );
-    return this.#identities.get(slot.path);
+  /** No edit changes a certificate file, so what is parsed from it outlasts this reading of the configuration. */
+  identity({ path }: Slot): Identity | undefined {
+    const { unplanned } = this.host;
+    const parse = () => identify(readPem(unplanned, path));
+    if (!this.#identities.has(path)) this.#identities.set(path, unplanned.once(`haproxy pem ${path}`, parse));
+    return this.#identities.get(path);
   }
 
   /** The server names for which HAProxy picks this slot: its filters, else the names in its certificate. */
@@ -153,22 +160,14 @@ export class Inventory {
   }
 }
 
-/** Shared by all who look at the same reading of the configuration. */
-export function inventoryOf(config: Config): Inventory {
-  const known = readOnce("haproxy inventories", () => new WeakMap<Config, Inventory>());
-  const inventory = known.get(config) ?? new Inventory(config);
-  known.set(config, inventory);
-  return inventory;
-}
-
-function slotsFor(crt: Crt): Slot[] {
+function slotsFor(host: Host, crt: Crt): Slot[] {
   if (crt.isDirectory)
-    return filesIn(crt.path)
+    return filesIn(host, crt.path)
       .filter(isLoadedFromDirectory)
       .map((path) => slotIn(crt, path));
   const members = (crt.isBundle ? BUNDLE_EXTENSIONS : [])
     .map((extension) => memberOf(crt, extension))
-    .filter(({ path }) => statOf(path));
+    .filter(({ path }) => host.stat(path));
   return members.length > 0 ? members : [{ path: crt.path, name: crt.name, crt }];
 }
 

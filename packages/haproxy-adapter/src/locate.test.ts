@@ -1,4 +1,5 @@
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { beforeAll, describe, expect, test } from "vitest";
 import { opensslCertificate, readText, scratch, writeFile } from "../../../test/harness/index.ts";
 import { haproxyAdapter } from "./adapter.ts";
@@ -34,7 +35,10 @@ function layOut(text, files = {}) {
 
 async function place(text, files, certificate = {}) {
   const { dir, config } = layOut(text, files);
-  const placement = await haproxyAdapter.locate(outline(certificate), { config, hasReloadCommand: false });
+  const placement = await haproxyAdapter(liveHost).locate(outline(certificate), {
+    config,
+    hasReloadCommand: false,
+  });
   return placement.files.map(({ path, role }) => `${path.slice(dir.length + 1)} ${role}`).join(", ");
 }
 
@@ -105,7 +109,7 @@ describe("locate", () => {
 describe("usage", () => {
   async function usage(text, files, certificate = {}) {
     const { dir, config } = layOut(text, files);
-    const server = await haproxyAdapter.open({ config });
+    const server = await haproxyAdapter(liveHost).open({ config });
     return server.usage(outline(certificate), [{ path: join(dir, "ours.pem"), role: "combined" }]);
   }
 
@@ -140,7 +144,7 @@ describe("usage", () => {
 describe("findChallengeRoute", () => {
   const route = (rules, server = "127.0.0.1:8402") => {
     const text = `frontend web\n bind :80\n${rules}\nbackend acme\n server s ${server}\nbackend other\n server s 127.0.0.1:9`;
-    return haproxyAdapter.findChallengeRoute(["a.test"], { config: layOut(text).config });
+    return haproxyAdapter(liveHost).findChallengeRoute(["a.test"], { config: layOut(text).config });
   };
   const challenge = "path_beg /.well-known/acme-challenge/";
 

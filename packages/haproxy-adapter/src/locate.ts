@@ -1,37 +1,41 @@
-import type { CertificateOutline, Placement, TargetFile } from "@certctl/core/adapter";
+import type { CertificateOutline, Host, Placement, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { invalidOption, realPath } from "@certctl/core/system";
-import { noProgram } from "./check.ts";
+import { invalidOption } from "@certctl/core/system";
 import { chooseFile } from "./choose-file.ts";
 import { DEFAULT_CONFIG, findConfig, type Installation, openInstallation } from "./installation.ts";
-import { type Inventory, inventoryOf } from "./inventory.ts";
-import { statOf } from "./paths.ts";
+import type { Inventory } from "./inventory.ts";
 import { separateKey } from "./pem-file.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
+import { noProgram } from "./process/check.ts";
 import { isTrusted, listInstances } from "./process/instance.ts";
 import { findStrayKey } from "./stray-key.ts";
 
-export async function locate(certificate: CertificateOutline, options: LocateOptions): Promise<Placement> {
-  const { server, installation } = await findPlace(options);
-  const inventory = installation && inventoryOf(installation.config);
+export async function locate(
+  host: Host,
+  certificate: CertificateOutline,
+  options: LocateOptions,
+): Promise<Placement> {
+  const { server, installation } = await findPlace(host, options);
+  const inventory = installation?.inventory();
   const path = options.pem ?? (inventory && chooseFile(inventory, certificate, options.installed));
   if (!path) throw new Error("Only --pem lets the configuration be out of sight");
-  return { files: filesAt(path, inventory, options), server };
+  return { files: filesAt(host, path, inventory, options), server };
 }
 
 /** The HAProxy that the user means. It has no `installation` when its configuration is out of our sight. */
 export async function findPlace(
+  host: Host,
   options: LocateOptions,
 ): Promise<{ server: ServerSettings; installation?: Installation }> {
   const { pem, socket } = options;
-  checkOptions(options);
+  checkOptions(host, options);
   const hasOwnWay = options.hasReloadCommand || socket !== undefined;
   let { config } = options;
   if (config.length === 0)
-    config = (hasOwnWay && (await configUsing(options))) || (pem && hasOwnWay ? [] : findConfig());
+    config = (hasOwnWay && (await configUsing(host, options))) || (pem && hasOwnWay ? [] : findConfig(host));
   if (pem && config.length === 0) return { server: { config, ...(socket && { socket }) } };
 
-  const installation = await openInstallation({ config });
+  const installation = await openInstallation(host, { config });
   if (!installation.program && !hasOwnWay) throw noProgram();
   // Remembered for the times when HAProxy is stopped and cannot show us its folder.
   const prefix =
@@ -39,8 +43,8 @@ export async function findPlace(
   return { server: { config, ...(prefix && { prefix }), ...(socket && { socket }) }, installation };
 }
 
-function checkOptions({ pem }: LocateOptions): void {
-  if (pem && statOf(pem)?.isDirectory()) {
+function checkOptions(host: Host, { pem }: LocateOptions): void {
+  if (pem && host.stat(pem)?.isDirectory()) {
     throw invalidOption(`${pem} is a folder`, "Give --pem the path of a file in it.");
   }
   if (pem && /\.(key|issuer|ocsp|sctl)$/.test(pem)) {
@@ -52,14 +56,16 @@ function checkOptions({ pem }: LocateOptions): void {
  * A user who brings a socket or a reload command may mean a HAProxy that we cannot see, so one that we
  * can see is taken only if it has that very socket or file.
  */
-async function configUsing({ pem, socket }: LocateOptions): Promise<string[] | undefined> {
-  const running = listInstances().filter(isTrusted);
+async function configUsing(host: Host, { pem, socket }: LocateOptions): Promise<string[] | undefined> {
+  const running = listInstances(host).filter(isTrusted);
   for (const paths of [...running.map(({ config }) => config), [DEFAULT_CONFIG]]) {
     try {
-      const { config } = await openInstallation({ config: paths });
+      const { config, inventory } = await openInstallation(host, { config: paths });
       const isMeant = socket
-        ? config.adminSockets.some((each) => "path" in each && realPath(each.path) === realPath(socket))
-        : pem && inventoryOf(config).loading(pem).length > 0;
+        ? config.adminSockets.some(
+            (each) => "path" in each && host.realPath(each.path) === host.realPath(socket),
+          )
+        : pem && inventory().loading(pem).length > 0;
       if (isMeant) return paths;
     } catch (error) {
       if (!(error instanceof CertctlError)) throw error;
@@ -69,6 +75,7 @@ async function configUsing({ pem, socket }: LocateOptions): Promise<string[] | u
 }
 
 export function filesAt(
+  host: Host,
   path: string,
   inventory: Inventory | undefined,
   { force }: LocateOptions,
@@ -92,7 +99,7 @@ export function filesAt(
   const slots = inventory?.loading(path) ?? [];
   const key =
     slots.find(({ crt }) => crt.keyPath)?.crt.keyPath ??
-    separateKey(path, inventory?.keyFilesFor(path) ?? { loaded: true, replacesExtension: false });
+    separateKey(host, path, inventory?.keyFilesFor(path) ?? { loaded: true, replacesExtension: false });
   const files: TargetFile[] =
     !key || key === path
       ? [{ path, role: "combined" }]
@@ -100,7 +107,7 @@ export function filesAt(
           { path, role: "fullchain" },
           { path: key, role: "key" },
         ];
-  const stray = findStrayKey(slots, files);
+  const stray = findStrayKey(host, slots, files);
   if (stray) {
     const { at } = stray.slot.crt;
     throw new CertctlError(

@@ -1,9 +1,9 @@
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { isIP } from "node:net";
+import type { Host } from "@certctl/core/adapter";
 import type { KeyType } from "@certctl/core/api";
-import { decodeText, readInput } from "@certctl/core/system";
+import { decodeText } from "@certctl/core/system";
 import type { KeyFileRule } from "./config/model.ts";
-import { statOf } from "./paths.ts";
 
 const MAX_PEM_BYTES = 4 * 1024 * 1024;
 
@@ -26,8 +26,8 @@ export function familyOf(keyType: KeyType): KeyFamily {
 }
 
 /** Empty when there is no such file. */
-export function readPem(path: string): string {
-  return statOf(path)?.isFile() ? decodeText(readInput(path, MAX_PEM_BYTES)) : "";
+export function readPem(host: Host, path: string): string {
+  return host.stat(path)?.isFile() ? decodeText(host.read(path, MAX_PEM_BYTES)) : "";
 }
 
 /** Undefined when the text holds no certificate. */
@@ -63,10 +63,10 @@ export function identify(pem: string): Identity | undefined {
 }
 
 /** False when either file cannot be read, as an encrypted key cannot. HAProxy judges those itself. */
-export function isWrongKey(path: string, keyPath: string): boolean {
+export function isWrongKey(host: Host, path: string, keyPath: string): boolean {
   try {
-    const key = createPrivateKey({ key: readPem(keyPath), passphrase: "" });
-    return !new X509Certificate(readPem(path)).checkPrivateKey(key);
+    const key = createPrivateKey({ key: readPem(host, keyPath), passphrase: "" });
+    return !new X509Certificate(readPem(host, path)).checkPrivateKey(key);
   } catch {
     return false;
   }
@@ -79,7 +79,9 @@ export function keyFileFor(path: string, rule: KeyFileRule): string | undefined 
 }
 
 /** The key file that is in use beside this certificate, if any. A key in the file itself wins. */
-export function separateKey(path: string, rule: KeyFileRule): string | undefined {
+export function separateKey(host: Host, path: string, rule: KeyFileRule): string | undefined {
   const keyFile = keyFileFor(path, rule);
-  return keyFile && statOf(keyFile) && !readPem(path).includes("PRIVATE KEY-----") ? keyFile : undefined;
+  return keyFile && host.stat(keyFile) && !readPem(host, path).includes("PRIVATE KEY-----")
+    ? keyFile
+    : undefined;
 }

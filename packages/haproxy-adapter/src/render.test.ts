@@ -1,6 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { createServer, get } from "node:http";
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { expect, test } from "vitest";
 import * as harness from "../../../test/harness/index.ts";
 import { haproxyAdapter } from "./adapter.ts";
@@ -35,7 +36,7 @@ test("serves from awkward paths, redirects and routes the challenge", async () =
     createServer((_, response) => response.writeHead(202).end()),
     config.challenge.port,
   );
-  const haproxy = await harness.startHaproxy({ text: haproxyAdapter.template.render(config) });
+  const haproxy = await harness.startHaproxy({ text: haproxyAdapter(liveHost).template.render(config) });
   const plain = (path, host) =>
     new Promise((resolve) =>
       get({ host: "127.0.0.1", port: config.httpPort, path, headers: { host }, agent: false }, resolve),
@@ -50,11 +51,11 @@ test("serves from awkward paths, redirects and routes the challenge", async () =
   expect(haproxy.log()).not.toContain("WARNING");
 
   const settings = { config: [haproxy.config] };
-  expect(await haproxyAdapter.findChallengeRoute(["a.test"], settings)).toMatchObject({
+  expect(await haproxyAdapter(liveHost).findChallengeRoute(["a.test"], settings)).toMatchObject({
     port: config.challenge.port,
   });
   const outline = { name: "a.test", names: ["a.test"], keyType: "p256", forServers: true };
-  const { files } = await haproxyAdapter.locate(outline, { ...settings, hasReloadCommand: false });
+  const { files } = await haproxyAdapter(liveHost).locate(outline, { ...settings, hasReloadCommand: false });
   expect(files).toEqual([{ path: config.files.certificate, role: "combined" }]);
 });
 
@@ -67,7 +68,7 @@ test("a sticky client keeps its backend, and a sick backend gets no one", async 
     ),
   );
   const config = await site({ upstreams, sticky: true, healthPath: "/up?a='b'" });
-  const haproxy = await harness.startHaproxy({ text: haproxyAdapter.template.render(config) });
+  const haproxy = await harness.startHaproxy({ text: haproxyAdapter(liveHost).template.render(config) });
   await harness.waitFor("the health check", () => haproxy.log().includes("app/app3 is DOWN"));
   const bodies = async (headers) => {
     const answers = await Promise.all([1, 2, 3, 4].map(() => httpsRequest(config.httpsPort, { headers })));
@@ -85,7 +86,7 @@ test.each([false, true])(
   async (grpc) => {
     const base = await site();
     const ca = base.files.certificate;
-    const text = haproxyAdapter.template.render({
+    const text = haproxyAdapter(liveHost).template.render({
       ...base,
       runDir: undefined,
       listen: undefined,
@@ -115,7 +116,7 @@ test.each([
   { challenge: { webroot: "/var/www" } },
 ])("refuses what cannot be written: %j", async (more) => {
   const config = await site(more);
-  expect(() => haproxyAdapter.template.render(config)).toThrow(
+  expect(() => haproxyAdapter(liveHost).template.render(config)).toThrow(
     expect.objectContaining({ code: "INVALID_OPTION" }),
   );
 });

@@ -1,6 +1,7 @@
 import { rmSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { beforeAll, expect, test } from "vitest";
 import * as harness from "../../../test/harness/index.ts";
 import { haproxyAdapter } from "./adapter.ts";
@@ -26,7 +27,7 @@ async function prepare(options, files, more = {}) {
     haproxy,
     port,
     body,
-    open: () => haproxyAdapter.open({ config: [haproxy.config] }),
+    open: () => haproxyAdapter(liveHost).open({ config: [haproxy.config] }),
     served: async (servername = "a.test") => (await handshake(port, { servername })).serial,
     /** Does the transaction's part: puts the file on disk. */
     change(name, source, role = "combined") {
@@ -134,7 +135,7 @@ test("a swap never hands the name to a later file", async () => {
 
 test("a refused commit leaves no transaction, and no key in the error", async () => {
   const { haproxy, change, served } = await running("crt a.pem", { "a.pem": old.combined });
-  const server = await haproxyAdapter.open({ config: [], socket: haproxy.socket });
+  const server = await haproxyAdapter(liveHost).open({ config: [], socket: haproxy.socket });
   const error = await server
     .activate([change("a.pem", readText(next.cert) + readText(other.key))])
     .catch((e) => e);
@@ -214,10 +215,10 @@ test("the check uses the master's other files and its variables", async () => {
   expect(await server.check()).toBeUndefined();
   writeFile(extra, "backend app\n nonsense\n");
   expect(await server.check()).toEqual({
-    message: expect.stringContaining("extra.cfg:2"),
+    output: expect.stringContaining("extra.cfg:2"),
     missingFile: false,
   });
   writeFile(extra, "backend app\n");
   change("a.pem", undefined);
-  expect(await server.check()).toEqual({ message: expect.stringContaining("a.pem"), missingFile: true });
+  expect(await server.check()).toEqual({ output: expect.stringContaining("a.pem"), missingFile: true });
 });

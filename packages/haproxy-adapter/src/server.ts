@@ -3,16 +3,17 @@ import type {
   CertificateOutline,
   ConfigProblem,
   FileChange,
+  Host,
   Server,
   TargetFile,
   Usage,
 } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { errnoOf, isAlive, readProc, SECOND } from "@certctl/core/system";
-import { checkConfig } from "./check.ts";
+import { errnoOf, SECOND } from "@certctl/core/system";
 import { type Installation, openInstallation, pidIn } from "./installation.ts";
-import { Inventory } from "./inventory.ts";
+import type { Inventory } from "./inventory.ts";
 import type { ServerSettings } from "./plugin.ts";
+import { checkConfig } from "./process/check.ts";
 import { stillRuns, workersOf } from "./process/instance.ts";
 import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
 import { describeSharers } from "./process/sharers.ts";
@@ -23,14 +24,13 @@ import { holdsCertificate, usageOf } from "./usage.ts";
 const SOCKET_ACCESS =
   'Let this user write to the admin socket, with "group" and "mode 660" on its "stats socket" line.';
 
-export async function openServer(settings: ServerSettings): Promise<Server> {
-  return new HaproxyServer(
-    settings,
-    settings.config.length > 0 ? await openInstallation(settings) : undefined,
-  );
+export async function openServer(host: Host, settings: ServerSettings): Promise<Server> {
+  const installation = settings.config.length > 0 ? await openInstallation(host, settings) : undefined;
+  return new HaproxyServer(host, settings, installation);
 }
 
 class HaproxyServer implements Server {
+  readonly #host: Host;
   /** Both are undefined when the configuration is out of our sight. */
   readonly #installation: Installation | undefined;
   readonly #inventory: Inventory | undefined;
@@ -38,10 +38,11 @@ class HaproxyServer implements Server {
   #declined: string | undefined;
   #wasDenied = false;
 
-  constructor({ socket }: ServerSettings, installation: Installation | undefined) {
+  constructor(host: Host, { socket }: ServerSettings, installation: Installation | undefined) {
     const config = installation?.config;
+    this.#host = host;
     this.#installation = installation;
-    this.#inventory = config && new Inventory(config);
+    this.#inventory = installation?.inventory();
     // A private key goes over TCP only if it stays on this machine.
     const local = (config?.adminSockets ?? []).filter(
       (each) => "path" in each || /^(127\.|::1$)/.test(each.host),
@@ -52,18 +53,20 @@ class HaproxyServer implements Server {
 
   async isRunning(): Promise<boolean | undefined> {
     const installation = this.#installation;
-    if (installation?.instance && stillRuns(installation.instance)) return true;
+    if (installation?.instance && stillRuns(this.#host, installation.instance)) return true;
     for (const api of this.#sockets) if (await api.level().catch(() => undefined)) return true;
     if (!installation) return undefined;
-    if (readProc("1/stat")) return false;
+    if (this.#host.processes.read("1/stat")) return false;
     // There is no process table, or it hides other users' processes.
     const { pidFile } = installation.config;
-    return pidFile && !isAlive(pidIn(pidFile) ?? 0) ? false : undefined;
+    return pidFile && !this.#host.processes.isAlive(pidIn(this.#host, pidFile) ?? 0) ? false : undefined;
   }
 
   async workers(): Promise<number[]> {
     const instance = this.#installation?.instance;
-    return instance ? (instance.isMaster ? workersOf(instance) : [instance]).map(({ pid }) => pid) : [];
+    return instance
+      ? (instance.isMaster ? workersOf(this.#host, instance) : [instance]).map(({ pid }) => pid)
+      : [];
   }
 
   async check(): Promise<ConfigProblem | undefined> {
@@ -74,7 +77,8 @@ class HaproxyServer implements Server {
   usage(certificate: CertificateOutline, files: readonly TargetFile[]): Usage {
     if (this.#inventory)
       return { ...usageOf(this.#inventory, certificate, files), reader: this.#installation?.reader };
-    return { listeners: [], sites: [], unverifiable: "its listeners are not known; give --verify HOST:PORT" };
+    const unverifiable = "its listeners are not known; give --verify HOST:PORT";
+    return { kind: "unobservable", listeners: [], sites: [], unverifiable };
   }
 
   async activate(changes: readonly FileChange[], reloadCommand?: () => Promise<void>): Promise<Activation> {
@@ -98,7 +102,7 @@ class HaproxyServer implements Server {
   async holds(path: string, leaf: Buffer): Promise<boolean> {
     try {
       const api = await this.#adminSocket();
-      return api !== undefined && (await new HotSwap(api, this.#inventory).holds(path, leaf));
+      return api !== undefined && (await new HotSwap(this.#host, api, this.#inventory).holds(path, leaf));
     } catch (error) {
       if (error instanceof Declined) return false;
       throw error;
@@ -115,7 +119,13 @@ class HaproxyServer implements Server {
 
   async #runCommand(command: () => Promise<void>, unseen: FileChange | undefined): Promise<Activation> {
     const patience = unseen ? 5 * SECOND : SECOND;
-    const evidence = await reloadByCommand(this.#installation, this.#sockets[0], command, patience);
+    const evidence = await reloadByCommand(
+      this.#host,
+      this.#installation,
+      this.#sockets[0],
+      command,
+      patience,
+    );
     if (evidence === "reloaded") return "reload";
     if (evidence === "unseen" || !unseen) return "command";
     throw failure(
@@ -133,7 +143,8 @@ class HaproxyServer implements Server {
         throw new Declined(
           "HAProxy runs as another user, and only a reload shows that it may read the files",
         );
-      if (api) return (await new HotSwap(api, this.#inventory).apply(changes)) ? "runtime-api" : "none";
+      if (api)
+        return (await new HotSwap(this.#host, api, this.#inventory).apply(changes)) ? "runtime-api" : "none";
     } catch (error) {
       if (!(error instanceof Declined)) throw error;
       this.#declined = `The Runtime API could not be used: ${error.message}`;

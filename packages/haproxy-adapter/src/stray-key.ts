@@ -1,5 +1,4 @@
-import type { TargetFile } from "@certctl/core/adapter";
-import { entryOf, realPath } from "@certctl/core/system";
+import type { Host, TargetFile } from "@certctl/core/adapter";
 import type { Slot } from "./inventory.ts";
 import { keyFileFor } from "./pem-file.ts";
 
@@ -10,11 +9,12 @@ export interface StrayKey {
   keyPath: string | undefined;
 }
 
-export function findStrayKey(slots: Slot[], files: readonly TargetFile[]): StrayKey | undefined {
+export function findStrayKey(host: Host, slots: Slot[], files: readonly TargetFile[]): StrayKey | undefined {
   const written = files.flatMap(({ path, role }) =>
-    role === "key" || role === "combined" ? entryOf(path) : [],
+    role === "key" || role === "combined" ? host.entryOf(path) : [],
   );
-  const isWritten = (path: string) => [entryOf(path), realPath(path)].some((each) => written.includes(each));
+  const isWritten = (path: string) =>
+    [host.entryOf(path), host.realPath(path)].some((each) => written.includes(each));
   // HAProxy loads each name once. A `key` option on any of its lines decides, or else its first line.
   const withOption = new Set(slots.flatMap(({ name, crt }) => (crt.keyPath ? name : [])));
   const firsts = new Map(slots.toReversed().map((slot) => [slot.name, slot]));

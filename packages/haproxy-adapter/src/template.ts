@@ -1,7 +1,6 @@
 import { join } from "node:path";
-import type { Template } from "@certctl/core/adapter";
-import { decodeText, invalidOption, readInput } from "@certctl/core/system";
-import { statOf } from "./paths.ts";
+import type { Host, Template } from "@certctl/core/adapter";
+import { decodeText, invalidOption } from "@certctl/core/system";
 import { renderConfig } from "./render.ts";
 
 const SECTION_HEADING = /^[ \t]*(global|defaults|(frontend|backend|listen)[ \t]+[\w.:-]+)[ \t]*(#.*)?$/m;
@@ -20,6 +19,6 @@ export const template: Template = {
 };
 
 /** `-f` also takes a folder. */
-export function recognises(config: string): boolean {
-  return statOf(config)?.isDirectory() || SECTION_HEADING.test(decodeText(readInput(config)));
+export function recognises(host: Host, config: string): boolean {
+  return host.stat(config)?.isDirectory() || SECTION_HEADING.test(decodeText(host.read(config)));
 }

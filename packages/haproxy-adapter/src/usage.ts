@@ -1,13 +1,10 @@
 import type { CertificateOutline, FileChange, Listener, TargetFile, Usage } from "@certctl/core/adapter";
 import { covers, kindOf, serverNameFor } from "@certctl/core/x509";
-import { ClientChecks } from "./client-checks.ts";
 import type { Bind } from "./config/model.ts";
 import type { Inventory, Slot } from "./inventory.ts";
 import { familyOf } from "./pem-file.ts";
 import { Selection } from "./selection.ts";
 import { findStrayKey } from "./stray-key.ts";
-
-const clientChecks = new WeakMap<Inventory, ClientChecks>();
 
 export function holdsCertificate({ role }: TargetFile | FileChange): boolean {
   return role === "combined" || role === "fullchain";
@@ -43,25 +40,26 @@ export function usageOf(
   }
 
   const twin = twinOf(inventory, certificate, slots);
-  const clients = clientChecks.get(inventory) ?? new ClientChecks(inventory);
-  clientChecks.set(inventory, clients);
-  let unverifiable: string | undefined;
-  if (unreachable.length > 0) unverifiable = `certctl cannot connect to ${unreachable.join(", ")}`;
-  else if (listeners.size === 0) unverifiable = whyUnseen(inventory, slots, path ?? "the certificate");
-  return {
-    listeners: [...listeners.values()],
+  const details = {
     ...surroundingsOf(inventory, certificate, slots),
     ...(slots.some((slot) => inventory.bindsOf(slot).length > 0) && { isPresented: true }),
     ...(twin && { twin }),
-    restartFault: keyFault(slots, files) ?? clients.unusedCrl(files, slots),
+    restartFault: keyFault(inventory, slots, files) ?? inventory.clients.unusedCrl(files, slots),
     sites: slots.map((slot) => inventory.serverNames(slot, [])).filter((names) => names.length > 0),
-    unverifiable,
-    unused:
-      path && slots.length === 0 && inventory.config.unresolved.length === 0
-        ? `Add "crt ${path}" to the site's bind line in place of its old file, and reload HAProxy.`
-        : undefined,
-    hint,
   };
+  const closed = unreachable.length > 0 ? `certctl cannot connect to ${unreachable.join(", ")}` : undefined;
+  if (listeners.size > 0) {
+    const reached = { ...details, listeners: [...listeners.values()], unverifiable: closed };
+    return hint ? { ...reached, kind: "other-files", hint } : { ...reached, kind: "served" };
+  }
+  const unverifiable = closed ?? whyUnseen(inventory, slots, path ?? "the certificate");
+  if (path && slots.length === 0 && inventory.config.unresolved.length === 0) {
+    hint = `Add "crt ${path}" to the site's bind line in place of its old file, and reload HAProxy.`;
+    return { ...details, kind: "unused", listeners: [], unverifiable, hint };
+  }
+  return hint
+    ? { ...details, kind: "other-files", listeners: [], unverifiable, hint }
+    : { ...details, kind: "unobservable", listeners: [], unverifiable };
 }
 
 /** A bind keeps one certificate of each family for a name. A file is hidden when another has all of its names. */
@@ -164,8 +162,8 @@ function namesToAsk(
 }
 
 /** The configuration may have changed since the install, so that the key is read from a file that we do not write. */
-function keyFault(slots: Slot[], files: readonly TargetFile[]): Usage["restartFault"] {
-  const stray = findStrayKey(slots, files);
+function keyFault({ host }: Inventory, slots: Slot[], files: readonly TargetFile[]): Usage["restartFault"] {
+  const stray = findStrayKey(host, slots, files);
   if (!stray) return undefined;
   const { slot, keyPath } = stray;
   const source = keyPath ? `the key in ${keyPath}, which certctl does not write` : "no key";

@@ -1,4 +1,4 @@
-import { type AddressFamily, reachWildcard } from "@certctl/core/adapter";
+import { type AddressFamily, type Host, reachWildcard } from "@certctl/core/adapter";
 import type { Address } from "@certctl/core/system";
 import { endpointsOf, isWildcard } from "./address.ts";
 import { isDisabled, linesOf, type Section } from "./lines.ts";
@@ -12,9 +12,11 @@ interface Claim {
 
 /** The TCP addresses of all `bind` lines. The kernel gives a connection to the one that fits it most closely. */
 export class BoundAddresses {
+  readonly #host: Host;
   readonly #claims: Claim[];
 
-  constructor(sections: readonly Section[]) {
+  constructor(host: Host, sections: readonly Section[]) {
+    this.#host = host;
     this.#claims = sections
       .filter((section) => !isDisabled(section))
       .flatMap((section) => linesOf(section, "bind"))
@@ -32,7 +34,7 @@ export class BoundAddresses {
     const taken = this.#claims
       .filter(({ firstPort, lastPort }) => firstPort <= port && port <= lastPort)
       .map(({ host }) => host);
-    const host = reachWildcard(familiesOf(endpoint.host, options, taken), taken);
+    const host = reachWildcard(this.#host, familiesOf(endpoint.host, options, taken), taken);
     if (host) return { host, port };
     // This host has no IPv6 at all. The probe then says so, and leaves the address out.
     return taken.includes(endpoint.host) || taken.includes("localhost") ? undefined : endpoint;

@@ -1,3 +1,4 @@
+import type { Host } from "@certctl/core/adapter";
 import { readLines } from "./lines.ts";
 
 export interface CrtListEntry {
@@ -10,8 +11,8 @@ export interface CrtListEntry {
 }
 
 /** Each line is `<crtfile> [[options]] [[!]<snifilter> ...]`, with no quoting and no variables. */
-export function readCrtList(path: string): CrtListEntry[] {
-  return readLines(path).flatMap((line, index) => {
+export function readCrtList(host: Host, path: string): CrtListEntry[] {
+  return readLines(host, path).flatMap((line, index) => {
     const open = line.indexOf("[");
     const close = line.indexOf("]", open);
     const bracketed = open >= 0 && close >= 0;

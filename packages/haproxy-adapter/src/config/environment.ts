@@ -1,5 +1,5 @@
-import { hostname } from "node:os";
-import { type RunResult, runProgram } from "@certctl/core/system";
+import type { Host } from "@certctl/core/adapter";
+import type { RunResult } from "@certctl/core/system";
 
 /** The variables that a configuration sees, as `setenv` and its kin change them line by line. */
 export class Environment {
@@ -12,12 +12,12 @@ export class Environment {
   readonly #peerIsFixed: boolean;
 
   /** Without the environment of a running HAProxy, ours is the only evidence, and only of what is set. */
-  constructor(running?: ReadonlyMap<string, string>, setByHaproxy: [string, string][] = []) {
+  constructor(host: Host, running?: ReadonlyMap<string, string>, setByHaproxy: [string, string][] = []) {
     const ours = Object.entries(process.env).map(([name, value]) => [name, value ?? ""] as const);
     this.#initial = new Map([...(running ?? ours), ...setByHaproxy]);
     this.#values = new Map(this.#initial);
     this.#peerIsFixed = setByHaproxy.some(([name]) => name === "HAPROXY_LOCALPEER");
-    if (running && !this.#peerIsFixed) this.#values.set("HAPROXY_LOCALPEER", hostname());
+    if (running && !this.#peerIsFixed) this.#values.set("HAPROXY_LOCALPEER", host.network.hostname());
     this.#complete = running !== undefined;
   }
 
@@ -61,6 +61,7 @@ export type Variables = ReadonlyMap<string, string | undefined>;
 
 /** Runs HAProxy so that it sees these variables as given, whatever our own environment holds. */
 export function runWith(
+  host: Host,
   variables: Variables,
   program: string,
   args: string[],
@@ -73,6 +74,6 @@ export function runWith(
     else if (name in process.env) unset.push("-u", name);
   }
   return unset.length > 0
-    ? runProgram("env", [...unset, program, ...args], { env, cwd })
-    : runProgram(program, args, { env, cwd });
+    ? host.run("env", [...unset, program, ...args], { env, cwd })
+    : host.run(program, args, { env, cwd });
 }

@@ -1,11 +1,12 @@
 import { dirname, resolve } from "node:path";
+import type { Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { decodeText, draftAt, readInput } from "@certctl/core/system";
+import { decodeText } from "@certctl/core/system";
 import { configFiles } from "../paths.ts";
 import { type Environment, runWith } from "./environment.ts";
 import { isKnown, splitWords, valuesOf } from "./words.ts";
 
-export const MAX_FILE_BYTES = 32 * 1024 * 1024;
+const MAX_FILE_BYTES = 32 * 1024 * 1024;
 /** The most that HAProxy takes on a line. */
 export const MAX_WORDS = 64;
 const MAX_LINE_LENGTH = 1024 * 1024;
@@ -49,6 +50,7 @@ export interface Section {
 }
 
 export interface ReadContext {
+  host: Host;
   environment: Environment;
   /** The folder that HAProxy starts in, or our best candidate when `cwdKnown` is false. */
   cwd: string;
@@ -88,25 +90,27 @@ export function placeOf(at: string): [path: string, index: number] {
   return [at.slice(0, colon), Number(at.slice(colon + 1)) - 1];
 }
 
-export function readLines(path: string): string[] {
-  const draft = draftAt(path);
-  return decodeText(
-    draft === undefined ? readInput(path, MAX_FILE_BYTES) : Buffer.from(draft, "latin1"),
-  ).split("\n");
+export function readLines(host: Host, path: string): string[] {
+  return decodeText(host.read(path, MAX_FILE_BYTES)).split("\n");
+}
+
+/** Read as latin1, so that an edit preserves every byte. */
+export function readBytes(host: Host, path: string): string {
+  return host.read(path, MAX_FILE_BYTES).toString("latin1");
 }
 
 /** Reads files and folders as `-f` does, and leaves out what `.if` leaves out. */
 export async function readSections(paths: readonly string[], context: ReadContext): Promise<Section[]> {
-  const { environment } = context;
+  const { host, environment } = context;
   const judge = conditionJudge(context);
   const sections: Section[] = [];
   let defaultPath: string[] = [];
 
-  for (const file of configFiles(paths)) {
+  for (const file of configFiles(host, paths)) {
     const blocks: Block[] = [];
     let section: Section | undefined;
     let folder = folderFor(defaultPath, file, context.cwd);
-    for (const [index, text] of readLines(file).entries()) {
+    for (const [index, text] of readLines(host, file).entries()) {
       const at = `${file}:${index + 1}`;
       if (text.length > MAX_LINE_LENGTH) throw broken(at, "the line is longer than the limit of 1 MiB");
       const words = splitWords(text, (name, fallback) => {
@@ -179,7 +183,7 @@ async function followDirective(blocks: Block[], words: string[], at: string, jud
 }
 
 /** Asks `haproxy -cc`, which alone knows its version and features. */
-function conditionJudge({ environment, program }: ReadContext): Judge {
+function conditionJudge({ host, environment, program }: ReadContext): Judge {
   const answers = new Map<string, Truth>();
   return async (words, at) => {
     const condition = words.join(" ");
@@ -193,7 +197,7 @@ function conditionJudge({ environment, program }: ReadContext): Judge {
       if (answers.size >= MAX_CONDITIONS)
         throw broken(at, `more than ${MAX_CONDITIONS} different conditions`);
       const quoted = `'${condition.replaceAll("'", "'\\''")}'`;
-      const { ok, ending, stdout, stderr } = await runWith(variables, program, ["-cc", quoted]);
+      const { ok, ending, stdout, stderr } = await runWith(host, variables, program, ["-cc", quoted]);
       // Before 2.5 there is no -cc, and the usage text comes with the status that means "false".
       answers.set(question, ok || (ending === "exited with 1" && !stdout && !stderr ? false : undefined));
     }

@@ -1,9 +1,12 @@
+import type { Host } from "@certctl/core/adapter";
 import type { Endpoint } from "./address.ts";
 import type { BoundAddresses } from "./bound.ts";
 import type { Section } from "./lines.ts";
 
 /** What a configuration says about certificates, and about reaching the HAProxy that runs it. */
 export interface Config {
+  /** The host on which it was read. */
+  host: Host;
   sections: Section[];
   binds: Bind[];
   bound: BoundAddresses;

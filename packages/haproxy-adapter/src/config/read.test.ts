@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { findProgram } from "@certctl/core/system";
+import { liveHost } from "@certctl/core/adapter";
 import { expect, test } from "vitest";
 import { scratch, writeFile } from "../../../../test/harness/index.ts";
 import { Environment } from "./environment.ts";
@@ -12,10 +12,11 @@ async function read(files, { env = undefined, paths = ["haproxy.cfg"] } = {}) {
   const config = await readConfig(
     paths.map((path) => join(dir, path)),
     {
-      environment: new Environment(env && new Map(Object.entries(env))),
+      host: liveHost,
+      environment: new Environment(liveHost, env && new Map(Object.entries(env))),
       cwd: dir,
       cwdKnown: env !== undefined,
-      program: findProgram("haproxy"),
+      program: liveHost.findProgram("haproxy"),
     },
   );
   return { dir, config, loaded: config.crts.map(({ path }) => path.replace(`${dir}/`, "")) };

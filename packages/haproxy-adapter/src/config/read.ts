@@ -24,7 +24,7 @@ export async function readConfig(paths: readonly string[], context: ReadContext)
   const sections = await readSections(paths, context);
   const globals = new Globals();
   const references = new References(context, globals);
-  const bound = new BoundAddresses(sections);
+  const bound = new BoundAddresses(context.host, sections);
   const binds = sections.flatMap((section) => {
     if (section.type === "crt-store") references.store(section);
     for (const line of section.lines) {
@@ -46,6 +46,7 @@ export async function readConfig(paths: readonly string[], context: ReadContext)
   const pidFile = pidLine?.words[1];
 
   return {
+    host: context.host,
     sections,
     binds,
     bound,

@@ -1,6 +1,4 @@
 import { isAbsolute, resolve } from "node:path";
-import { draftAt } from "@certctl/core/system";
-import { statOf } from "../paths.ts";
 import { readCrtList } from "./crt-list.ts";
 import { firstUnknown } from "./crt-options.ts";
 import type { Globals } from "./globals.ts";
@@ -105,7 +103,7 @@ export class References {
   #crt(word: string, line: Line, filters: string[], options: string[] = []): Crt[] {
     // Outside a crt-store, 3.2 ignores key-base although its manual does not say so. The file that exists decides.
     const [key = ""] = valuesOf(options, "key");
-    const isUnderBase = key !== "" && !statOf(this.pathOf(key, line));
+    const isUnderBase = key !== "" && !this.#context.host.stat(this.pathOf(key, line));
     const own = this.#options(options, isUnderBase ? this.#globals.value("key-base") : "", line);
     const stored = this.#stored.get(this.#nameOf(word));
     if (stored && !line.undecided) return [{ ...own, ...stored, filters, at: line.at }];
@@ -115,7 +113,7 @@ export class References {
     }
     const file = this.#file(word, this.#globals.value("crt-base"), line);
     if (!file) return [];
-    const stats = statOf(file.path);
+    const stats = this.#context.host.stat(file.path);
     const isDirectory = stats?.isDirectory() ?? word.endsWith("/");
     const isBundle = !stats && !isDirectory && this.#globals.loadsExtra("bundle");
     return [{ ...file, ...own, isDirectory, isBundle, filters, keyFiles: this.#globals.keyFiles() }];
@@ -124,11 +122,11 @@ export class References {
   #crtList(word: string, line: Line): Crt[] {
     const list = this.#file(word, "", line);
     if (!list) return [];
-    if (!statOf(list.path)?.isFile() && draftAt(list.path) === undefined) {
+    if (!this.#context.host.stat(list.path)?.isFile()) {
       this.unresolved.push(`${line.at}: the crt-list ${list.path} cannot be read`);
       return [];
     }
-    return readCrtList(list.path).flatMap(({ crt, options, filters, at }) => {
+    return readCrtList(this.#context.host, list.path).flatMap(({ crt, options, filters, at }) => {
       const clients = this.#trust(options, { ...line, at });
       return this.#crt(crt, { ...line, at }, filters, options).map((each) => ({ ...each, clients }));
     });
@@ -151,7 +149,8 @@ export class References {
     let doubt: string | undefined;
     if (line.undecided) doubt = `depends on the condition at ${line.undecided}`;
     else if (!isKnown(name + path)) doubt = "depends on a variable that is not set here";
-    else if (!anchored && !statOf(path)) doubt = "is relative to the folder in which HAProxy will start";
+    else if (!anchored && !this.#context.host.stat(path))
+      doubt = "is relative to the folder in which HAProxy will start";
     if (!doubt) return { name, path, at: line.at };
     this.unresolved.push(`${line.at}: ${spell(name)} ${doubt}`);
     return undefined;

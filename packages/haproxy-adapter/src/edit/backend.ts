@@ -1,10 +1,10 @@
+import { backendsFor, diverts } from "../challenge/trace.ts";
 import { isWildcard } from "../config/address.ts";
 import { applies } from "../config/condition.ts";
+import { claims, proxiesOf, type Socket, speaksHttp } from "../config/frontends.ts";
 import { inheritedLines } from "../config/lines.ts";
 import { hostTests } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
-import { claims, proxiesOf, type Socket, speaksHttp } from "./frontends.ts";
-import { backendsFor, diverts } from "./trace.ts";
 
 /**
  * A TLS frontend that was made for other sites would answer with their pages, so this sends it to the

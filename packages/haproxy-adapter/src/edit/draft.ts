@@ -1,8 +1,6 @@
-import type { ConfigChange } from "@certctl/core/adapter";
+import type { ConfigChange, Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { realPath } from "@certctl/core/system";
-import { type Line, placeOf, type Section } from "../config/lines.ts";
-import { readBytes } from "./bytes.ts";
+import { type Line, placeOf, readBytes, type Section } from "../config/lines.ts";
 import { Lists, listOf } from "./lists.ts";
 import { MarkedLine } from "./marked-line.ts";
 
@@ -32,10 +30,13 @@ interface File {
 /** An edit for one certificate, in memory. Lines are named by their place in the files as they were read. */
 export class Draft {
   readonly owner: string;
-  readonly lists = new Lists();
+  readonly lists: Lists;
+  readonly #host: Host;
   readonly #files = new Map<string, File>();
 
-  constructor(owner: string) {
+  constructor(host: Host, owner: string) {
+    this.#host = host;
+    this.lists = new Lists(host);
     this.owner = owner;
   }
 
@@ -121,7 +122,7 @@ export class Draft {
 
   /** Our lists, then `files` in their order. As HAProxy reads them, a backend of ours comes before the rules that use it. */
   changes(files: string[]): ConfigChange[] {
-    const edited = [...new Set(files.map(realPath))].flatMap((path) => {
+    const edited = [...new Set(files.map(this.#host.realPath))].flatMap((path) => {
       const { before = "", rows = [] } = this.#files.get(path) ?? {};
       const after = rows
         .flatMap(({ above, line, below, isGone }) => [
@@ -160,10 +161,10 @@ export class Draft {
   }
 
   #file(written: string): File {
-    const path = realPath(written);
+    const path = this.#host.realPath(written);
     let file = this.#files.get(path);
     if (!file) {
-      const before = readBytes(path);
+      const before = readBytes(this.#host, path);
       file = {
         before,
         rows: before.split("\n").map((text) => ({ above: [], line: new MarkedLine(text), below: [] })),

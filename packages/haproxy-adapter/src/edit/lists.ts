@@ -4,13 +4,11 @@
 //
 //     # certctl(a.test) added the next line
 //     /var/lib/certctl/installed/haproxy/a.test.pem
-import { existsSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import type { ConfigChange } from "@certctl/core/adapter";
+import type { ConfigChange, Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { draftAt, realPath, toBytes } from "@certctl/core/system";
-import { placeOf } from "../config/lines.ts";
-import { readBytes } from "./bytes.ts";
+import { toBytes } from "@certctl/core/system";
+import { placeOf, readBytes } from "../config/lines.ts";
 import { escapeOwner, type MarkedLine, unescapeText } from "./marked-line.ts";
 
 /** Owns the words `crt-list FILE` for as long as the list has an entry. No certificate has this name. */
@@ -29,10 +27,15 @@ export function listOf(bind: MarkedLine): string | undefined {
 export class Lists {
   readonly #files = new Map<string, { before?: string; lines: (string | undefined)[] }>();
   readonly #emptied = new Set<string>();
+  readonly #host: Host;
+
+  constructor(host: Host) {
+    this.#host = host;
+  }
 
   /** Adds the file to the bind's list. The first one gives the bind that list. */
   add(bind: MarkedLine, configFile: string, owner: string, pem: string): void {
-    const path = listOf(bind) ?? this.#create(realPath(join(dirname(configFile), FOLDER)));
+    const path = listOf(bind) ?? this.#create(this.#host.realPath(join(dirname(configFile), FOLDER)));
     bind.add(LIST_OWNER, KEYWORD + plain(path));
     const lines = this.#linesOf(path);
     if (lines.at(-1) === "") lines.pop();
@@ -83,7 +86,7 @@ export class Lists {
   #create(folder: string): string {
     for (let count = 1; ; count++) {
       const path = join(folder, `${count}.crt-list`);
-      if (this.#files.has(path) || isThere(path)) continue;
+      if (this.#files.has(path) || this.#host.stat(path)) continue;
       this.#files.set(path, { lines: [] });
       return path;
     }
@@ -92,15 +95,11 @@ export class Lists {
   #linesOf(path: string): (string | undefined)[] {
     const known = this.#files.get(path);
     if (known) return known.lines;
-    const before = isThere(path) ? readBytes(path) : undefined;
+    const before = this.#host.stat(path) ? readBytes(this.#host, path) : undefined;
     const lines = before?.split("\n") ?? [];
     this.#files.set(path, { before, lines });
     return lines;
   }
-}
-
-function isThere(path: string): boolean {
-  return draftAt(path) !== undefined || existsSync(path);
 }
 
 function markFor(owner: string): string {

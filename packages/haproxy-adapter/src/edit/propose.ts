@@ -1,11 +1,13 @@
 import { join } from "node:path";
-import type { CertificateOutline, EditWishes, Proposal } from "@certctl/core/adapter";
+import type { CertificateOutline, EditWishes, Host, Proposal } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { covers, kindOf } from "@certctl/core/x509";
-import { findChallengeRoute } from "../challenge-route.ts";
-import { chooseFile } from "../choose-file.ts";
+import { routeIn } from "../challenge/route.ts";
+import { traceChallenge } from "../challenge/trace.ts";
+import { chooseFile, UnclearPlace } from "../choose-file.ts";
 import { CHALLENGE_PATH } from "../config/condition.ts";
-import { type Inventory, inventoryOf, type Slot } from "../inventory.ts";
+import { noFrontend, proxiesOf, type Socket, siteSockets, socketsOf } from "../config/frontends.ts";
+import type { Inventory, Slot } from "../inventory.ts";
 import { filesAt, findPlace } from "../locate.ts";
 import { configFiles } from "../paths.ts";
 import { familyOf } from "../pem-file.ts";
@@ -14,40 +16,39 @@ import { quote } from "../render.ts";
 import { addBackendRule } from "./backend.ts";
 import { Draft } from "./draft.ts";
 import { formerNames, replaceEarlierFiles } from "./earlier.ts";
-import { noFrontend, proxiesOf, type Socket, siteSockets, socketsOf } from "./frontends.ts";
 import { addRedirect, dropStaleRedirects, servesAlike } from "./redirect.ts";
 import { addRoute } from "./route.ts";
 import { addBinds, addCertificate, checkPortIsFree, tlsSocketsFor } from "./tls.ts";
-import { traceChallenge } from "./trace.ts";
 
 /** The edit that gives a site what it lacks of a challenge route, a TLS bind and a redirect. */
 export async function proposeEdit(
+  host: Host,
   certificate: CertificateOutline,
   options: LocateOptions,
   wishes: EditWishes,
 ): Promise<Proposal | undefined> {
-  const { server, installation } = await findPlace(options);
+  const { server, installation } = await findPlace(host, options);
   if (!installation || !certificate.forServers) return undefined;
   const { config } = installation;
   const { names } = certificate;
-  const inventory = inventoryOf(config);
+  const inventory = installation.inventory();
   const sockets = socketsOf(config);
   const site = siteSockets(sockets, names);
-  const draft = new Draft(certificate.name);
+  const draft = new Draft(host, certificate.name);
 
   const chosen =
     options.pem ?? (await orUnclear(() => chooseFile(inventory, certificate, options.installed)));
   // A wildcard is never validated over HTTP.
   const validated = names.filter((name) => !name.startsWith("*"));
   const challenges = validated.length > 0 ? wishes.challenges : undefined;
-  const found = challenges && (await orUnclear(() => findChallengeRoute(validated, server)));
+  const found = challenges && (await orUnclear(() => routeIn(config, validated)));
   let route = found instanceof CertctlError ? undefined : found;
   const traces = site.flatMap((socket) => validated.map((name) => traceChallenge(socket, name, sockets)));
   const isRouted = !challenges || (route !== undefined && traces.every((trace) => trace.route));
   if (typeof chosen === "string" && isRouted && !wishes.eager) return undefined;
 
   const lacks: string[] = [];
-  const files = configFiles(installation.paths);
+  const files = configFiles(host, installation.paths);
   const pem = typeof chosen === "string" ? chosen : join(wishes.folder, `${certificate.name}.pem`);
   for (const former of formerNames(draft, inventory, pem)) {
     draft.inherit(former, files);
@@ -86,8 +87,7 @@ export async function proposeEdit(
       addCertificate(draft, lacking, pem, names);
       joined = addBackendRule(draft, site, tls, names);
       lacks.push(`HAProxy's TLS bind (${tls[0]?.line.at}) has no place for ${certificate.name}.`);
-      // The first line of that error says the same, and the others list the files that there are.
-      const others = chosen instanceof CertctlError ? chosen.message.split("\n").slice(1) : [];
+      const others = chosen instanceof UnclearPlace ? chosen.places : [];
       if (others.length > 0)
         lacks.push(`It has ${others.join("; ")}. To replace a file, name it with --pem FILE.`);
     } else if (tls.length === 0) {
@@ -118,7 +118,7 @@ export async function proposeEdit(
     lacks,
     caveats: astray.length > 0 && loading.length === 0 ? [caveat] : [],
     code: chosen instanceof CertctlError && chosen.code === "PATH_CONFLICT" ? chosen.code : "CONFIG_UNCLEAR",
-    placement: { files: filesAt(pem, inventory, options), server },
+    placement: { files: filesAt(host, pem, inventory, options), server },
     changes,
     routeChanges,
     route,

@@ -1,10 +1,10 @@
+import { backendsFor, redirectsOf, redirectsToHttps } from "../challenge/trace.ts";
 import { applies } from "../config/condition.ts";
+import { proxiesOf, type Socket, sharesAddress, speaksHttp } from "../config/frontends.ts";
 import type { Line, Section } from "../config/lines.ts";
 import { valuesOf } from "../config/words.ts";
 import { hostTests, IS_CHALLENGE } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
-import { proxiesOf, type Socket, sharesAddress, speaksHttp } from "./frontends.ts";
-import { backendsFor, redirectsOf, redirectsToHttps } from "./trace.ts";
 
 /** A proxy in front of us that has ended TLS itself would be sent round in a circle. */
 const SPARED = `!{ ssl_fc } !${IS_CHALLENGE} !{ hdr(x-forwarded-proto) -i https }`;

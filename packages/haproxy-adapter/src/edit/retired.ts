@@ -1,15 +1,15 @@
+import { backendsFor } from "../challenge/trace.ts";
+import { claims } from "../config/frontends.ts";
 import { isProxy, linesOf, type Section } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
 import { Draft } from "./draft.ts";
-import { claims } from "./frontends.ts";
-import { backendsFor } from "./trace.ts";
 
 /**
  * Whether a name's site is plainly gone: the user's own rules test for one of the `remaining` names and not
  * for this one, and no default or map could send it to a server.
  */
-export function isRetired({ sections }: Config, name: string, remaining: string[]): boolean {
-  const marks = new Draft(name);
+export function isRetired({ host, sections }: Config, name: string, remaining: string[]): boolean {
+  const marks = new Draft(host, name);
   const frontends = sections
     .filter((section) => isProxy(section) && linesOf(section, "bind").length > 0)
     .map((proxy) => ({ ...proxy, lines: proxy.lines.filter((line) => !marks.isOurs(line)) }));

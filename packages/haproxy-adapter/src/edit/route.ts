@@ -1,12 +1,12 @@
 import { CertctlError } from "@certctl/core/api";
-import { OWN_BACKEND } from "../challenge-route.ts";
+import { OWN_BACKEND } from "../challenge/route.ts";
+import { contentRules, diverts, refuses } from "../challenge/trace.ts";
 import { endpointsOf } from "../config/address.ts";
 import { applies, CHALLENGE_PATH, CHALLENGE_VARIABLE } from "../config/condition.ts";
 import { inheritedLines, isProxy, linesOf, type Section } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
 import { exempt, hostTests, IS_CHALLENGE } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
-import { contentRules, diverts, refuses } from "./trace.ts";
 
 /**
  * Sends these names' challenges, and nothing else, past every rule of the frontends to a loopback port.

@@ -1,14 +1,14 @@
 import { CertctlError } from "@certctl/core/api";
 import { toBytes } from "@certctl/core/system";
+import { redirectsOf, redirectsToHttps } from "../challenge/trace.ts";
 import { isDatagram } from "../config/address.ts";
 import { applies, testsOf } from "../config/condition.ts";
+import { proxiesOf, type Socket, sharesAddress } from "../config/frontends.ts";
 import { type Line, linesOf, MAX_WORDS, placeOf, type Section } from "../config/lines.ts";
 import { quote } from "../render.ts";
 import { exempt, isExempted } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
-import { proxiesOf, type Socket, sharesAddress } from "./frontends.ts";
 import { listOf } from "./lists.ts";
-import { redirectsOf, redirectsToHttps } from "./trace.ts";
 
 /** Options, each with one value, that must be unique or would fix the protocol. */
 const NOT_MIRRORED = ["name", "id", "guid-prefix", "proto"];

@@ -1,7 +1,6 @@
-import { closeSync, openSync, readSync } from "node:fs";
 import { constants } from "node:os";
-import { environmentOf, type ProcessEntry, readProc, SECOND, steadyNow, waitFor } from "@certctl/core/system";
-import { statOf } from "../paths.ts";
+import type { Host, ProcessEntry } from "@certctl/core/adapter";
+import { SECOND, steadyNow, waitFor } from "@certctl/core/system";
 import { stillRuns, workersOf } from "./instance.ts";
 import { listenersOf, listeningSockets } from "./sockets.ts";
 
@@ -15,6 +14,7 @@ export type Outcome = "done" | "refused" | "ended" | "not begun" | "timed out";
 
 /** Watches one reload of a master. It is made beforehand, so as to know the old workers from the new. */
 export class Handover {
+  readonly #host: Host;
   readonly #master: ProcessEntry;
   readonly #oldWorkers: ProcessEntry[];
   readonly #oldListeners: (Map<string, string> | undefined)[];
@@ -23,18 +23,19 @@ export class Handover {
   readonly #outputStart: number;
 
   /** Waits first for a reload that is under way, during which a master loses signals. */
-  static async watch(master: ProcessEntry): Promise<Handover> {
-    await waitFor(() => isIdle(master) || !stillRuns(master), { timeout: START_TIMEOUT });
-    return new Handover(master);
+  static async watch(host: Host, master: ProcessEntry): Promise<Handover> {
+    await waitFor(() => isIdle(host, master) || !stillRuns(host, master), { timeout: START_TIMEOUT });
+    return new Handover(host, master);
   }
 
-  private constructor(master: ProcessEntry) {
+  private constructor(host: Host, master: ProcessEntry) {
+    this.#host = host;
     this.#master = master;
-    this.#oldWorkers = workersOf(master);
-    this.#listening = listeningSockets(master.pid);
-    this.#oldListeners = this.#oldWorkers.map(({ pid }) => listenersOf(pid, this.#listening));
-    this.#oldGeneration = generationOf(master);
-    this.#outputStart = statOf(`/proc/${master.pid}/fd/2`)?.size ?? 0;
+    this.#oldWorkers = workersOf(host, master);
+    this.#listening = listeningSockets(host, master.pid);
+    this.#oldListeners = this.#oldWorkers.map(({ pid }) => listenersOf(host, pid, this.#listening));
+    this.#oldGeneration = generationOf(host, master);
+    this.#outputStart = host.stat(`/proc/${master.pid}/fd/2`)?.size ?? 0;
   }
 
   /**
@@ -46,11 +47,11 @@ export class Handover {
     let since = steadyNow();
     let sawWorker = false;
     const outcome = (): Outcome | undefined => {
-      if (!stillRuns(this.#master)) return "ended";
+      if (!stillRuns(this.#host, this.#master)) return "ended";
       // In this order: a master that has executed itself again is idle only once it has forked, or failed.
-      const generation = generationOf(this.#master);
-      const idle = isIdle(this.#master);
-      const fresh = workersOf(this.#master).filter(
+      const generation = generationOf(this.#host, this.#master);
+      const idle = isIdle(this.#host, this.#master);
+      const fresh = workersOf(this.#host, this.#master).filter(
         ({ pid }) => !this.#oldWorkers.some((old) => old.pid === pid),
       );
       const now = JSON.stringify([idle, fresh.map(({ pid }) => pid)]);
@@ -68,18 +69,8 @@ export class Handover {
   /** What the master has written since, when its standard error is a file. */
   output(): string {
     const path = `/proc/${this.#master.pid}/fd/2`;
-    if (!stillRuns(this.#master) || !statOf(path)?.isFile()) return "";
-    try {
-      const fd = openSync(path, "r");
-      try {
-        const buffer = Buffer.alloc(MAX_OUTPUT_BYTES);
-        return buffer.toString("utf8", 0, readSync(fd, buffer, 0, buffer.length, this.#outputStart));
-      } finally {
-        closeSync(fd);
-      }
-    } catch {
-      return "";
-    }
+    if (!stillRuns(this.#host, this.#master) || !this.#host.stat(path)?.isFile()) return "";
+    return this.#host.readPart(path, this.#outputStart, MAX_OUTPUT_BYTES).toString();
   }
 
   /** The TCP ports on which only other programs listened. */
@@ -96,15 +87,17 @@ export class Handover {
   #haveLetGo(ifHidden: boolean): boolean {
     return this.#oldWorkers.every((worker, index) => {
       const held = this.#oldListeners[index];
-      if (!stillRuns(worker)) return true;
-      return held ? [...held].every(([path, socket]) => readProc(path, "link") !== socket) : ifHidden;
+      if (!stillRuns(this.#host, worker)) return true;
+      return held
+        ? [...held].every(([path, socket]) => this.#host.processes.read(path, "link") !== socket)
+        : ifHidden;
     });
   }
 }
 
 /** A master handles SIGUSR2 only while it has nothing to do but watch its workers. */
-function isIdle({ pid }: ProcessEntry): boolean {
-  const status = readProc(`${pid}/status`) ?? "";
+function isIdle(host: Host, { pid }: ProcessEntry): boolean {
+  const status = host.processes.read(`${pid}/status`) ?? "";
   const has = (field: string) => {
     const mask = new RegExp(`^${field}:\\s*([\\da-f]+)`, "m").exec(status)?.[1] ?? "0";
     return ((BigInt(`0x${mask}`) >> BigInt(constants.signals.SIGUSR2 - 1)) & 1n) === 1n;
@@ -116,8 +109,8 @@ function isIdle({ pid }: ProcessEntry): boolean {
  * A master reloads by executing itself again, and hands on a count of reloads in its environment. The
  * count of failures beside it is of no use: since 3.1 it describes the reload before.
  */
-function generationOf({ pid }: ProcessEntry): string | undefined {
-  const environment = environmentOf(pid);
+function generationOf(host: Host, { pid }: ProcessEntry): string | undefined {
+  const environment = host.processes.environmentOf(pid);
   if (!environment?.size) return undefined;
   return /type=m;[^|]*?\breloads=(\d+)/.exec(environment.get("HAPROXY_PROCESSES") ?? "")?.[1] ?? "0";
 }

@@ -1,9 +1,7 @@
 import { dirname } from "node:path";
-import type { Reader } from "@certctl/core/adapter";
-import { readProc, runProgram } from "@certctl/core/system";
+import type { Host, Reader } from "@certctl/core/adapter";
 import { linesOf } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
-import { statOf } from "../paths.ts";
 import type { Instance } from "./instance.ts";
 import { accountOfStoppedUnit } from "./systemd.ts";
 
@@ -14,11 +12,11 @@ const LABEL = "HAProxy";
 const READS_ALL = 0b110n;
 const WRITABLE_BY_ALL = 0o002;
 
-export function readerOf({ pid, uid, isMaster }: Instance, { sections }: Config): Reader | undefined {
+export function readerOf({ pid, uid, isMaster }: Instance, { host, sections }: Config): Reader | undefined {
   // A lone process loads its files first and then becomes the configured user. A master stays what it was.
   const changesUser = sections.some((each) => each.type === "global" && linesOf(each, "user", "uid")[0]);
   if (uid === 0 || (!isMaster && changesUser)) return undefined;
-  const status = readProc(`${pid}/status`) ?? "";
+  const status = host.processes.read(`${pid}/status`) ?? "";
   const field = (name: string) => new RegExp(`^${name}:(.*)$`, "m").exec(status)?.[1]?.match(/\w+/g) ?? [];
   const [gid] = field("Gid");
   if (!gid || BigInt(`0x${field("CapEff")[0] ?? 0}`) & READS_ALL) return undefined;
@@ -26,11 +24,11 @@ export function readerOf({ pid, uid, isMaster }: Instance, { sections }: Config)
 }
 
 /** The `User=` and `Group=` of the service that would start this configuration. */
-export async function readerOfStopped(paths: readonly string[]): Promise<Reader | undefined> {
-  const account = await accountOfStoppedUnit(paths);
+export async function readerOfStopped(host: Host, paths: readonly string[]): Promise<Reader | undefined> {
+  const account = await accountOfStoppedUnit(host, paths);
   if (!account) return undefined;
   const numbers = async (program: string, ...args: string[]) =>
-    ((await runProgram(program, args)).stdout.match(/(?<=^|[ :])\d+\b/g) ?? []).map(Number);
+    ((await host.run(program, args)).stdout.match(/(?<=^|[ :])\d+\b/g) ?? []).map(Number);
   const [uid] = await numbers("id", "-u", "--", account.user);
   const [primary, ...others] = await numbers("id", "-G", "--", account.user);
   const [gid] = account.group ? (await numbers("getent", "group", account.group)).slice(-1) : [primary];
@@ -38,7 +36,7 @@ export async function readerOfStopped(paths: readonly string[]): Promise<Reader 
 }
 
 /** Whether its user wrote the configured pid file, in a folder where not just anyone could have. */
-export function ownsPidFile({ uid }: Instance, pidFile: string): boolean {
-  const folder = statOf(dirname(pidFile));
-  return statOf(pidFile)?.uid === uid && folder !== undefined && !(folder.mode & WRITABLE_BY_ALL);
+export function ownsPidFile(host: Host, { uid }: Instance, pidFile: string): boolean {
+  const folder = host.stat(dirname(pidFile));
+  return host.stat(pidFile)?.uid === uid && folder !== undefined && !(folder.mode & WRITABLE_BY_ALL);
 }

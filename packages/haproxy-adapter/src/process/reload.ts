@@ -1,8 +1,9 @@
+import type { Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { lastWords, messageOf, SECOND, waitFor } from "@certctl/core/system";
-import { alertsIn, checkConfig } from "../check.ts";
 import type { Installation } from "../installation.ts";
 import type { RuntimeApi } from "../runtime/api.ts";
+import { alertsIn, checkConfig } from "./check.ts";
 import { Handover, type Outcome } from "./handover.ts";
 import { type Instance, listInstances, runsConfig, stillRuns } from "./instance.ts";
 import { addressesOf } from "./sharers.ts";
@@ -19,18 +20,19 @@ const MEND = "Mend what HAProxy complains of, then run the command again.";
 
 /** Reloads through systemd or by signal, and returns once the new worker has taken over. */
 export async function reloadMaster(installation: Installation, master: Instance): Promise<void> {
+  const { host } = installation;
   const since = Date.now();
-  const unit = await unitOf(master.pid);
-  const handover = await Handover.watch(master);
+  const unit = await unitOf(host, master.pid);
+  const handover = await Handover.watch(host, master);
   if (unit) {
     const result = await unit.reload();
     if (!result.ok) {
-      const words = [lastWords(result), alertsIn(await journalOf(master.pid, since))];
+      const words = [lastWords(result), alertsIn(await journalOf(host, master.pid, since))];
       throw failure([`systemctl reload ${unit.name} ${result.ending}`, ...words], MEND);
     }
-  } else if (stillRuns(master)) {
+  } else if (stillRuns(host, master)) {
     try {
-      process.kill(master.pid, "SIGUSR2");
+      host.processes.signal(master.pid, "SIGUSR2");
     } catch (error) {
       throw failure(
         [`Cannot signal HAProxy's master (pid ${master.pid}): ${messageOf(error)}`],
@@ -40,7 +42,7 @@ export async function reloadMaster(installation: Installation, master: Instance)
   }
   const outcome = await handover.finish();
   if (outcome === "done") return;
-  const output = unit ? await journalOf(master.pid, since) : handover.output();
+  const output = unit ? await journalOf(host, master.pid, since) : handover.output();
   throw failure([FAILURES[outcome], await explain(installation, handover, output)], MEND);
 }
 
@@ -49,12 +51,14 @@ export type Evidence = "reloaded" | "none" | "unseen";
 
 /** Runs the user's command, and gives HAProxy `patience` milliseconds to begin a reload. */
 export async function reloadByCommand(
+  host: Host,
   installation: Installation | undefined,
   api: RuntimeApi | undefined,
   command: () => Promise<void>,
   patience: number,
 ): Promise<Evidence> {
-  const running = () => listInstances().filter((each) => runsConfig(each, installation?.paths ?? []));
+  const running = () =>
+    listInstances(host).filter((each) => runsConfig(host, each, installation?.paths ?? []));
   const earlier = running();
   const instance = earlier.find(({ pid }) => pid === installation?.instance?.pid) ?? earlier[0];
   if (!installation || !instance) {
@@ -67,18 +71,18 @@ export async function reloadByCommand(
   }
 
   const since = Date.now();
-  const handover = instance.isMaster ? await Handover.watch(instance) : undefined;
+  const handover = instance.isMaster ? await Handover.watch(host, instance) : undefined;
   await command();
   const outcome = await handover?.finish(patience);
   if (outcome === "done") return "reloaded";
   if (handover && (outcome === "refused" || outcome === "timed out")) {
-    const output = handover.output() || (await journalOf(instance.pid, since));
+    const output = handover.output() || (await journalOf(host, instance.pid, since));
     throw failure([FAILURES[outcome], await explain(installation, handover, output)], MEND);
   }
   // The command may restart HAProxy, or start another that takes over with -sf.
   const hasSuccessor = () =>
     running().some(({ pid }) => !earlier.some((old) => old.pid === pid)) &&
-    (!stillRuns(instance) || addressesOf(instance).size === 0);
+    (!stillRuns(host, instance) || addressesOf(host, instance).size === 0);
   const timeout = outcome === "ended" ? SUCCESSOR_TIMEOUT : handover ? 0 : patience;
   return (await waitFor(hasSuccessor, { timeout })) ? "reloaded" : "none";
 }
@@ -87,7 +91,7 @@ export async function reloadByCommand(
 async function explain(installation: Installation, handover: Handover, output: string): Promise<string> {
   if (output.includes("[ALERT]")) return alertsIn(output);
   const problem = installation.program && (await checkConfig(installation));
-  if (problem) return problem.message;
+  if (problem) return problem.output;
   const taken = handover.foreignPorts();
   return installation.config.binds
     .flatMap(({ at, endpoints }) =>

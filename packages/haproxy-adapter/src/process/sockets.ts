@@ -1,13 +1,12 @@
-import { readdirSync } from "node:fs";
-import { readProc } from "@certctl/core/system";
+import type { Host } from "@certctl/core/adapter";
 
 const TCP_LISTEN = "0A";
 const UNIX_ACCEPTING = "00010000";
 
 /** The listening sockets in a process's network, from the text of their descriptors to their TCP port. */
-export function listeningSockets(pid: number): Map<string, number | undefined> {
+export function listeningSockets(host: Host, pid: number): Map<string, number | undefined> {
   const rows = (table: string, mark: string) =>
-    (readProc(`${pid}/net/${table}`) ?? "")
+    (host.processes.read(`${pid}/net/${table}`) ?? "")
       .split("\n")
       .filter((row) => row.includes(` ${mark} `))
       .map((row) => row.trim().split(/\s+/))
@@ -22,19 +21,13 @@ export function listeningSockets(pid: number): Map<string, number | undefined> {
 
 /** A process's listening descriptors, from their path under /proc to their text. Undefined when hidden. */
 export function listenersOf(
+  host: Host,
   pid: number,
   listening: ReadonlyMap<string, unknown>,
 ): Map<string, string> | undefined {
-  let descriptors: string[];
-  try {
-    descriptors = readdirSync(`/proc/${pid}/fd`);
-  } catch {
-    return undefined;
-  }
+  const descriptors = host.processes.descriptorsOf(pid);
+  if (!descriptors) return undefined;
   const held = new Map<string, string>();
-  for (const descriptor of descriptors) {
-    const socket = readProc(`${pid}/fd/${descriptor}`, "link");
-    if (socket && listening.has(socket)) held.set(`${pid}/fd/${descriptor}`, socket);
-  }
-  return held.size > 0 || readProc(`${pid}/cwd`, "link") ? held : undefined;
+  for (const [fd, socket] of descriptors) if (listening.has(socket)) held.set(`${pid}/fd/${fd}`, socket);
+  return held.size > 0 || host.processes.read(`${pid}/cwd`, "link") ? held : undefined;
 }

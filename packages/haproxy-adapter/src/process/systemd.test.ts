@@ -1,17 +1,10 @@
 import { join } from "node:path";
+import { liveHost } from "@certctl/core/adapter";
 import { afterEach, expect, test, vi } from "vitest";
 import { freePort, readText, scratch, startHaproxy, writeFile } from "../../../../test/harness/index.ts";
 import { haproxyAdapter } from "../adapter.ts";
 
 // Tests may not start services, so the cgroup, systemctl and journalctl are fakes. HAProxy is real.
-const fake = vi.hoisted(() => ({ cgroup: "" }));
-vi.mock("../../../core/src/system/process-table.ts", async (original) => {
-  const table = await original();
-  return {
-    ...table,
-    readProc: (path, as) => (path.endsWith("/cgroup") ? fake.cgroup : table.readProc(path, as)),
-  };
-});
 afterEach(() => vi.unstubAllEnvs());
 
 async function underSystemd(cgroup, { mainPid = undefined, reload = undefined } = {}) {
@@ -25,8 +18,10 @@ async function underSystemd(cgroup, { mainPid = undefined, reload = undefined } 
   writeFile(join(bin, "systemctl"), script, 0o755);
   writeFile(join(bin, "journalctl"), "#!/bin/sh\necho '[ALERT]    (1) : from the journal'", 0o755);
   vi.stubEnv("PATH", `${bin}:${process.env.PATH}`);
-  fake.cgroup = `0::${cgroup}\n`;
-  const server = await haproxyAdapter.open({ config: [haproxy.config] });
+  const read = (path, as) =>
+    path.endsWith("/cgroup") ? `0::${cgroup}\n` : liveHost.processes.read(path, as);
+  const host = { ...liveHost, processes: { ...liveHost.processes, read } };
+  const server = await haproxyAdapter(host).open({ config: [haproxy.config] });
   const activate = () => server.activate([{ path: join(haproxy.dir, "site.key"), role: "key", content: "" }]);
   return { haproxy, activate, calls: () => readText(calls) };
 }

@@ -1,5 +1,5 @@
-import { findProgram, type RunResult, readProc, runProgram } from "@certctl/core/system";
-import { statOf } from "../paths.ts";
+import type { Host } from "@certctl/core/adapter";
+import type { RunResult } from "@certctl/core/system";
 
 export interface Unit {
   name: string;
@@ -10,39 +10,40 @@ export interface Unit {
  * The system service whose main process this is, if it knows how to reload. A HAProxy started from cron or
  * an SSH session is in a service's cgroup too, and that service is not ours to touch.
  */
-export async function unitOf(pid: number): Promise<Unit | undefined> {
-  const cgroups = readProc(`${pid}/cgroup`) ?? "";
+export async function unitOf(host: Host, pid: number): Promise<Unit | undefined> {
+  const cgroups = host.processes.read(`${pid}/cgroup`) ?? "";
   // In a container the path has a prefix. A service within another service belongs to some other systemd.
   const name = /^\d+:(?:name=systemd)?:(?![^\n]*\.service\/)[^\n]*\.slice\/([^/\n]+\.service)$/m.exec(
     cgroups,
   )?.[1];
-  const systemctl = name && findProgram("systemctl");
+  const systemctl = name && host.findProgram("systemctl");
   if (!name || !systemctl) return undefined;
-  const { stdout } = await runProgram(systemctl, ["show", "--property=MainPID,CanReload", "--", name]);
+  const { stdout } = await host.run(systemctl, ["show", "--property=MainPID,CanReload", "--", name]);
   const properties = stdout.split("\n");
   if (!properties.includes(`MainPID=${pid}`) || !properties.includes("CanReload=yes")) return undefined;
-  return { name, reload: () => runProgram(systemctl, ["--no-ask-password", "reload", "--", name]) };
+  return { name, reload: () => host.run(systemctl, ["--no-ask-password", "reload", "--", name]) };
 }
 
 /** The account under which haproxy.service would start, if it names these files and a user. */
 export async function accountOfStoppedUnit(
+  host: Host,
   paths: readonly string[],
 ): Promise<{ user: string; group?: string } | undefined> {
-  const systemctl = statOf("/run/systemd/system") && findProgram("systemctl");
+  const systemctl = host.stat("/run/systemd/system") && host.findProgram("systemctl");
   if (!systemctl) return undefined;
   const properties = "--property=User,Group,ExecStart,Environment";
-  const { stdout } = await runProgram(systemctl, ["show", properties, "--", "haproxy.service"]);
+  const { stdout } = await host.run(systemctl, ["show", properties, "--", "haproxy.service"]);
   const [user, group] = [/^User=(.+)$/m, /^Group=(.+)$/m].map((pattern) => pattern.exec(stdout)?.[1]);
   const words = stdout.split(/[\s="]/);
   return user && paths.some((path) => words.includes(path)) ? { user, group } : undefined;
 }
 
 /** What a service's process has written since that time. */
-export async function journalOf(pid: number, since: number): Promise<string> {
-  const journalctl = findProgram("journalctl");
+export async function journalOf(host: Host, pid: number, since: number): Promise<string> {
+  const journalctl = host.findProgram("journalctl");
   if (!journalctl) return "";
   // Since 3.1 it is the new worker that complains, so the whole service is asked for.
-  const unit = await unitOf(pid);
+  const unit = await unitOf(host, pid);
   const args = [
     "--quiet",
     "--no-pager",
@@ -50,5 +51,5 @@ export async function journalOf(pid: number, since: number): Promise<string> {
     `--since=@${Math.floor(since / 1000)}`,
     unit ? `_SYSTEMD_UNIT=${unit.name}` : `_PID=${pid}`,
   ];
-  return (await runProgram(journalctl, args)).stdout;
+  return (await host.run(journalctl, args)).stdout;
 }

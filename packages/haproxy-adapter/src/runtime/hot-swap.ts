@@ -1,9 +1,7 @@
 import { basename, dirname, isAbsolute, normalize } from "node:path";
-import type { FileChange } from "@certctl/core/adapter";
-import { entryOf } from "@certctl/core/system";
+import type { FileChange, Host } from "@certctl/core/adapter";
 import { covers } from "@certctl/core/x509";
 import type { Inventory, Slot } from "../inventory.ts";
-import { statOf } from "../paths.ts";
 import { identify, keyFileFor, readPem } from "../pem-file.ts";
 import { isDeclaredDefault } from "../selection.ts";
 import { holdsCertificate } from "../usage.ts";
@@ -13,12 +11,14 @@ type Step = () => Promise<void>;
 
 /** Puts changed files into a running HAProxy without a reload. Throws `Declined` if it takes one. */
 export class HotSwap {
+  readonly #host: Host;
   readonly #api: RuntimeApi;
   /** Undefined when the configuration is out of our sight. */
   readonly #inventory: Inventory | undefined;
   readonly #names = new Map<string, string[]>();
 
-  constructor(api: RuntimeApi, inventory: Inventory | undefined) {
+  constructor(host: Host, api: RuntimeApi, inventory: Inventory | undefined) {
+    this.#host = host;
     this.#api = api;
     this.#inventory = inventory;
   }
@@ -26,7 +26,7 @@ export class HotSwap {
   /** False when HAProxy uses none of the files. All is planned first, so that a reload is the only change. */
   async apply(changes: readonly FileChange[]): Promise<boolean> {
     const steps: Step[] = [];
-    for (const change of withKeys(changes, this.#inventory)) {
+    for (const change of withKeys(this.#host, changes, this.#inventory)) {
       if (holdsCertificate(change)) steps.push(...(await this.#planCertificate(change)));
       else this.#refuseCaFile(change);
     }
@@ -54,7 +54,7 @@ export class HotSwap {
     }
 
     if (!this.#inventory && known.length === 0) return [await this.#planUnseen(path, content)];
-    refuseUnknowns(slots);
+    refuseUnknowns(this.#host, slots);
     this.#refuseReordering(slots, content);
     for (const name of known) {
       if (!(await this.#api.isInUse(name))) throw new Declined(`a swap of ${name} would reach no listener`);
@@ -126,11 +126,11 @@ export class HotSwap {
 
   /** The names under which the running process has loaded this file. */
   async #running(path: string, slots: Slot[]): Promise<string[]> {
-    const entry = entryOf(path);
+    const entry = this.#host.entryOf(path);
     return (await this.#list("cert")).filter(
       (name) =>
         slots.some((slot) => sameName(name, slot.name)) ||
-        (isAbsolute(name) && basename(name) === basename(entry) && entryOf(name) === entry),
+        (isAbsolute(name) && basename(name) === basename(entry) && this.#host.entryOf(name) === entry),
     );
   }
 
@@ -146,12 +146,12 @@ export class HotSwap {
 }
 
 /** A swap proves only the memory. Where a start would read more than we send, only a reload shows the result. */
-function refuseUnknowns(slots: Slot[]): void {
+function refuseUnknowns(host: Host, slots: Slot[]): void {
   for (const { path, crt } of slots) {
     if (crt.needsReload) throw new Declined(`the option "${crt.needsReload}" (${crt.at}) takes a reload`);
     const extra = [path, path.replace(/\.crt$/, "")]
       .flatMap((stem) => ["ocsp", "issuer", "sctl"].map((extension) => `${stem}.${extension}`))
-      .find(statOf);
+      .find(host.stat);
     if (extra) throw new Declined(`${extra} is loaded with the certificate, which takes a reload`);
   }
 }
@@ -161,7 +161,11 @@ function sameName(a: string, b: string): boolean {
 }
 
 /** HAProxy takes a certificate and its separate key in one payload, even if the key did not change. */
-function withKeys(changes: readonly FileChange[], inventory: Inventory | undefined): FileChange[] {
+function withKeys(
+  host: Host,
+  changes: readonly FileChange[],
+  inventory: Inventory | undefined,
+): FileChange[] {
   const strayKeys = new Set(changes.filter(({ role }) => role === "key").map(({ path }) => path));
   const merged = changes.flatMap((change) => {
     if (change.role !== "fullchain") return change.role === "key" ? [] : change;
@@ -170,7 +174,7 @@ function withKeys(changes: readonly FileChange[], inventory: Inventory | undefin
     const keyPath = stored ?? keyFileFor(change.path, rule);
     if (!keyPath) throw new Declined(`HAProxy loads no key beside ${change.path}`);
     strayKeys.delete(keyPath);
-    const key = changes.find(({ path }) => path === keyPath)?.content ?? readPem(keyPath);
+    const key = changes.find(({ path }) => path === keyPath)?.content ?? readPem(host, keyPath);
     // A copy of this key that is kept for other programs is no stray.
     for (const copy of changes) if (copy.content === key) strayKeys.delete(copy.path);
     return { ...change, content: change.content && `${change.content}\n${key}` };

@@ -2,8 +2,9 @@ import type { Entrance } from "@certctl/core/adapter";
 import { isWildcard } from "../config/address.ts";
 import type { BoundAddresses } from "../config/bound.ts";
 import { CHALLENGE_PATH, testsOf } from "../config/condition.ts";
+import { claims, plainSockets, type Socket, siteSockets } from "../config/frontends.ts";
 import { inheritedLines, type Line } from "../config/lines.ts";
-import { claims, plainSockets, type Socket, siteSockets } from "./frontends.ts";
+import { HOW_TO_ROUTE } from "./route.ts";
 import { diverts, type Trace, traceChallenge } from "./trace.ts";
 
 /** The plain HTTP sockets on which a CA may ask for these names, and what each would do with its request. */
@@ -46,7 +47,7 @@ function faultOf({ proxy }: Socket, { route, obstacle }: Trace): Entrance["fault
     cause: obstacle
       ? `${obstacle.at}: this rule keeps ${CHALLENGE_PATH} from reaching certctl`
       : `${proxy.at}: ${proxy.type} ${proxy.name} has no route for ${CHALLENGE_PATH}`,
-    hint: "Run `certctl issue` for these names with --haproxy --edit-config, which adds the route.",
+    hint: HOW_TO_ROUTE,
   };
 }
 

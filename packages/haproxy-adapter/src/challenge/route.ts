@@ -1,17 +1,15 @@
 import type { ChallengeRoute } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { type Address, formatAddress } from "@certctl/core/system";
-import { endpointsOf } from "./config/address.ts";
-import { allHold, CHALLENGE_PATH, conditionOf } from "./config/condition.ts";
-import { isProxy, type Line, linesOf, type Section } from "./config/lines.ts";
-import type { Config } from "./config/model.ts";
-import { findConfig, openInstallation } from "./installation.ts";
-import type { ServerSettings } from "./plugin.ts";
+import { endpointsOf } from "../config/address.ts";
+import { allHold, CHALLENGE_PATH, conditionOf } from "../config/condition.ts";
+import { isProxy, type Line, linesOf, type Section } from "../config/lines.ts";
+import type { Config } from "../config/model.ts";
 
 /** How the names of the backends that certctl adds begin. */
 export const OWN_BACKEND = "certctl-";
 const LOOPBACK = /^(127\.\d+\.\d+\.\d+|::1|localhost)$/;
-const HOW_TO_ROUTE =
+export const HOW_TO_ROUTE =
   "Run `certctl issue` for these names with --haproxy --edit-config, which adds the route.";
 
 interface Route extends Address {
@@ -23,12 +21,6 @@ interface Route extends Address {
 }
 
 /** The loopback port to which HAProxy sends ACME challenges for these names. */
-export async function findChallengeRoute(names: string[], settings: ServerSettings): Promise<ChallengeRoute> {
-  const paths = settings.config.length > 0 ? settings.config : findConfig();
-  const { config } = await openInstallation({ ...settings, config: paths });
-  return routeIn(config, names);
-}
-
 export function routeIn(config: Config, names: string[]): ChallengeRoute {
   const proxies = config.sections.filter(isProxy);
   const all = proxies.flatMap((proxy) => routesOf(proxy, proxies, names));

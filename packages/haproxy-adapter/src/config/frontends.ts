@@ -1,8 +1,8 @@
 import { CertctlError } from "@certctl/core/api";
-import { endpointsOf, isWildcard } from "../config/address.ts";
-import { passes, testsHost, testsOf } from "../config/condition.ts";
-import { inheritedLines, isProxy, type Line, linesOf, type Section } from "../config/lines.ts";
-import type { Config } from "../config/model.ts";
+import { endpointsOf, isWildcard } from "./address.ts";
+import { passes, testsHost, testsOf } from "./condition.ts";
+import { inheritedLines, isProxy, type Line, linesOf, type Section } from "./lines.ts";
+import type { Config } from "./model.ts";
 
 const HTTP_PORT = 80;
 

@@ -1,9 +1,10 @@
 // Follows a request through a frontend's rules, in the order in which HAProxy runs them.
-import { selectsChallenge } from "../challenge-route.ts";
+
 import { applies, CHALLENGE_VARIABLE, type Visit } from "../config/condition.ts";
+import type { Socket } from "../config/frontends.ts";
 import { inheritedLines, type Line, linesOf, type Section } from "../config/lines.ts";
 import { valuesOf } from "../config/words.ts";
-import type { Socket } from "./frontends.ts";
+import { selectsChallenge } from "./route.ts";
 
 const REFUSALS = ["reject", "silent-drop"];
 const DIVERSIONS = new Set([

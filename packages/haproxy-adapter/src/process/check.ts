@@ -1,12 +1,10 @@
 import type { ConfigProblem } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { findProgram } from "@certctl/core/system";
-import { runWith } from "./config/environment.ts";
-import type { Crt } from "./config/model.ts";
-import { valuesOf } from "./config/words.ts";
-import type { Installation } from "./installation.ts";
-import { statOf } from "./paths.ts";
-import { isWrongKey } from "./pem-file.ts";
+import { runWith } from "../config/environment.ts";
+import type { Config } from "../config/model.ts";
+import { valuesOf } from "../config/words.ts";
+import type { Installation } from "../installation.ts";
+import { isWrongKey } from "../pem-file.ts";
 
 const MISSING_FILE = [
   /(unable to stat SSL certificate|Couldn't open the (ca|crl)-file|cannot open the file).*No such file/,
@@ -32,15 +30,15 @@ export async function checkConfig(installation: Installation): Promise<ConfigPro
     ...FLAGS_WITH_VALUE.flatMap((flag) => valuesOf(started, flag).flatMap((value) => [flag, value])),
     ...paths.flatMap((path) => ["-f", path]),
   ]);
-  if (result.ok) return mismatchedPair(config.crts);
-  const message = alertsIn(`${result.stdout}\n${result.stderr}`) || `haproxy -c ${result.ending}`;
-  return { message, missingFile: MISSING_FILE.some((pattern) => pattern.test(message)) };
+  if (result.ok) return mismatchedPair(config);
+  const output = alertsIn(`${result.stdout}\n${result.stderr}`) || `haproxy -c ${result.ending}`;
+  return { output, missingFile: MISSING_FILE.some((pattern) => pattern.test(output)) };
 }
 
-function runAsReader({ reader, variables, cwd }: Installation, program: string, args: string[]) {
-  const folder = statOf(cwd) ? cwd : "/";
-  const setpriv = reader && process.geteuid?.() === 0 && findProgram("setpriv");
-  if (!reader || !setpriv) return runWith(variables, program, args, folder);
+function runAsReader({ host, reader, variables, cwd }: Installation, program: string, args: string[]) {
+  const folder = host.stat(cwd) ? cwd : "/";
+  const setpriv = reader && process.geteuid?.() === 0 && host.findProgram("setpriv");
+  if (!reader || !setpriv) return runWith(host, variables, program, args, folder);
   // That user can read the environment of the check, and ours may hold secrets.
   const withheld = Object.keys(process.env).map((name) => [name, undefined] as const);
   const identity = [
@@ -48,15 +46,21 @@ function runAsReader({ reader, variables, cwd }: Installation, program: string, 
     `--regid=${reader.gids[0]}`,
     `--groups=${reader.gids.join(",")}`,
   ];
-  return runWith(new Map([...withheld, ...variables]), setpriv, [...identity, program, ...args], folder);
+  return runWith(
+    host,
+    new Map([...withheld, ...variables]),
+    setpriv,
+    [...identity, program, ...args],
+    folder,
+  );
 }
 
 /** HAProxy accepts a `key` option that names the wrong key, and then fails every handshake. */
-function mismatchedPair(crts: readonly Crt[]): ConfigProblem | undefined {
-  const crt = crts.find(({ path, keyPath }) => keyPath && isWrongKey(path, keyPath));
+function mismatchedPair({ host, crts }: Config): ConfigProblem | undefined {
+  const crt = crts.find(({ path, keyPath }) => keyPath && isWrongKey(host, path, keyPath));
   const fix = "If certctl manages the certificate, install it again, so that both files are written.";
   return (
-    crt && { message: `${crt.at}: ${crt.keyPath} is not the key of ${crt.path}. ${fix}`, missingFile: false }
+    crt && { output: `${crt.at}: ${crt.keyPath} is not the key of ${crt.path}. ${fix}`, missingFile: false }
   );
 }
 
