@@ -5,7 +5,8 @@ import type { TargetState } from "../model/binding.ts";
 import type { Activation } from "../seams/adapter.ts";
 import { isCaFile } from "./files/material.ts";
 import { withKeyType } from "./fitness.ts";
-import { type Client, describeListener } from "./handshake/probe.ts";
+import type { Client } from "./handshake/probe.ts";
+import { describeListener } from "./listener.ts";
 import type { Plan } from "./plan.ts";
 
 /** The data of an event about this plan. */

@@ -32,7 +32,7 @@ interface Need {
 }
 
 /** Splits deployments by server. */
-export function batchesOf(deployments: readonly Deployment[]): Batch[] {
+function batchesOf(deployments: readonly Deployment[]): Batch[] {
   const batches = new Map<string, Batch>();
   for (const deployment of deployments) {
     const key = serverKey(deployment.target);
@@ -41,8 +41,24 @@ export function batchesOf(deployments: readonly Deployment[]): Batch[] {
   return [...batches.values()];
 }
 
-/** Brings one server up to date, and leaves it alone if it is. The caller holds the deploy lock, and has run `recoverFiles`. */
-export async function deployBatch(
+/** Brings each server up to date, and leaves it alone if it is. The caller holds the deploy lock, and has run `recoverFiles`. */
+export async function deployAll(
+  context: Context,
+  deployments: readonly Deployment[],
+  stuck: readonly Stuck[],
+  signal?: AbortSignal,
+): Promise<Outcome[]> {
+  return (
+    await mapLimited(batchesOf(deployments), 1, (batch) => deployBatch(context, batch, stuck, signal))
+  ).flat();
+}
+
+/** Verifies each server's files and listeners, and changes nothing. */
+export async function verifyAll(context: Context, deployments: readonly Deployment[]): Promise<Outcome[]> {
+  return (await mapLimited(batchesOf(deployments), 1, (batch) => verifyBatch(context, batch))).flat();
+}
+
+async function deployBatch(
   context: Context,
   batch: Batch,
   stuck: readonly Stuck[],
@@ -73,8 +89,7 @@ export async function deployBatch(
   }
 }
 
-/** Verifies one server's files and listeners, and changes nothing. */
-export async function verifyBatch(context: Context, batch: Batch): Promise<Outcome[]> {
+async function verifyBatch(context: Context, batch: Batch): Promise<Outcome[]> {
   try {
     const { settled, needs } = await compare(context, await openServer(context, batch[0].target), batch, {
       thorough: true,

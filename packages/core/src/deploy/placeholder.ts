@@ -8,7 +8,6 @@ import { fromInfo } from "../system/failure.ts";
 import { DAY } from "../system/time.ts";
 import { generateKey, keyToPem } from "../x509/keys.ts";
 import { attributeOf } from "../x509/subject.ts";
-import { batchesOf, deployBatch } from "./batch.ts";
 import { examine } from "./files/installed-file.ts";
 import { isCaFile, type Material } from "./files/material.ts";
 import { certificateIn, type Deployment, type Destination } from "./plan.ts";
@@ -43,13 +42,15 @@ export async function placePlaceholders(
       material: { ...trust, certificate: pem, chain: [], key: keyToPem(key) },
     });
   }
-  for (const batch of batchesOf(deployments)) {
-    // Silent, so that nobody takes a stand-in's success for the certificate's.
-    const failure = (await deployBatch({ ...context, emit() {} }, batch, await recoverFiles(context))).find(
-      ({ state }) => state.error,
-    );
-    if (failure?.state.error) throw fromInfo(failure.state.error);
-  }
+  if (deployments.length === 0) return [];
+  const { deployAll } = await import("./batch.ts");
+  // Silent, so that nobody takes a placeholder's success for the certificate's.
+  for (const { state } of await deployAll(
+    { ...context, emit() {} },
+    deployments,
+    await recoverFiles(context),
+  ))
+    if (state.error) throw fromInfo(state.error);
   for (const { outline, target } of deployments) {
     const message = `Put a placeholder certificate, good for one day, at ${target.files[0]?.path}`;
     context.emit({ type: "notice", name: outline.name, message });

@@ -13,7 +13,7 @@ import { checkPair, contentFor, type Material } from "./files/material.ts";
 import { readableBy } from "./files/readable.ts";
 import { checkFitness } from "./fitness.ts";
 import type { Expectation } from "./handshake/chain.ts";
-import { describeListener } from "./handshake/probe.ts";
+import { describeListener } from "./listener.ts";
 
 /** A certificate, which need not exist yet, and one place where it goes. */
 export interface Destination {

@@ -8,7 +8,7 @@ import type { Activation, ConfigProblem, FileChange, Listener, Server } from "..
 import { damaged } from "../store/complaints.ts";
 import { deniedToUs } from "../system/failure.ts";
 import { runHook } from "../system/process.ts";
-import { acceptsConnections } from "./handshake/probe.ts";
+import { acceptsConnections } from "./listener.ts";
 
 // A target's server: opening it, whether it runs, and having it take new files.
 

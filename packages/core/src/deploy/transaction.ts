@@ -11,10 +11,10 @@ import { notServed, refused, rolledBack, stranded, withRetryHint } from "./failu
 import { isCaFile } from "./files/material.ts";
 import { editedFiles, Staging } from "./files/staging.ts";
 import { LONG_RUN, verifyChain } from "./handshake/chain.ts";
-import { describeListener } from "./handshake/probe.ts";
 import { LocalSockets, type SurveyedSpot, survey } from "./handshake/survey.ts";
 import type { Verification } from "./handshake/verify.ts";
 import { roundOf, verify } from "./handshake/verify.ts";
+import { describeListener } from "./listener.ts";
 import { failed, type InstalledState, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Plan, usageOf } from "./plan.ts";
 import { activate, brokenConfig, couldBeFixed, isStopped, openServer } from "./server.ts";

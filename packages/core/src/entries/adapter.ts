@@ -1,5 +1,5 @@
 // What it takes to implement an `Adapter`.
-export { describeListener } from "../deploy/handshake/probe.ts";
+export { describeListener } from "../deploy/listener.ts";
 export { isGlob } from "../host/glob.ts";
 export type * from "../host/host.ts";
 export { liveHost } from "../host/live.ts";

@@ -2,7 +2,6 @@ import type { CheckReport, Problem } from "../api/operations.ts";
 import { type Authority, loadAuthority } from "../ca/authority.ts";
 import { trySigners } from "../ca/maintain.ts";
 import { type Context, isShared } from "../context.ts";
-import { batchesOf, verifyBatch } from "../deploy/batch.ts";
 import type { Outcome } from "../deploy/outcome.ts";
 import type { Deployment } from "../deploy/plan.ts";
 import { sourceOf } from "../issuers/kinds.ts";
@@ -189,8 +188,13 @@ async function lookAt(
   standings: Map<string, Standing>,
 ): Promise<void> {
   const outcomes = installed.filter((each) => "state" in each);
-  for (const batch of batchesOf(installed.filter((each) => "material" in each)))
-    outcomes.push(...(await verifyBatch(context, batch)));
+  const { verifyAll } = await import("../deploy/batch.ts");
+  outcomes.push(
+    ...(await verifyAll(
+      context,
+      installed.filter((each) => "material" in each),
+    )),
+  );
   for (const { outline } of outcomes) standings.get(outline.name)?.targets.splice(0);
   for (const { outline, target, state } of outcomes) {
     const standing = standings.get(outline.name);

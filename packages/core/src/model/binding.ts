@@ -5,6 +5,9 @@ import { count, failure, path, serial, time } from "./fields.ts";
 // A binding is one host's record of what it does with a certificate: how it answers challenges, and where it
 // installs it. It holds paths and commands, so it stays in the host's home and never reaches a shared store.
 
+/** Where a daemon answers challenges, and where a printed configuration sends them, unless told otherwise. */
+export const CHALLENGE_PORT = 8402;
+
 const solver = v.variant("type", [
   v.object({ type: v.literal("standalone"), port: count, address: v.optional(v.string()) }),
   v.object({ type: v.literal("tls-alpn"), port: count }),

@@ -60,13 +60,7 @@ export async function commit(
   await obtained.stored?.().catch(() => {});
   const how = sourceOf(request).credit ?? `${action === "issued" ? "Issued" : "Renewed"} by ${issuerName}`;
   const message = `${how}, valid until ${describeTime(certificate.notAfter)} (${describeDuration(lifetimeOf(version))})`;
-  context.emit({
-    type: "done",
-    kind: sourceOf(request).isManual ? "imported" : action,
-    name,
-    serial,
-    message,
-  });
+  context.emit({ type: "done", name, serial, message, ...(!sourceOf(request).isManual && { kind: action }) });
   return { action, entry, error: obtained.lateFailure };
 }
 

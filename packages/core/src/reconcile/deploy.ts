@@ -2,7 +2,6 @@ import type { CertctlError } from "../api/errors.ts";
 import type { TargetInfo } from "../api/targets.ts";
 import { loadAuthority } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
-import { batchesOf, deployBatch } from "../deploy/batch.ts";
 import { keepCrls, loadGuarded } from "../deploy/files/crl-guard.ts";
 import type { Material } from "../deploy/files/material.ts";
 import { PathOwners } from "../deploy/files/path-owners.ts";
@@ -123,8 +122,8 @@ function deployToServer(
     }
     // A home that cannot keep them is reported as such, and is no reason to hold back a revocation.
     await keepCrls(context, deployments).catch(() => {});
-    for (const batch of batchesOf(deployments))
-      outcomes.push(...(await deployBatch(context, batch, stuck, signal)));
+    const { deployAll } = await import("../deploy/batch.ts");
+    outcomes.push(...(await deployAll(context, deployments, stuck, signal)));
     await mapLimited(outcomes, PARALLEL_WRITES, async (outcome) => {
       const result = results.get(outcome.outline.name);
       if (!result?.version) return;

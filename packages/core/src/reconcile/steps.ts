@@ -34,7 +34,7 @@ export async function stepsOf(run: Run, isDry: boolean): Promise<Steps> {
       return step && resultOf(context, step);
     },
     hookSets: (jobs) => hookSets(run, jobs, obtain),
-    deploy: (results, onDeployed) => deployAll(run, results, onDeployed),
+    deploy: (results, onDeployed) => deployJobs(run, results, onDeployed),
     runDeployHook: ({ name }) => runDeployHook(context, name, signal),
   };
 }
@@ -73,7 +73,7 @@ async function hookSets(
   });
 }
 
-async function deployAll(run: Run, ...[results, onDeployed]: Parameters<Steps["deploy"]>): Promise<void> {
+async function deployJobs(run: Run, ...[results, onDeployed]: Parameters<Steps["deploy"]>): Promise<void> {
   const bound: Bound[] = [];
   for (const [job, result] of results) {
     const binding = (

@@ -8,8 +8,6 @@ import { serveChallenges } from "./challenge-server.ts";
 
 // The CA's request lands on whichever host the network picks, so HTTP-01 answers go into the store.
 
-/** Where a daemon answers challenges, and where a printed configuration sends them, unless told otherwise. */
-export const CHALLENGE_PORT = 8402;
 
 /** Puts each answer in the store, as well as wherever `local` puts it. */
 export function publishing({ records: { challenges } }: Context, local?: Solver): Solver {

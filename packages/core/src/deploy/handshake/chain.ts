@@ -2,7 +2,8 @@ import { X509Certificate } from "node:crypto";
 import type { KeyType } from "../../api/key-type.ts";
 import type { Listener } from "../../seams/adapter.ts";
 import { steadyNow, waitFor } from "../../system/time.ts";
-import { type Answer, type Client, clientFor, describeListener, probe, probeBriefly } from "./probe.ts";
+import { describeListener } from "../listener.ts";
+import { type Answer, type Client, clientFor, probe, probeBriefly } from "./probe.ts";
 import { keyOf, type LocalSockets } from "./survey.ts";
 
 /** If half of all connections went to a stale process, it would be missed once in a million runs of this length. */

@@ -9,11 +9,10 @@ import {
 } from "node:tls";
 import type { KeyType } from "../../api/key-type.ts";
 import type { Listener } from "../../seams/adapter.ts";
-import { formatAddress } from "../../system/address.ts";
 import { errnoOf, messageOf } from "../../system/failure.ts";
+import { CONNECT_TIMEOUT, wasAccepted } from "../listener.ts";
 import { readHandshake } from "./tls-records.ts";
 
-const TIMEOUT = 3000;
 const MAX_TAPPED = 256 * 1024;
 
 const RSA = "rsa_pss_rsae_sha256:rsa_pss_rsae_sha384:rsa_pkcs1_sha256";
@@ -50,15 +49,11 @@ export type Answer =
   /** `spoke`: it answered in TLS, if only with an alert. `noCipher`: that alert was handshake_failure. */
   | { failure: string; connected: boolean; spoke?: boolean; noCipher?: boolean };
 
-export function describeListener({ address }: Listener): string {
-  return "path" in address ? address.path : formatAddress(address);
-}
-
 /** Shakes hands and hangs up. Nothing is trusted and nothing is sent: the caller compares bytes. */
 export async function probe(
   listener: Listener,
   client: Client = "default",
-  timeout = TIMEOUT,
+  timeout = CONNECT_TIMEOUT,
 ): Promise<Answer> {
   const first = await handshake(listener, { client, timeout, proxy: listener.proxyProtocol });
   if ("chain" in first || !first.connected || listener.proxyProtocol !== undefined) return first;
@@ -73,27 +68,11 @@ export async function probe(
 export function probeBriefly(listener: Listener): Promise<Answer> {
   return handshake(listener, {
     client: "TLS 1.2",
-    timeout: TIMEOUT,
+    timeout: CONNECT_TIMEOUT,
     proxy: listener.proxyProtocol,
     isBrief: true,
   });
 }
-
-export function acceptsConnections({ address }: Listener): Promise<boolean> {
-  return new Promise((resolve) => {
-    const socket = connectTcp({ ...address, timeout: TIMEOUT });
-    const answer = (accepts: boolean) => {
-      socket.destroy();
-      resolve(accepts);
-    };
-    socket.on("connect", () => answer(true));
-    socket.on("error", (error) => answer(wasAccepted(error)));
-    socket.on("timeout", () => answer(false));
-  });
-}
-
-/** A server may accept and hang up before Node has noticed the connection, which then fails with a reset. */
-const wasAccepted = (error: Error) => errnoOf(error) === "ECONNRESET";
 
 interface ProbeOptions {
   client: Client;

@@ -6,8 +6,9 @@ import type { Listener } from "../../seams/adapter.ts";
 import { mapLimited } from "../../system/concurrency.ts";
 import { parseCertificate, sharesKeyKind } from "../../x509/certificate.ts";
 import { covers, kindOf } from "../../x509/names.ts";
+import { describeListener } from "../listener.ts";
 import type { Plan } from "../plan.ts";
-import { type Answer, type Client, clientFor, describeListener, probe } from "./probe.ts";
+import { type Answer, type Client, clientFor, probe } from "./probe.ts";
 
 // A survey probes each of a certificate's names on each listener, as each kind of client. The configuration only
 // says where to probe.

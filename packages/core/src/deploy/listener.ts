@@ -1,0 +1,26 @@
+import { connect } from "node:net";
+import type { Listener } from "../seams/adapter.ts";
+import { formatAddress } from "../system/address.ts";
+import { errnoOf } from "../system/failure.ts";
+
+export const CONNECT_TIMEOUT = 3000;
+
+export function describeListener({ address }: Listener): string {
+  return "path" in address ? address.path : formatAddress(address);
+}
+
+export function acceptsConnections({ address }: Listener): Promise<boolean> {
+  return new Promise((resolve) => {
+    const socket = connect({ ...address, timeout: CONNECT_TIMEOUT });
+    const answer = (accepts: boolean) => {
+      socket.destroy();
+      resolve(accepts);
+    };
+    socket.on("connect", () => answer(true));
+    socket.on("error", (error) => answer(wasAccepted(error)));
+    socket.on("timeout", () => answer(false));
+  });
+}
+
+/** A server may accept and hang up before Node has noticed the connection, which then fails with a reset. */
+export const wasAccepted = (error: Error) => errnoOf(error) === "ECONNRESET";
