@@ -51,7 +51,11 @@ export function overlayOn(base: Host): Overlay {
       const content = planned(path);
       if (content === null) return undefined;
       const stats = base.stat(path);
-      if (content) return { ...NEW_FILE, ...stats, size: content.length };
+      if (content) {
+        // Spreading a `Stats` object is slow, and this runs for every planned file after each edit.
+        const { mode, uid, gid, dev, ino, nlink, mtimeMs } = stats ?? NEW_FILE;
+        return { ...NEW_FILE, size: content.length, mode, uid, gid, dev, ino, nlink, mtimeMs };
+      }
       return stats ?? (entries.size > 0 && entries.has(real(path)) ? NEW_FOLDER : undefined);
     },
     list(folder, encoding) {

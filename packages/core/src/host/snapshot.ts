@@ -6,26 +6,31 @@ import type { FilePath, Host } from "./host.ts";
  * server a thousand times. It is only for work that changes nothing.
  */
 export function snapshotOf(base: Host): Host {
-  const once = cacheIn(new Map());
-  const remember =
-    <Path extends FilePath, Option, T>(name: string, ask: (path: Path, option?: Option) => T) =>
-    (path: Path, option?: Option) =>
-      once(`${name} ${option} ${keyOf(path)}`, () => ask(path, option));
   const snapshot: Host = {
     ...base,
-    read: remember("read", base.read),
-    stat: remember("stat", base.stat),
-    readLink: remember("link", base.readLink),
-    list: remember("list", base.list),
-    glob: remember("glob", base.glob),
-    realPath: remember("real", base.realPath),
+    read: remember(base.read),
+    stat: remember(base.stat),
+    readLink: remember(base.readLink),
+    list: remember(base.list),
+    glob: remember(base.glob),
+    realPath: remember(base.realPath),
     entryOf: (path) => join(snapshot.realPath(dirname(path)), basename(path)),
-    once,
+    once: cacheIn(new Map()),
     get unplanned() {
       return snapshot;
     },
   };
   return snapshot;
+}
+
+/** A cache for each option, since joining option and path into one key would cost more than the look-up. */
+function remember<Path extends FilePath, Option, T>(ask: (path: Path, option?: Option) => T) {
+  const caches = new Map<Option | undefined, Host["once"]>();
+  return (path: Path, option?: Option) => {
+    const once = caches.get(option) ?? cacheIn(new Map());
+    caches.set(option, once);
+    return once(keyOf(path), () => ask(path, option));
+  };
 }
 
 export function cacheIn(answers: Map<string, unknown>): Host["once"] {
