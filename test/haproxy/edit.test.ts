@@ -3,6 +3,7 @@ import { readFileSync, symlinkSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
+import { liveHost } from "../../packages/core/src/host/live.ts";
 import { haproxyAdapter } from "../../packages/haproxy-adapter/src/adapter.ts";
 import {
   command,
@@ -20,6 +21,8 @@ import {
   startPebble,
   writeFile,
 } from "../harness/index.ts";
+
+const adapter = haproxyAdapter(liveHost);
 
 const TOKEN = "/.well-known/acme-challenge/token";
 const IS_TOKEN = "{ path_beg /.well-known/acme-challenge/ }";
@@ -50,7 +53,7 @@ async function site(body: string, { reshape = (text: string) => text, args = [] 
   const config = [haproxy.config, ...args.filter((arg) => arg !== "-f")];
 
   const propose = (name = "a.test", wishes = {}, options = {}, names = [name]) =>
-    haproxyAdapter.proposeEdit(
+    adapter.proposeEdit(
       { name, names, keyType: "p256", forServers: true },
       { config, hasReloadCommand: false, ...options },
       {
@@ -91,8 +94,8 @@ async function site(body: string, { reshape = (text: string) => text, args = [] 
     await load();
     return proposal;
   }
-  const withdraw = async (name = "a.test") => apply(await haproxyAdapter.withdrawEdit(name, { config }));
-  const entrances = async () => (await haproxyAdapter.readRoutes({ config })).entrancesFor(["a.test"]);
+  const withdraw = async (name = "a.test") => apply(await adapter.withdrawEdit(name, { config }));
+  const entrances = async () => (await adapter.readRoutes({ config })).entrancesFor(["a.test"]);
   return { haproxy, http, https, expand, propose, get, load, edit, withdraw, entrances };
 }
 
@@ -255,9 +258,7 @@ test("what works needs no edit, and a route behind a deny does not work", async 
   expect((await denied.entrances())[0].fault.cause).toMatch(/haproxy.cfg:\d+: this rule/);
   const proposal = await denied.propose("a.test", lazy);
   apply(proposal.changes);
-  expect(await haproxyAdapter.findChallengeRoute(["a.test"], proposal.placement.server)).toEqual(
-    proposal.route,
-  );
+  expect(await adapter.findChallengeRoute(["a.test"], proposal.placement.server)).toEqual(proposal.route);
 });
 
 test("nobody is redirected to a TLS frontend that serves another site, whose default stays", async () => {

@@ -1,19 +1,21 @@
 // What an earlier edit added, when the certificate has since been given another name or another file.
+import { CertctlError } from "@certctl/core/api";
 import { isProxy, type Line, linesOf } from "../config/lines.ts";
-import type { Crt } from "../config/model.ts";
+import type { Bind, Crt } from "../config/model.ts";
 import type { Inventory } from "../inventory.ts";
 import type { Draft } from "./draft.ts";
+import type { Edit } from "./model.ts";
 import { crt } from "./tls.ts";
 
 /** A file that certctl had HAProxy load, and the certificates for which it did. */
-export interface AddedCrt {
+interface AddedCrt {
   file: Crt;
   /** Undefined for an entry of our crt-list. */
   line?: Line;
   owners: string[];
 }
 
-export function addedCrts(draft: Draft, { config }: Inventory): AddedCrt[] {
+function addedCrts(draft: Draft, { config }: Inventory): AddedCrt[] {
   const lines = config.sections.filter(isProxy).flatMap((proxy) => linesOf(proxy, "bind", "ssl-f-use"));
   const byPlace = new Map(lines.map((line) => [line.at, line]));
   return config.crts.flatMap((file) => {
@@ -24,24 +26,28 @@ export function addedCrts(draft: Draft, { config }: Inventory): AddedCrt[] {
 }
 
 /** A file belongs to one certificate. So a name under which ours was added is one that it had before. */
-export function formerNames(draft: Draft, inventory: Inventory, pem: string): string[] {
+export function inheritFormerNames({ inventory, files, pem, draft, lacks }: Edit): void {
   const ours = inventory.loading(pem).map((slot) => slot.crt);
   const names = addedCrts(draft, inventory).flatMap(({ file, owners }) =>
     ours.includes(file) ? owners : [],
   );
-  return [...new Set(names)].filter((name) => name !== draft.owner);
+  for (const former of new Set(names.filter((name) => name !== draft.owner))) {
+    draft.inherit(former, files);
+    lacks.push(`The lines that serve ${draft.owner} are marked with its former name, ${former}.`);
+  }
 }
 
 /**
  * Loads `pem` wherever an earlier edit loaded another file for this certificate. Left there, that file would
- * win every name, and nothing would renew it. Returns what was replaced.
+ * win every name, and nothing would renew it. Returns the binds that had such a file.
  */
-export function replaceEarlierFiles(draft: Draft, inventory: Inventory, pem: string): AddedCrt[] {
+export function replaceEarlierFiles({ inventory, chosen, pem, draft, lacks }: Edit): Bind[] {
   const ours = inventory.loading(pem).map((slot) => slot.crt);
   const earlier = addedCrts(draft, inventory).filter(
     ({ file, owners }) => !ours.includes(file) && owners.every((owner) => owner === draft.owner),
   );
   for (const { file, line } of earlier) {
+    lacks.push(`HAProxy still loads ${file.path} for ${draft.owner} (${file.at}).`);
     const isOnBind = inventory.config.binds.some(
       ({ crts }) => crts.includes(file) && crts.some((each) => ours.includes(each)),
     );
@@ -53,5 +59,8 @@ export function replaceEarlierFiles(draft: Draft, inventory: Inventory, pem: str
     const isLoaded = written.hasAdded(crt(pem)) || (line.words[0] === "bind" && isOnBind);
     written.replace(crt(file.name), isLoaded ? undefined : crt(pem));
   }
-  return earlier;
+  // The file that would be overwritten, or go, is the one that serves the names which the certificate lacks.
+  const isTaken = earlier.length + ours.length > 0;
+  if (isTaken && chosen instanceof CertctlError && chosen.code === "PATH_CONFLICT") throw chosen;
+  return inventory.config.binds.filter(({ crts }) => earlier.some(({ file }) => crts.includes(file)));
 }

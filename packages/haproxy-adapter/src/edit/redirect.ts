@@ -5,26 +5,20 @@ import type { Line, Section } from "../config/lines.ts";
 import { valuesOf } from "../config/words.ts";
 import { hostTests, IS_CHALLENGE } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
+import type { Edit, Https } from "./model.ts";
 
 /** A proxy in front of us that has ended TLS itself would be sent round in a circle. */
 const SPARED = `!{ ssl_fc } !${IS_CHALLENGE} !{ hdr(x-forwarded-proto) -i https }`;
 
-/**
- * Redirects those names to HTTPS that are not yet, and safely can be. Returns them.
- * `joined` are the names that this very edit sends to their own backend over HTTPS.
- */
-export function addRedirect(
-  draft: Draft,
-  site: Socket[],
-  tls: Socket[],
-  names: string[],
-  { wishedPort, joined }: { wishedPort: number; joined: string[] },
-): string[] {
+/** Redirects those names to HTTPS that are not yet, and safely can be. */
+export function addRedirect(edit: Edit, { sockets: tls, joined }: Https): void {
+  const { certificate, wishes, site, draft, lacks } = edit;
+  const { names } = certificate;
   const redirected = new Set<string>();
   for (const proxy of proxiesOf(site)) {
     const from = site.find((socket) => socket.proxy === proxy);
     const near = tls.filter((socket) => from && sharesAddress(from, socket) && speaksHttp(socket.proxy));
-    const to = near.find(({ port }) => port === wishedPort) ?? near[0];
+    const to = near.find(({ port }) => port === wishes.httpsPort) ?? near[0];
     if (!from || !to) continue;
     for (const rule of redirectsOf(proxy)) {
       // Another certificate for the same names has added it. Shared, it stays until both are withdrawn.
@@ -43,16 +37,16 @@ export function addRedirect(
     }
     for (const name of lacking) redirected.add(name);
   }
-  return [...redirected];
+  if (redirected.size > 0) lacks.push(`HAProxy does not redirect ${[...redirected].join(", ")} to HTTPS.`);
 }
 
-/** Takes out our redirects that have a name which the certificate has lost. Says whether there were any. */
-export function dropStaleRedirects(draft: Draft, site: Socket[], names: string[]): boolean {
+/** Takes out our redirects that have a name which the certificate has lost. */
+export function dropStaleRedirects({ certificate: { name, names }, site, draft, lacks }: Edit): void {
   const stale = proxiesOf(site)
     .flatMap(redirectsOf)
     .filter((rule) => draft.isOurs(rule) && !draft.isBorrowed(rule) && !isOnlyFor(draft, rule, names));
   for (const rule of stale) draft.withdraw(rule);
-  return stale.length > 0;
+  if (stale.length > 0) lacks.push(`HAProxy still redirects a name that ${name} no longer has.`);
 }
 
 /** Whether a redirect that certctl wrote is for none but these names. */
