@@ -199,7 +199,7 @@ describe("locate", () => {
   ])("gives nginx's own words for a broken configuration (%#)", async (http, message) => {
     await expect(locate({ config: [createNginx({ http }).config] })).rejects.toMatchObject({
       code: "CONFIG_BROKEN",
-      output: expect.stringMatching(message),
+      message: expect.stringMatching(message),
     });
   });
 });
