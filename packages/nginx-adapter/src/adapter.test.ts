@@ -26,22 +26,20 @@ import { nginxAdapter } from "./adapter.ts";
 
 // Other nginx servers may run on this machine, so the adapter is shown only the processes that a test
 // started. Hiding /proc altogether stands in for macOS and the BSDs.
-const view = vi.hoisted(() => ({ masters: new Set(), hasProc: true }));
-vi.mock("../../core/src/system/process-table.ts", async (original) => {
-  const real = await original();
-  const isOurs = ({ pid, parent }) => view.masters.has(pid) || view.masters.has(parent);
-  return {
-    ...real,
-    listProcesses: () =>
-      view.hasProc ? real.listProcesses().filter((entry) => entry.pid === process.pid || isOurs(entry)) : [],
-    readProc: (...args) => (view.hasProc ? real.readProc(...args) : undefined),
-  };
+const view = { masters: new Set(), hasProc: true };
+const isOurs = ({ pid, parent }) => pid === process.pid || view.masters.has(pid) || view.masters.has(parent);
+const adapter = nginxAdapter({
+  ...liveHost,
+  processes: {
+    ...liveHost.processes,
+    list: () => (view.hasProc ? liveHost.processes.list().filter(isOurs) : []),
+    read: (...args) => (view.hasProc ? liveHost.processes.read(...args) : undefined),
+  },
 });
 
 const OUTLINE = { name: "a.test", names: ["a.test"], keyType: "p256", forServers: true };
-const locate = (options) =>
-  nginxAdapter(liveHost).locate(OUTLINE, { config: [], hasReloadCommand: false, ...options });
-const open = (nginx) => nginxAdapter(liveHost).open({ config: [nginx.config] });
+const locate = (options) => adapter.locate(OUTLINE, { config: [], hasReloadCommand: false, ...options });
+const open = (nginx) => adapter.open({ config: [nginx.config] });
 
 async function site(dir = scratch()) {
   const port = await freePort();
@@ -149,7 +147,7 @@ describe("the master", () => {
     const placement = await locate({});
     expect(placement.server).toEqual({ config: [config], prefix: join(dir, "my prefix") });
     expect(placement.files[0].path).toBe(cert);
-    const server = await nginxAdapter(liveHost).open(placement.server);
+    const server = await adapter.open(placement.server);
     expect(await server.check()).toBeUndefined();
     const serial = await renew();
     await server.activate([]);
