@@ -3,6 +3,7 @@ import { isStrong, type ServedAccount, wellFormed } from "@certctl/core/ca";
 import { calculateJwkThumbprint, flattenedVerify } from "jose";
 import type { Jws } from "./parse.ts";
 import { Problem } from "./problem.ts";
+import type { Account } from "./service.ts";
 
 /** RFC 7518 §3.1 and RFC 8037 §3.1. */
 const ALGORITHMS = ["ES256", "ES384", "ES512", "EdDSA", "RS256", "RS384", "RS512", "PS256", "PS384", "PS512"];
@@ -17,6 +18,10 @@ export function isAcceptable(key: KeyObject): boolean {
   const { modulusLength = 0, publicExponent = 65537n } = key.asymmetricKeyDetails ?? {};
   const isSound = publicExponent >= 3n && publicExponent % 2n === 1n && publicExponent < LARGEST_RSA.exponent;
   return isStrong(key) && isSound && modulusLength <= LARGEST_RSA.bits;
+}
+
+export function keyOf({ data }: Account): KeyObject {
+  return createPublicKey({ key: data.jwk, format: "jwk" });
 }
 
 export function isSameKey(one: KeyObject, other: KeyObject): boolean {

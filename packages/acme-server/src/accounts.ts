@@ -14,8 +14,7 @@ import { useEabKey, verifyBinding } from "./eab.ts";
 import { LIMITS } from "./limits.ts";
 import { check, parseJws, payloadOf, quote } from "./parse.ts";
 import { Problem } from "./problem.ts";
-import type { Account } from "./recent-accounts.ts";
-import type { Reply, Request, Service } from "./service.ts";
+import type { Account, Reply, Request, Service } from "./service.ts";
 
 // RFC 8555 §7.3.
 
@@ -30,11 +29,8 @@ const keyChangeSchema = v.object({ account: v.string(), oldKey: v.record(v.strin
 
 export async function newAccount(request: FromKey): Promise<Reply> {
   const { service, signer } = request;
-  const {
-    contact,
-    onlyReturnExisting,
-    externalAccountBinding: binding,
-  } = check(newAccountSchema, request.payload);
+  const given = check(newAccountSchema, request.payload);
+  const { contact, onlyReturnExisting, externalAccountBinding: binding } = given;
   const known = await accountWithKey(service, signer);
   if (known) return describe(request, active(known));
   if (onlyReturnExisting) throw new Problem("accountDoesNotExist", "No account has this key");
@@ -130,28 +126,22 @@ async function change({ service, account }: FromAccount, changes: Partial<Served
 // The index of keys is written before the account, and believed only if the account agrees. So a kill between
 // the two writes changes nothing.
 
-async function accountWithKey(service: Service, { thumbprint }: PublicKey): Promise<Account | undefined> {
-  const pointer = await service.context.records.servedKeys.get(`${service.ca}=${thumbprint}`);
+const pointerId = ({ ca }: Service, { thumbprint }: PublicKey) => `${ca}=${thumbprint}`;
+
+async function accountWithKey(service: Service, key: PublicKey): Promise<Account | undefined> {
+  const pointer = await service.context.records.servedKeys.get(pointerId(service, key));
   const account = await findAccount(service, pointer?.data.account);
-  return account?.data.thumbprint === thumbprint ? account : undefined;
+  return account?.data.thumbprint === key.thumbprint ? account : undefined;
 }
 
-async function pointKeyAt(
-  { context, ca }: Service,
-  { thumbprint }: PublicKey,
-  account: string,
-): Promise<void> {
-  const { servedKeys } = context.records;
-  const id = `${ca}=${thumbprint}`;
+async function pointKeyAt(service: Service, key: PublicKey, account: string): Promise<void> {
+  const { servedKeys } = service.context.records;
+  const id = pointerId(service, key);
   await servedKeys.save({ id, secrets: {}, ...(await servedKeys.get(id)), data: { account } });
 }
 
-function withKeyLock<T>(
-  { context, ca }: Service,
-  { thumbprint }: PublicKey,
-  work: () => Promise<T>,
-): Promise<T> {
-  return context.store.withLock(`served-keys=${ca}=${thumbprint}`, work);
+function withKeyLock<T>(service: Service, key: PublicKey, work: () => Promise<T>): Promise<T> {
+  return service.context.store.withLock(`served-keys=${pointerId(service, key)}`, work);
 }
 
 function checkContacts(list: string[]): string[] {

@@ -1,9 +1,8 @@
 import type { KeyObject } from "node:crypto";
-import { checkAlgorithm, isSignedBy, type PublicKey, readJwk } from "./account-keys.ts";
+import { checkAlgorithm, isSignedBy, keyOf, type PublicKey, readJwk } from "./account-keys.ts";
 import { type Jws, parseJson, parseJws, payloadOf } from "./parse.ts";
 import { Problem } from "./problem.ts";
-import type { Account } from "./recent-accounts.ts";
-import type { Request, Service } from "./service.ts";
+import type { Account, Request, Service } from "./service.ts";
 
 // Who sent a request (RFC 8555 §6.2 to §6.5). No handler sees a payload before it has passed here.
 
@@ -27,7 +26,7 @@ export async function authenticate(request: Request): Promise<FromAccount | From
   }
   const account = await findAccount(request.service, accountIdOf(kid));
   if (!account) throw new Problem("accountDoesNotExist", "There is no account at that kid");
-  const payload = await open(request, jws, request.service.accounts.keyOf(account));
+  const payload = await open(request, jws, keyOf(account));
   return { ...request, account: active(account), payload };
 }
 
@@ -51,11 +50,9 @@ export function accountIdOf(url: string): string | undefined {
   return /^https:\/\/[^/]+\/acme\/account\/([0-9a-f]{24})$/.exec(url)?.[1];
 }
 
-export async function findAccount(
-  { accounts, ca }: Service,
-  id: string | undefined,
-): Promise<Account | undefined> {
-  const account = id === undefined ? undefined : await accounts.get(id);
+/** The store is asked each time, so an account that was disabled a moment ago is seen to be. */
+export async function findAccount({ context, ca }: Service, id?: string): Promise<Account | undefined> {
+  const account = id === undefined ? undefined : await context.records.servedAccounts.get(id);
   return account?.data.ca === ca ? account : undefined;
 }
 

@@ -41,12 +41,8 @@ export async function updateAuthorization(request: FromAccount): Promise<Reply> 
  * the challenge can simply be tried again.
  */
 export async function answerChallenge(request: FromAccount): Promise<Reply> {
-  const {
-    service,
-    account,
-    origin,
-    parts: [id, index, wanted],
-  } = request;
+  const { service, account, origin } = request;
+  const [id, index, wanted] = request.parts;
   let order = await service.orders.get(account, id);
   const { name, status } = authorizationIn(order, request);
   const type = challengesFor(name).find((each) => each === wanted);

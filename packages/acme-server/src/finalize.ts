@@ -1,15 +1,15 @@
-import { type Csr, loadAuthority, normalizeName, parseCsr, recordIssued, signWith } from "@certctl/core/ca";
+import { type Csr, loadAuthority, normalizeName, parseCsr } from "@certctl/core/ca";
 import * as v from "valibot";
-import { isAcceptable, isSameKey, KEY_RULE } from "./account-keys.ts";
+import { isAcceptable, isSameKey, KEY_RULE, keyOf } from "./account-keys.ts";
 import { active, type FromAccount, findAccount } from "./authenticate.ts";
+import { issueLeaf } from "./leaf.ts";
+import type { Order } from "./order-store.ts";
 import { describeOrder } from "./ordering.ts";
 import { statusOf } from "./orders.ts";
 import { base64url, check, quote } from "./parse.ts";
 import { grantFor } from "./policy.ts";
 import { Problem } from "./problem.ts";
-import { crlUrlFor } from "./published.ts";
-import type { Account } from "./recent-accounts.ts";
-import type { Reply, Service } from "./service.ts";
+import type { Account, Reply } from "./service.ts";
 
 /** An end is rounded up to the second. Aiming this much early makes it the second that the order named. */
 const SIGNING_TIME = 900;
@@ -30,11 +30,8 @@ async function sign(request: FromAccount): Promise<Reply> {
   const order = await service.orders.get(account, request.parts[0]);
   const given = check(finalizeSchema, request.payload);
   if (statusOf(order) !== "ready") throw new Problem("orderNotReady", `The order is ${statusOf(order)}`);
-  const csr = readCsr(service, account, Buffer.from(given.csr, "base64url"));
-  const names = namesOf(
-    csr,
-    order.data.authorizations.map(({ name }) => name),
-  );
+  const csr = readCsr(account, Buffer.from(given.csr, "base64url"));
+  const names = namesOf(csr, order);
 
   const { profile, notAfter } = order.data;
   const ca = await loadAuthority(context, service.ca);
@@ -44,17 +41,15 @@ async function sign(request: FromAccount): Promise<Reply> {
     notAfter ? Date.parse(notAfter) - Date.now() - SIGNING_TIME : Infinity,
   );
   if (lifetime <= 0) throw new Problem("malformed", "The order's notAfter has passed");
-  const leaf = await signWith(context, ca, {
-    ...grant.identity,
-    spki: csr.spki,
-    lifetime,
-    crlUrl: crlUrlFor(service, ca),
-  });
-  await recordIssued(context, ca, leaf, undefined, account.id);
+  const { leaf, chain } = await issueLeaf(
+    service,
+    ca,
+    { ...grant.identity, spki: csr.spki, lifetime },
+    account.id,
+  );
 
   // A revocation that searched the ledger a moment too early has shut the account out by now.
   await grantFor(service, ca, active((await findAccount(service, account.id)) ?? account), names, profile);
-  const chain = [leaf, ...ca.issuing.slice(0, -1)].map(({ pem }) => pem).join("");
   const done = await service.orders.change(order, (now) =>
     statusOf(now) === "ready" ? { ...now.data, chain } : undefined,
   );
@@ -66,7 +61,7 @@ async function sign(request: FromAccount): Promise<Reply> {
   return describeOrder(request, done);
 }
 
-function readCsr({ accounts }: Service, account: Account, bytes: Buffer): Csr {
+function readCsr(account: Account, bytes: Buffer): Csr {
   let csr: Csr;
   try {
     csr = parseCsr(bytes);
@@ -81,13 +76,14 @@ function readCsr({ accounts }: Service, account: Account, bytes: Buffer): Csr {
   if (!csr.signatureIsValid) throw new Problem("badCSR", "The CSR's signature is wrong");
   if (csr.asksToBeCa) throw new Problem("badCSR", "The CSR asks for a CA certificate");
   // §11.1.
-  if (isSameKey(csr.publicKey, accounts.keyOf(account)))
+  if (isSameKey(csr.publicKey, keyOf(account)))
     throw new Problem("badCSR", "The certificate's key must not be the account's");
   return csr;
 }
 
 /** The order's names with the CSR's common name first, if the CSR has exactly those. */
-function namesOf({ subject, names }: Csr, ordered: string[]): string[] {
+function namesOf({ subject, names }: Csr, order: Order): string[] {
+  const ordered = order.data.authorizations.map(({ name }) => name);
   const commonNames = subject.filter(([type]) => type === "CN").map(([, value]) => value);
   const asked = new Set([...commonNames, ...names].map(spell));
   const odd = [...asked].find((name) => !ordered.includes(name));

@@ -97,10 +97,8 @@ export async function listOrders(request: FromAccount): Promise<Reply> {
 }
 
 export function describeOrder({ origin }: Request, order: Order): Reply {
-  const {
-    id,
-    data: { authorizations, chain, profile, replaces, notAfter },
-  } = order;
+  const { id } = order;
+  const { authorizations, chain, profile, replaces, notAfter } = order.data;
   const location = `${origin}/acme/order/${id}`;
   return {
     headers: { location },

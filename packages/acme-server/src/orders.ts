@@ -4,7 +4,7 @@ import { errnoOf, MINUTE, SECOND, steadyNow } from "@certctl/core/system";
 import { LIMITS, tooMany } from "./limits.ts";
 import { expiryOf, type Order, type OrderStore, openOrderStore } from "./order-store.ts";
 import { notFound, Problem } from "./problem.ts";
-import type { Account } from "./recent-accounts.ts";
+import type { Account } from "./service.ts";
 
 const CONFLICTS = 200;
 

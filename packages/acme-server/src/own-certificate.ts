@@ -1,16 +1,6 @@
 import type { SecureContextOptions } from "node:tls";
-import {
-  type Authority,
-  DAY,
-  generateKey,
-  idOf,
-  keyToPem,
-  parseIdentity,
-  recordIssued,
-  signWith,
-  spkiOf,
-} from "@certctl/core/ca";
-import { crlUrlFor } from "./published.ts";
+import { type Authority, DAY, generateKey, idOf, keyToPem, parseIdentity, spkiOf } from "@certctl/core/ca";
+import { issueLeaf } from "./leaf.ts";
 import { revokedAt } from "./revocation.ts";
 import type { Service } from "./service.ts";
 
@@ -23,23 +13,17 @@ export interface OwnCertificate {
 }
 
 export async function issueOwnCertificate(service: Service, ca: Authority): Promise<OwnCertificate> {
-  const { context, settings } = service;
   const key = await generateKey("p256");
-  const identity = parseIdentity({ names: [settings.outside.host] });
-  const leaf = await signWith(context, ca, {
+  const identity = parseIdentity({ names: [service.settings.outside.host] });
+  const { leaf, chain } = await issueLeaf(service, ca, {
     ...identity,
     spki: spkiOf(key),
     lifetime: LIFETIME,
-    crlUrl: crlUrlFor(service, ca),
   });
-  await recordIssued(context, ca, leaf);
   const issuer = idOf(ca.issuing[0]);
   const renewAt = (Date.now() + leaf.notAfter) / 2;
   return {
-    credentials: {
-      key: keyToPem(key),
-      cert: [leaf, ...ca.issuing.slice(0, -1)].map(({ pem }) => pem).join(""),
-    },
+    credentials: { key: keyToPem(key), cert: chain },
     isGood: (now) =>
       leaf.notBefore <= Date.now() &&
       Date.now() < renewAt &&

@@ -12,8 +12,7 @@ import { describeDuration } from "@certctl/core/system";
 import { kindOf } from "@certctl/core/x509";
 import { quote } from "./parse.ts";
 import { Problem } from "./problem.ts";
-import type { Account } from "./recent-accounts.ts";
-import type { Service } from "./service.ts";
+import type { Account, Service } from "./service.ts";
 import type { Settings } from "./settings.ts";
 
 // What an account may have. It is asked at the order and again at finalize, since the answer may change between.
@@ -68,12 +67,9 @@ export async function grantFor(
   };
   const subproblems = names.flatMap((name) => {
     const why = objection(name);
-    return why
-      ? {
-          ...new Problem("rejectedIdentifier", `${quote(name)} ${why}`).toJSON(),
-          identifier: identifierOf(name),
-        }
-      : [];
+    if (!why) return [];
+    const problem = new Problem("rejectedIdentifier", `${quote(name)} ${why}`);
+    return { ...problem.toJSON(), identifier: identifierOf(name) };
   });
   if (subproblems[0])
     throw new Problem("rejectedIdentifier", subproblems[0].detail, { members: { subproblems } });

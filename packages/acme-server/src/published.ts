@@ -1,8 +1,7 @@
-import { type Authority, crlBundle, crlFiles, idOf, loadAuthority } from "@certctl/core/ca";
-import { formatAddress } from "@certctl/core/system";
+import { type Authority, crlBundle, crlFiles, loadAuthority } from "@certctl/core/ca";
 import { profilesOf } from "./policy.ts";
 import { notFound } from "./problem.ts";
-import type { Reply, Request, Service } from "./service.ts";
+import type { Reply, Request } from "./service.ts";
 
 // What anyone may fetch.
 
@@ -43,9 +42,4 @@ export async function crlDer({ service, parts: [file = ""] }: Request): Promise<
   const body = crlFiles(await loadAuthority(service.context, service.ca)).get(file);
   if (!body) throw notFound();
   return { headers: { "content-type": "application/pkix-crl" }, body };
-}
-
-/** Plain HTTP, since a client that fetched a CRL over TLS would first need that very CRL (RFC 5280 §8). */
-export function crlUrlFor({ settings }: Service, { issuing: [issuer] }: Authority): string | undefined {
-  return issuer.signsCrls ? `http://${formatAddress(settings.outside)}/crl/${idOf(issuer)}.crl` : undefined;
 }

@@ -1,41 +1,21 @@
-import {
-  type Authority,
-  DAY,
-  der,
-  findIssued,
-  HOUR,
-  iso,
-  type LedgerEntry,
-  loadAuthority,
-} from "@certctl/core/ca";
+import { DAY, der, findIssued, HOUR, iso, loadAuthority } from "@certctl/core/ca";
 import { MINUTE, SECOND } from "@certctl/core/system";
 import { notFound, Problem } from "./problem.ts";
 import { revokedAt } from "./revocation.ts";
-import type { Reply, Request, Service } from "./service.ts";
+import type { Reply, Request } from "./service.ts";
 
 // ACME Renewal Information (RFC 9773).
 
 /** §4.1: the issuer's key id and the serial. */
 const CERTIFICATE_ID = /^([\w-]{2,86})\.([\w-]{2,28})$/;
 
-async function findByCertificateId(
-  { context }: Service,
-  ca: Authority,
-  id: string,
-): Promise<LedgerEntry | undefined> {
-  const [issuer, serial] =
-    CERTIFICATE_ID.exec(id)
-      ?.slice(1)
-      .map((part) => Buffer.from(part, "base64url").toString("hex")) ?? [];
-  const entry = serial ? await findIssued(context, ca, der.toHex(BigInt(`0x${serial}`))) : undefined;
-  return entry?.issuer === issuer ? entry : undefined;
-}
-
 export async function renewalInfo({ service, parts: [id = ""] }: Request): Promise<Reply> {
-  if (!CERTIFICATE_ID.test(id)) throw new Problem("malformed", "That is not a certificate's identifier");
+  const [, ...parts] = CERTIFICATE_ID.exec(id) ?? [];
+  const [issuer, serial] = parts.map((part) => Buffer.from(part, "base64url").toString("hex"));
+  if (!serial) throw new Problem("malformed", "That is not a certificate's identifier");
   const ca = await loadAuthority(service.context, service.ca);
-  const entry = await findByCertificateId(service, ca, id);
-  if (!entry?.issuedAt) throw notFound();
+  const entry = await findIssued(service.context, ca, der.toHex(BigInt(`0x${serial}`)));
+  if (!entry?.issuedAt || entry.issuer !== issuer) throw notFound();
   const issued = Date.parse(entry.issuedAt);
   const lifetime = Date.parse(entry.notAfter) - issued;
   // A short one is renewed sooner, to leave time for an outage. For a revoked one, a window in the past means "now".

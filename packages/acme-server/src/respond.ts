@@ -16,11 +16,8 @@ export async function respond(
 ): Promise<void> {
   const origin = originOf(service.settings, incoming.headers.host);
   const [path = ""] = (incoming.url ?? "").split("?");
-  const {
-    status = 200,
-    headers,
-    body,
-  } = await dispatch(service, incoming, origin, path).catch((error) => refuse(service, error));
+  const reply = await dispatch(service, incoming, origin, path).catch((error) => refuse(service, error));
+  const { status = 200, headers, body } = reply;
   const content =
     body === undefined || typeof body === "string" || Buffer.isBuffer(body) ? body : JSON.stringify(body);
   // RFC 8555 §7.2 has HEAD answer 200 where GET answers 204.

@@ -15,7 +15,6 @@ import { listen } from "./listener.ts";
 import { openNonces } from "./nonces.ts";
 import { Orders } from "./orders.ts";
 import { issueOwnCertificate } from "./own-certificate.ts";
-import { RecentAccounts } from "./recent-accounts.ts";
 import { respond } from "./respond.ts";
 import type { Service } from "./service.ts";
 import { parseSettings } from "./settings.ts";
@@ -31,7 +30,6 @@ export async function serve(context: Context, options: ServeOptions): Promise<vo
     ca: name,
     settings,
     nonces: await openNonces(context),
-    accounts: new RecentAccounts(context),
     orders: new Orders(context),
     rates: newRates(),
     validating: new Map(),

@@ -1,10 +1,11 @@
-import type { Context, takingTurns } from "@certctl/core/ca";
+import type { Context, Entry, ServedAccount, takingTurns } from "@certctl/core/ca";
 import type { newRates } from "./limits.ts";
 import type { Nonces } from "./nonces.ts";
 import type { Order } from "./order-store.ts";
 import type { Orders } from "./orders.ts";
-import type { RecentAccounts } from "./recent-accounts.ts";
 import type { Settings } from "./settings.ts";
+
+export type Account = Entry<ServedAccount>;
 
 /** All that one running server holds. What must outlive it, or be seen by its peers, is in the store. */
 export interface Service {
@@ -13,7 +14,6 @@ export interface Service {
   ca: string;
   settings: Settings;
   nonces: Nonces;
-  accounts: RecentAccounts;
   orders: Orders;
   rates: ReturnType<typeof newRates>;
   /** The validations under way, by authorization. */

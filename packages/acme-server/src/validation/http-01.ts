@@ -1,19 +1,19 @@
 import { request } from "node:http";
 import { isIP, type Socket } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { VERSION } from "@certctl/core/system";
+import { formatAddress, VERSION } from "@certctl/core/system";
 import { LIMITS } from "../limits.ts";
 import { Problem } from "../problem.ts";
-import type { Challenge } from "./challenge.ts";
-import type { Reach } from "./reach.ts";
+import type { Challenge, Reach } from "./reach.ts";
 
 interface Answer {
-  status?: number;
-  location?: string;
+  status: number;
+  location: string;
   /** Cut off just past the limit. */
   body: string;
 }
 
+const CHALLENGE_PATH = "/.well-known/acme-challenge/";
 const REDIRECTS = [301, 302, 303, 307, 308];
 
 /** RFC 8555 §8.3. */
@@ -22,9 +22,7 @@ export async function validateHttp(
   reach: Reach,
 ): Promise<void> {
   const { httpPort, tlsPort } = reach.settings;
-  const first = new URL(
-    `http://${isIP(name) === 6 ? `[${name}]` : name}:${httpPort}/.well-known/acme-challenge/${token}`,
-  );
+  const first = new URL(`http://${formatAddress({ host: name, port: httpPort })}${CHALLENGE_PATH}${token}`);
   let url = first;
   for (let hops = 0; hops <= LIMITS.redirects; hops++) {
     const label = hops === 0 ? name : `the target of a redirect from ${name}`;
@@ -39,15 +37,9 @@ export async function validateHttp(
     const socket = isTls
       ? connectTls({ socket: plain, servername: isIP(host) ? undefined : host, rejectUnauthorized: false })
       : plain;
-    const {
-      status = 0,
-      location = "",
-      body,
-    } = await get(socket, url).catch(() =>
-      Promise.reject(
-        new Problem("connection", `The CA got no ${isTls ? "HTTPS" : "HTTP"} answer from ${label}`),
-      ),
-    );
+    const { status, location, body } = await get(socket, url).catch(() => {
+      throw new Problem("connection", `The CA got no ${isTls ? "HTTPS" : "HTTP"} answer from ${label}`);
+    });
     if (!REDIRECTS.includes(status)) {
       if (status !== 200) throw new Problem("unauthorized", `${first} does not answer with 200 OK`);
       if (body.length <= LIMITS.answerBytes && body.trimEnd() === keyAuthorization) return;
@@ -68,7 +60,11 @@ function get(socket: Socket, url: URL): Promise<Answer> {
   return new Promise((resolve, reject) => {
     const headers = { host: url.host, "user-agent": `certctl/${VERSION}`, accept: "*/*" };
     request({ createConnection: () => socket, path: url.pathname + url.search, headers }, (response) => {
-      const answer = { status: response.statusCode, location: response.headers.location, body: "" };
+      const answer = {
+        status: response.statusCode ?? 0,
+        location: response.headers.location ?? "",
+        body: "",
+      };
       response.on("error", reject).on("end", () => resolve(answer));
       response.setEncoding("latin1").on("data", (text: string) => {
         answer.body += text;

@@ -10,6 +10,13 @@ const ADDRESSES_TRIED = 3;
 const CONNECT_TIME = 3 * SECOND;
 const NO_RECORD = ["ENOTFOUND", "ENODATA"];
 
+/** What a client has to show for one name (RFC 8555 §8.1). */
+export interface Challenge {
+  name: string;
+  token: string;
+  keyAuthorization: string;
+}
+
 /**
  * One validation's only way to the network. A name is resolved once, and the connection goes to the very address
  * that the guard passed, so an answer that changes in between gains nothing.

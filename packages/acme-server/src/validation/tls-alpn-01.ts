@@ -3,10 +3,9 @@ import { once } from "node:events";
 import { isIP } from "node:net";
 import { connect } from "node:tls";
 import { der, parseCertificate } from "@certctl/core/ca";
-import { ipToBytes } from "@certctl/core/x509";
+import { alpnServerName } from "@certctl/core/x509";
 import { Problem } from "../problem.ts";
-import type { Challenge } from "./challenge.ts";
-import type { Reach } from "./reach.ts";
+import type { Challenge, Reach } from "./reach.ts";
 
 const PROTOCOL = "acme-tls/1";
 const ACME_IDENTIFIER = "1.3.6.1.5.5.7.1.31";
@@ -16,7 +15,7 @@ const ALT_NAMES = "2.5.29.17";
 export async function validateTlsAlpn({ name, keyAuthorization }: Challenge, reach: Reach): Promise<void> {
   const socket = connect({
     socket: await reach.connect(name, reach.settings.tlsPort),
-    servername: isIP(name) ? reverseName(name) : name,
+    servername: alpnServerName(name),
     ALPNProtocols: [PROTOCOL],
     minVersion: "TLSv1.2",
     // The certificate is self-signed by design.
@@ -55,12 +54,4 @@ function proves(bytes: Buffer, name: string, digest: Buffer): boolean {
   } catch {
     return false;
   }
-}
-
-/** RFC 8738 §6. */
-function reverseName(address: string): string {
-  const bytes = ipToBytes(address);
-  return bytes.length === 4
-    ? `${[...bytes].reverse().join(".")}.in-addr.arpa`
-    : `${[...bytes.toString("hex")].reverse().join(".")}.ip6.arpa`;
 }

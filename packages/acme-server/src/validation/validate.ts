@@ -4,9 +4,8 @@ import { kindOf } from "@certctl/core/x509";
 import { LIMITS } from "../limits.ts";
 import { Problem } from "../problem.ts";
 import type { ValidationSettings } from "../settings.ts";
-import type { Challenge } from "./challenge.ts";
 import { validateHttp } from "./http-01.ts";
-import { Reach } from "./reach.ts";
+import { type Challenge, Reach } from "./reach.ts";
 import { validateTlsAlpn } from "./tls-alpn-01.ts";
 
 // No failure quotes what was read. The CA can reach hosts that the client cannot, and must not read them out to it.

@@ -1,4 +1,4 @@
-import { isIPv4, isIPv6 } from "node:net";
+import { isIP, isIPv4 } from "node:net";
 import { domainToASCII } from "node:url";
 import { CertctlError } from "../api/errors.ts";
 import { about } from "../system/failure.ts";
@@ -14,7 +14,7 @@ const LABEL = /^[a-z0-9_]([a-z0-9_-]{0,61}[a-z0-9_])?$/;
 const EXAMPLES = "Use a name such as api.example.com, *.example.com or 10.0.0.1.";
 
 export function kindOf(name: string): NameKind {
-  if (isAddress(name)) return "ip";
+  if (isIP(name)) return "ip";
   if (/^([a-z][a-z0-9+.-]*:\/\/|urn:)/i.test(name)) return "uri";
   return name.includes("@") ? "email" : "dns";
 }
@@ -89,7 +89,7 @@ function compressIpv6(address: string): string {
 /** Whether a certificate with these names is good for `host`. A wildcard stands for one label. */
 export function covers(names: readonly string[], host: string): boolean {
   const wanted = host.toLowerCase().replace(/\.$/, "");
-  const wildcard = isAddress(wanted) ? wanted : wanted.replace(/^[^.]+\./, "*.");
+  const wildcard = isIP(wanted) ? wanted : wanted.replace(/^[^.]+\./, "*.");
   return names.some((name) => name === wanted || name === wildcard);
 }
 
@@ -98,7 +98,11 @@ export function serverNameFor(name: string): string | undefined {
   return kindOf(name) === "dns" ? name.replace(/^\*/, "certctl-probe") : undefined;
 }
 
-/** Node's IPv6 pattern takes 4 ms to compile, which a command that meets no colon is spared. */
-function isAddress(name: string): boolean {
-  return name.includes(":") ? isIPv6(name) : isIPv4(name);
+/** The SNI of a TLS-ALPN-01 challenge. An address is asked for by its reverse-mapping name (RFC 8738 §6). */
+export function alpnServerName(name: string): string {
+  if (!isIP(name)) return name;
+  const bytes = ipToBytes(name);
+  return bytes.length === 4
+    ? `${[...bytes].reverse().join(".")}.in-addr.arpa`
+    : `${[...bytes.toString("hex")].reverse().join(".")}.ip6.arpa`;
 }

@@ -1,6 +1,6 @@
 import { createHash } from "node:crypto";
 import { EventEmitter, once } from "node:events";
-import { isIP, type Socket } from "node:net";
+import type { Socket } from "node:net";
 import { createSecureContext, createServer, type SecureContext } from "node:tls";
 import type { Challenge, Solver } from "../../api/solver.ts";
 import { bindPort } from "../../system/listen.ts";
@@ -8,7 +8,7 @@ import { DAY, SECOND } from "../../system/time.ts";
 import * as der from "../../x509/der.ts";
 import { extension } from "../../x509/extensions.ts";
 import { generateKey, keyToPem, spkiOf } from "../../x509/keys.ts";
-import { ipToBytes } from "../../x509/names.ts";
+import { alpnServerName } from "../../x509/names.ts";
 import { signOwnCertificate, type Template } from "../../x509/sign-certificate.ts";
 import { type Listener, SharedListeners } from "./shared-listener.ts";
 
@@ -40,7 +40,8 @@ export function tlsAlpnSolver({ port }: { port: number }): Solver {
     name: `TLS-ALPN, port ${port}`,
     type: "tls-alpn-01",
     open: join,
-    present: async (challenge) => void own.set(serverName(challenge), await answerTo(challenge)),
+    present: async (challenge) =>
+      void own.set(alpnServerName(challenge.identifier), await answerTo(challenge)),
 
     // A handshake carries no token, so a name has one answer at a time, and orders that share a name take
     // turns. Each takes all of its names at once, so that two never wait for each other.
@@ -53,7 +54,7 @@ export function tlsAlpnSolver({ port }: { port: number }): Solver {
     },
 
     async cleanUp(challenge) {
-      const [name, joined] = [serverName(challenge), listener()];
+      const [name, joined] = [alpnServerName(challenge.identifier), listener()];
       if (joined && joined.answers.get(name) === own.get(name)) {
         joined.answers.delete(name);
         joined.events.emit("freed");
@@ -62,15 +63,6 @@ export function tlsAlpnSolver({ port }: { port: number }): Solver {
     },
     close: leave,
   };
-}
-
-/** An address cannot be a server name, so the CA asks for its reverse-mapping name (RFC 8738 §6). */
-function serverName({ identifier }: Challenge): string {
-  if (!isIP(identifier)) return identifier;
-  const bytes = ipToBytes(identifier);
-  return bytes.length === 4
-    ? `${[...bytes].reverse().join(".")}.in-addr.arpa`
-    : `${[...bytes.toString("hex")].reverse().join(".")}.ip6.arpa`;
 }
 
 /** A self-signed certificate for the one name, with the digest of the key authorization (RFC 8737 §3). */
