@@ -1,5 +1,5 @@
-import { CertctlError } from "../api/errors.ts";
 import * as der from "./der.ts";
+import { invalidFile } from "./invalid-file.ts";
 
 // Telling an algorithm that we do not support from a file that is damaged.
 
@@ -32,9 +32,10 @@ export function loadingKey<T>(encoded: Buffer, load: () => T): T {
     const identifier = der.membersOf(der.decode(encoded)).find((member) => der.is(member, der.Tag.sequence));
     const oid = der.oidOf(der.membersOf(identifier)[0]);
     if (KEY_ALGORITHMS.includes(oid)) throw cause;
-    throw new CertctlError("INVALID_FILE", `Its key uses ${algorithmName(oid)}, which is unsupported`, {
-      hint: "certctl works with RSA, ECDSA and Ed25519 keys.",
+    throw invalidFile(
+      `Its key uses ${algorithmName(oid)}, which is unsupported`,
+      "certctl works with RSA, ECDSA and Ed25519 keys.",
       cause,
-    });
+    );
   }
 }

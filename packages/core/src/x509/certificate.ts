@@ -1,4 +1,4 @@
-import { createHash, createPublicKey, type KeyObject, X509Certificate } from "node:crypto";
+import { createPublicKey, hash, type KeyObject, X509Certificate } from "node:crypto";
 import { type Constraints, decodeConstraints } from "./constraints.ts";
 import * as der from "./der.ts";
 import {
@@ -55,8 +55,8 @@ export interface Certificate {
 /** RFC 5280 §4.1. */
 export function parseCertificate(bytes: Uint8Array): Certificate {
   return der.parsing("certificate", () => {
-    const { body, hash } = openSigned(bytes);
-    const members = der.membersOf(body);
+    const signed = openSigned(bytes);
+    const members = der.membersOf(signed.body);
     const versioned = der.contextTag(members[0]) === 0;
     const [serial, , issuer, validity, subject, publicKey, ...optional] = members.slice(versioned ? 1 : 0);
     const [notBefore, notAfter] = der.membersOf(validity);
@@ -89,7 +89,7 @@ export function parseCertificate(bytes: Uint8Array): Certificate {
       constraints: decodeConstraints(extensions),
       keyId: keyId ? der.bytesOf(keyId) : keyIdOf(publicKey),
       authorityKeyId: decodeAuthorityKeyId(extensions),
-      hash,
+      hash: signed.hash,
     };
   });
 }
@@ -101,13 +101,11 @@ export function certificateFromPem(pem: string): Certificate {
 
 /** RFC 5280 §4.2.1.2, method 1. SHA-1 only names the key here; nothing rests on its strength. */
 export function keyIdOf(spki: der.Node | undefined): Buffer {
-  return createHash("sha1")
-    .update(der.bitsOf(der.membersOf(spki)[1]))
-    .digest();
+  return hash("sha1", der.bitsOf(der.membersOf(spki)[1]), "buffer");
 }
 
 export function fingerprintOf(certificate: Certificate): string {
-  return createHash("sha256").update(certificate.der).digest("hex").toUpperCase();
+  return hash("sha256", certificate.der).toUpperCase();
 }
 
 /** What to call a certificate or an issuer in a sentence. */

@@ -2,12 +2,12 @@ import type { KeyObject } from "node:crypto";
 import * as der from "./der.ts";
 import {
   altNames,
+  caExtensions,
   decodeAltNames,
   decodeBasicConstraints,
   decodeExtensions,
   describeOtherNames,
   EXTENSION,
-  extension,
   extensionMembers,
 } from "./extensions.ts";
 import { publicKeyOf, spkiOf } from "./keys.ts";
@@ -42,12 +42,7 @@ export function createCsr(key: KeyObject, subject: Subject, names: readonly stri
 
 /** For an intermediate that signs certificates and CRLs, and has no CA below it. */
 export function createCaCsr(key: KeyObject, subject: Subject): Buffer {
-  const basic = extension(EXTENSION.basicConstraints, der.sequence(der.yes(), der.integer(0)), true);
-  return signRequest(
-    key,
-    subject,
-    der.sequence(basic, extension(EXTENSION.keyUsage, der.bits(Buffer.of(0b0000_0110), 1), true)),
-  );
+  return signRequest(key, subject, der.sequenceOf(caExtensions(0)));
 }
 
 function signRequest(key: KeyObject, subject: Subject, extensions: der.Node): Buffer {

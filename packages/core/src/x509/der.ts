@@ -1,6 +1,7 @@
 import type forge from "node-forge";
 import asn1 from "node-forge/lib/asn1.js";
 import { CertctlError } from "../api/errors.ts";
+import { invalidFile, overLimit } from "./invalid-file.ts";
 
 /** Typed constructors and accessors over forge's ASN.1 codec. Accessors throw on any other shape. */
 export type Node = forge.asn1.Asn1;
@@ -88,11 +89,7 @@ export function encode(node: Node): Buffer {
  */
 function checkElementCount(bytes: Uint8Array): void {
   for (let at = 0, count = 0; at < bytes.length; count++) {
-    if (count === MAX_ELEMENTS) {
-      throw new CertctlError("INVALID_FILE", `It is over the limit of ${MAX_ELEMENTS} ASN.1 elements`, {
-        hint: "Check that it is the right file.",
-      });
-    }
+    if (count === MAX_ELEMENTS) throw overLimit(`${MAX_ELEMENTS} ASN.1 elements`);
     const isConstructed = (bytes[at++] ?? 0) & 0x20;
     let length = bytes[at++] ?? 0;
     if (length >= 0x80) {
@@ -118,10 +115,11 @@ export function parsing<T>(what: string, parse: () => T): T {
     if (cause instanceof CertctlError) throw cause;
     const deep = cause instanceof Error && cause.message.includes("Max depth");
     const fault = deep ? `is nested deeper than the limit of ${MAX_DEPTH} levels` : "is damaged";
-    throw new CertctlError("INVALID_FILE", `The ${what} ${fault}`, {
-      hint: "Get a fresh copy; it may have been cut short or edited.",
+    throw invalidFile(
+      `The ${what} ${fault}`,
+      "Get a fresh copy; it may have been cut short or edited.",
       cause,
-    });
+    );
   }
 }
 

@@ -30,6 +30,16 @@ export function extension(id: string, value: der.Node, critical = false): der.No
   return der.sequence(der.oid(id), critical && der.yes(), der.octets(der.encode(value)));
 }
 
+export function keyUsage(flags: number, unusedBits: number): der.Node {
+  return extension(EXTENSION.keyUsage, der.bits(Buffer.of(flags), unusedBits), true);
+}
+
+/** What makes a certificate a CA's: the basic constraints, keyCertSign and cRLSign. */
+export function caExtensions(pathLength?: number): der.Node[] {
+  const basic = der.sequence(der.yes(), pathLength !== undefined && der.integer(pathLength));
+  return [extension(EXTENSION.basicConstraints, basic, true), keyUsage(0b0000_0110, 1)];
+}
+
 export function authorityKeyId(keyId: Buffer): der.Node {
   return extension(EXTENSION.authorityKeyId, der.sequence(der.implicit(0, keyId)));
 }

@@ -1,4 +1,5 @@
-import { CertctlError } from "../api/errors.ts";
+import type { CertctlError } from "../api/errors.ts";
+import { invalidFile } from "./invalid-file.ts";
 
 const MAX_HEADER_LENGTH = 4096;
 
@@ -49,7 +50,8 @@ function toBlock(label: string, body: string): PemBlock {
 }
 
 function damaged(label: string, fault: string): CertctlError {
-  return new CertctlError("INVALID_FILE", `The ${label} block ${fault}`, {
-    hint: "Copy it again, whole, from its BEGIN line to its END line.",
-  });
+  return invalidFile(
+    `The ${label} block ${fault}`,
+    "Copy it again, whole, from its BEGIN line to its END line.",
+  );
 }

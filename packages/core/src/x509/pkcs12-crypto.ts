@@ -1,10 +1,10 @@
 import { createCipheriv, createDecipheriv, createHmac, pbkdf2Sync, randomBytes } from "node:crypto";
 import forge from "node-forge/lib/forge.js";
+import { invalidFile } from "./invalid-file.ts";
 import "node-forge/lib/pbe.js";
 import "node-forge/lib/sha1.js";
 import "node-forge/lib/sha256.js";
 import "node-forge/lib/sha512.js";
-import { CertctlError } from "../api/errors.ts";
 import * as der from "./der.ts";
 import { PBES2, pbes2Encrypt } from "./key-encryption.ts";
 import { checkRounds } from "./private-key.ts";
@@ -50,6 +50,11 @@ function deriver(password: string, salt: Buffer, rounds: number, hash: Hash = "s
   };
 }
 
+function macOf(content: Buffer, password: string, salt: Buffer, rounds: number, hash: Hash): Buffer {
+  const key = deriver(password, salt, rounds, hash)(PURPOSE.mac);
+  return createHmac(hash, key).update(content).digest();
+}
+
 /** Legacy is 3DES, which older macOS and Windows need. */
 export function encrypt(
   plain: Buffer,
@@ -69,9 +74,7 @@ export function encrypt(
 export function macData(content: Buffer, password: string, legacy: boolean): der.Node {
   const [hash, oid] = DIGESTS[legacy ? 0 : 1] ?? unsupported("digest");
   const [salt, rounds] = [randomBytes(legacy ? 8 : 16), legacy ? ROUNDS.legacy : ROUNDS.modern];
-  const mac = createHmac(hash, deriver(password, salt, rounds, hash)(PURPOSE.mac))
-    .update(content)
-    .digest();
+  const mac = macOf(content, password, salt, rounds, hash);
   return der.sequence(
     der.sequence(der.sequence(der.oid(oid), der.nil()), der.octets(mac)),
     der.octets(salt),
@@ -85,13 +88,8 @@ export function macMatches(node: der.Node, content: Buffer, password: string): b
   const [algorithm, mac] = der.membersOf(digestInfo);
   const oid = der.oidOf(der.membersOf(algorithm)[0]);
   const [hash] = DIGESTS.find(([, digest]) => digest === oid) ?? unsupported(oid);
-  const key = deriver(
-    password,
-    der.bytesOf(salt),
-    rounds ? Number(der.integerOf(rounds)) : 1,
-    hash,
-  )(PURPOSE.mac);
-  return createHmac(hash, key).update(content).digest().equals(der.bytesOf(mac));
+  const count = rounds ? Number(der.integerOf(rounds)) : 1;
+  return macOf(content, password, der.bytesOf(salt), count, hash).equals(der.bytesOf(mac));
 }
 
 export function decrypt(algorithm: der.Node | undefined, data: Buffer, password: string): Buffer {
@@ -107,12 +105,8 @@ export function decrypt(algorithm: der.Node | undefined, data: Buffer, password:
       unsupported("digest");
     const [cipherId, iv] = der.membersOf(second);
     const [cipher, length] = CIPHERS[der.oidOf(cipherId)] ?? unsupported(der.oidOf(cipherId));
-    return decipher(
-      cipher,
-      pbkdf2Sync(password, der.bytesOf(salt), Number(der.integerOf(rounds)), length, hash),
-      der.bytesOf(iv),
-      data,
-    );
+    const key = pbkdf2Sync(password, der.bytesOf(salt), Number(der.integerOf(rounds)), length, hash);
+    return decipher(cipher, key, der.bytesOf(iv), data);
   }
   const derive = deriver(password, der.bytesOf(first), Number(der.integerOf(second)));
   if (oid === TRIPLE_DES)
@@ -131,11 +125,8 @@ function decipher(name: string, key: Buffer, iv: Buffer, data: Buffer): Buffer {
 }
 
 function unsupported(algorithm: string): never {
-  throw new CertctlError(
-    "INVALID_FILE",
+  throw invalidFile(
     `The PKCS#12 file uses an algorithm that certctl does not know (${algorithm})`,
-    {
-      hint: "Convert it to PEM with `openssl pkcs12`.",
-    },
+    "Convert it to PEM with `openssl pkcs12`.",
   );
 }

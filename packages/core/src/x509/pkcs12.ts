@@ -1,8 +1,9 @@
-import { createHash, createPrivateKey, type KeyObject } from "node:crypto";
+import { createPrivateKey, hash, type KeyObject } from "node:crypto";
 import { CertctlError } from "../api/errors.ts";
 import { loadingKey } from "./algorithms.ts";
 import { type Certificate, parseCertificate } from "./certificate.ts";
 import * as der from "./der.ts";
+import { invalidFile } from "./invalid-file.ts";
 import { wellFormed } from "./keys.ts";
 import { decrypt, encrypt, macData, macMatches } from "./pkcs12-crypto.ts";
 
@@ -40,17 +41,11 @@ export function createPkcs12(
   // DER sorts the members of a SET.
   const attributes = (...list: der.Node[]) =>
     der.set(...list.sort((a, b) => der.encode(a).compare(der.encode(b))));
+  const keyId = hash("sha1", certificates[0]?.der ?? "", "buffer");
   const labels = attributes(
     attribute(OID.friendlyName, der.text(der.Tag.bmp, alias)),
     key
-      ? attribute(
-          OID.localKeyId,
-          der.octets(
-            createHash("sha1")
-              .update(certificates[0]?.der ?? "")
-              .digest(),
-          ),
-        )
+      ? attribute(OID.localKeyId, der.octets(keyId))
       : attribute(OID.javaTrustedUsage, der.oid(OID.anyUsage)),
   );
   const typed = (id: string, value: der.Node, extra?: der.Node | false) =>
@@ -61,26 +56,14 @@ export function createPkcs12(
     typed(OID.certBag, typed(OID.x509, der.octets(each.der)), index === 0 && labels),
   );
   const sealed = encrypt(der.encode(der.sequenceOf(bags)), password, legacy);
-  const shrouded = key && encrypt(key.export({ type: "pkcs8", format: "der" }), password, legacy);
-  const content = der.encode(
-    der.sequence(
-      typed(
-        OID.encryptedData,
-        der.sequence(
-          der.integer(0),
-          der.sequence(der.oid(OID.data), sealed.algorithm, der.implicit(0, sealed.data)),
-        ),
-      ),
-      shrouded &&
-        plain(
-          der.encode(
-            der.sequence(
-              typed(OID.shroudedKeyBag, der.sequence(shrouded.algorithm, der.octets(shrouded.data)), labels),
-            ),
-          ),
-        ),
-    ),
-  );
+  const sealedBags = der.sequence(der.oid(OID.data), sealed.algorithm, der.implicit(0, sealed.data));
+  const parts = [typed(OID.encryptedData, der.sequence(der.integer(0), sealedBags))];
+  if (key) {
+    const { algorithm, data } = encrypt(key.export({ type: "pkcs8", format: "der" }), password, legacy);
+    const keyBag = typed(OID.shroudedKeyBag, der.sequence(algorithm, der.octets(data)), labels);
+    parts.push(plain(der.encode(der.sequence(keyBag))));
+  }
+  const content = der.encode(der.sequenceOf(parts));
   return der.encode(der.sequence(der.integer(3), plain(content), macData(content, password, legacy)));
 }
 
@@ -93,9 +76,7 @@ export function openPkcs12(
   let budget = MAX_ENCRYPTED_PARTS;
   const open = (algorithm: der.Node | undefined, data: der.Node | undefined) => {
     if (budget-- === 0) {
-      throw new CertctlError("INVALID_FILE", `${source} has over ${MAX_ENCRYPTED_PARTS} encrypted parts`, {
-        hint: "Split it.",
-      });
+      throw invalidFile(`${source} has over ${MAX_ENCRYPTED_PARTS} encrypted parts`, "Split it.");
     }
     return decrypt(algorithm, octetsOf(data), password);
   };

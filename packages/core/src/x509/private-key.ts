@@ -3,6 +3,7 @@ import { CertctlError } from "../api/errors.ts";
 import { errnoOf } from "../system/failure.ts";
 import { loadingKey } from "./algorithms.ts";
 import * as der from "./der.ts";
+import { invalidFile } from "./invalid-file.ts";
 import { wellFormed } from "./keys.ts";
 import { type PemBlock, toPem } from "./pem.ts";
 
@@ -17,9 +18,7 @@ export interface KeyFile {
 
 export function parseKey({ label, der: bytes, headers }: PemBlock, source: string): KeyFile {
   if (label === "OPENSSH PRIVATE KEY") {
-    throw new CertctlError("INVALID_FILE", "OpenSSH's key format is unsupported", {
-      hint: "Give the key as PKCS#8, PKCS#1 or SEC1.",
-    });
+    throw invalidFile("OpenSSH's key format is unsupported", "Give the key as PKCS#8, PKCS#1 or SEC1.");
   }
   const pem = toPem(label, bytes, headers);
   const pkcs8Encrypted = label === "ENCRYPTED PRIVATE KEY";
@@ -60,8 +59,9 @@ export function checkRounds(parameters: der.Node | undefined, most = MAX_ROUNDS)
   if (der.is(parameters, der.Tag.sequence))
     for (const member of der.membersOf(parameters)) checkRounds(member, most);
   if (der.is(parameters, der.Tag.integer) && der.integerOf(parameters) > most) {
-    throw new CertctlError("INVALID_FILE", `It asks for more than ${most} rounds of key derivation`, {
-      hint: "Encrypt it again with fewer rounds.",
-    });
+    throw invalidFile(
+      `It asks for more than ${most} rounds of key derivation`,
+      "Encrypt it again with fewer rounds.",
+    );
   }
 }

@@ -5,6 +5,7 @@ import { type Certificate, parseCertificate } from "./certificate.ts";
 import { type Crl, parseCrl } from "./crl.ts";
 import { type Csr, parseCsr } from "./csr.ts";
 import * as der from "./der.ts";
+import { invalidFile, overLimit } from "./invalid-file.ts";
 import { type PemBlock, pemBlocks } from "./pem.ts";
 import { type KeyFile, parseKey } from "./private-key.ts";
 
@@ -126,9 +127,10 @@ function only<T>(what: string, found: T[], source: string, contents: Contents): 
   const [first] = found;
   if (first === undefined) throw lacks(what, source, contents);
   if (found.length === 1) return first;
-  throw new CertctlError("INVALID_FILE", `${source} holds ${found.length} ${what}s`, {
-    hint: "Give a file with just the one that you mean.",
-  });
+  throw invalidFile(
+    `${source} holds ${found.length} ${what}s`,
+    "Give a file with just the one that you mean.",
+  );
 }
 
 function lacks(what: string, source: string, contents: Contents): CertctlError {
@@ -140,13 +142,5 @@ function lacks(what: string, source: string, contents: Contents): CertctlError {
     contents.pkcs12 && "a PKCS#12 archive",
   ].filter(Boolean);
   const found = instead.length > 0 ? `, only ${instead.join(" and ")}` : "";
-  return new CertctlError("INVALID_FILE", `${source} holds no ${what}${found}`, {
-    hint: `Give a ${what} as PEM or DER.`,
-  });
-}
-
-function overLimit(limit: string): CertctlError {
-  return new CertctlError("INVALID_FILE", `It is over the limit of ${limit}`, {
-    hint: "Check that it is the right file.",
-  });
+  return invalidFile(`${source} holds no ${what}${found}`, `Give a ${what} as PEM or DER.`);
 }

@@ -6,9 +6,11 @@ import * as der from "./der.ts";
 import {
   altNames,
   authorityKeyId,
+  caExtensions,
   crlDistributionPoint,
   EXTENSION,
   extension,
+  keyUsage,
   USAGE_OID,
   type Usage,
 } from "./extensions.ts";
@@ -88,19 +90,9 @@ function profileExtensions(
   publicKey: der.Node,
   selfSigned: boolean,
 ): (der.Node | false | undefined)[] {
-  const keyUsage = (flags: number, unused: number) =>
-    extension(EXTENSION.keyUsage, der.bits(Buffer.of(flags), unused), true);
   if (profile.isCa) {
     const { pathLength, constraints } = profile;
-    return [
-      extension(
-        EXTENSION.basicConstraints,
-        der.sequence(der.yes(), pathLength !== undefined && der.integer(pathLength)),
-        true,
-      ),
-      keyUsage(0b0000_0110, 1), // keyCertSign, cRLSign
-      constraints && encodeConstraints(constraints),
-    ];
+    return [...caExtensions(pathLength), constraints && encodeConstraints(constraints)];
   }
   const isRsa = der.oidOf(der.membersOf(der.membersOf(publicKey)[0])[0]) === RSA_KEY;
   return [

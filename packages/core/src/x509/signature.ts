@@ -1,7 +1,7 @@
 import { constants, type KeyObject, sign, verify } from "node:crypto";
-import { CertctlError } from "../api/errors.ts";
 import { algorithmName } from "./algorithms.ts";
 import * as der from "./der.ts";
+import { invalidFile } from "./invalid-file.ts";
 import { describeKey } from "./keys.ts";
 import type { Signer } from "./signer.ts";
 
@@ -62,9 +62,10 @@ function prepareEnvelope(key: KeyObject, build: BodyBuilder) {
     ALGORITHMS.find(([, type, digest]) => type === key.asymmetricKeyType && (digest ?? wanted) === wanted) ??
     [];
   if (!oid) {
-    throw new CertctlError("INVALID_FILE", `certctl cannot sign with a ${describeKey(key)} key`, {
-      hint: "Use an RSA, ECDSA or Ed25519 key.",
-    });
+    throw invalidFile(
+      `certctl cannot sign with a ${describeKey(key)} key`,
+      "Use an RSA, ECDSA or Ed25519 key.",
+    );
   }
   const algorithm = der.sequence(der.oid(oid), kind === "rsa" && der.nil());
   const body = build(algorithm);
@@ -82,9 +83,10 @@ function prepareEnvelope(key: KeyObject, build: BodyBuilder) {
 export function checkCanSign(key: KeyObject, source: string): void {
   const trial = der.parsing("private key", () => openSigned(signOwnBody(key, (algorithm) => algorithm)));
   if (isSignedBy(trial, key)) return;
-  throw new CertctlError("INVALID_FILE", `The key in ${source} is damaged: its signatures do not verify`, {
-    hint: "Use another copy of it.",
-  });
+  throw invalidFile(
+    `The key in ${source} is damaged: its signatures do not verify`,
+    "Use another copy of it.",
+  );
 }
 
 export function openSigned(bytes: Uint8Array): Signed {
