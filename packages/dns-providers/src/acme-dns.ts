@@ -18,16 +18,8 @@ function readAccounts(credentials: Credentials): Map<string, Account> {
   if (!storage) {
     credentials.needAll(ADDRESS, ["ACMEDNS_USERNAME"], ["ACMEDNS_PASSWORD"], ["ACMEDNS_SUBDOMAIN"]);
     const username = credentials.secret("ACMEDNS_USERNAME");
-    return new Map([
-      [
-        "",
-        {
-          username,
-          password: credentials.secret("ACMEDNS_PASSWORD"),
-          subdomain: credentials.need("ACMEDNS_SUBDOMAIN"),
-        },
-      ],
-    ]);
+    const password = credentials.secret("ACMEDNS_PASSWORD");
+    return new Map([["", { username, password, subdomain: credentials.need("ACMEDNS_SUBDOMAIN") }]]);
   }
   const text = readSmallFile(storage);
   try {

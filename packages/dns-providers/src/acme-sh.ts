@@ -1,8 +1,9 @@
 // Runs a DNS script of the user's own acme.sh. This relies on its internals, as it has no command for one record.
+
 import { existsSync, realpathSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
-import { CertctlError } from "@certctl/core/api";
+import { solverFailed } from "@certctl/core/dns";
 import {
   findProgram,
   invalidOption,
@@ -42,12 +43,9 @@ function findInstallation(credentials: Credentials): string {
     ["acme.sh", "dnsapi"].every((each) => existsSync(join(folder, each))),
   );
   if (found) return found;
-  throw new CertctlError(
-    "SOLVER_FAILED",
+  throw solverFailed(
     `acme.sh and its dnsapi folder are not in ${folders.join(" or ")}`,
-    {
-      hint: `Install acme.sh, or set LE_WORKING_DIR to its folder in ${credentials.path}.`,
-    },
+    `Install acme.sh, or set LE_WORKING_DIR to its folder in ${credentials.path}.`,
   );
 }
 
@@ -69,14 +67,8 @@ export const connect: Connect = async (credentials, _link, settings) => {
     const path = join(folder, "account.conf");
     if (!existsSync(path)) return;
     const isOurs = (line: string) => variables.has(/^(?:SAVED_)?(\w+)=/.exec(line)?.[1] ?? "");
-    await replaceFile(
-      path,
-      readSmallFile(path)
-        .split("\n")
-        .filter((line) => !isOurs(line))
-        .join("\n"),
-      PRIVATE,
-    );
+    const lines = readSmallFile(path).split("\n");
+    await replaceFile(path, lines.filter((line) => !isOurs(line)).join("\n"), PRIVATE);
   }
 
   const run = (verb: "add" | "rm") => async (record: Txt) => {
@@ -104,12 +96,9 @@ export const connect: Connect = async (credentials, _link, settings) => {
       stdout: credentials.redact(result.stdout),
       stderr: credentials.redact(result.stderr),
     });
-    throw new CertctlError(
-      "SOLVER_FAILED",
+    throw solverFailed(
       `acme.sh's ${name}_${verb} ${result.ending} for ${record.name}\n${said}`.trim(),
-      {
-        hint: `Check the variables in ${credentials.path}. Many scripts call a wrong token "invalid domain".`,
-      },
+      `Check the variables in ${credentials.path}. Many scripts call a wrong token "invalid domain".`,
     );
   };
 

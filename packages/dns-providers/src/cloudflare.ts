@@ -46,11 +46,7 @@ export const connect: Connect = (credentials, link) => {
   function list<T>(service: Service, path: string, needs: string, item: v.GenericSchema<unknown, T>) {
     const schema = v.object({ result: v.array(item) });
     return link.pages(async (page: number = 1) => {
-      const reply = await link.json(
-        service,
-        { method: "GET", path: `${path}&per_page=${PAGE_SIZE}&page=${page}`, needs },
-        schema,
-      );
+      const reply = await link.get(service, `${path}&per_page=${PAGE_SIZE}&page=${page}`, schema, needs);
       // The count of pages is optional in a reply, so the listing ends with the first page that is not full.
       return { items: reply.result, next: reply.result.length < PAGE_SIZE ? undefined : page + 1 };
     });

@@ -18,11 +18,7 @@ export const connect: Connect = (credentials, link): Host<Domain> => {
   };
   return {
     async zones(name) {
-      const found = await link.json(
-        api,
-        { method: "GET", path: `/domains/?owns_qname=${name}`, needs },
-        domainsSchema,
-      );
+      const found = await link.get(api, `/domains/?owns_qname=${name}`, domainsSchema, needs);
       return found.map((each) => ({ name: each.name, id: each.name, lowestTtl: each.minimum_ttl }));
     },
     ...merging(

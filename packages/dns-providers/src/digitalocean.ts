@@ -28,17 +28,13 @@ export const connect: Connect = (credentials, link) => {
     headers: () => ({ authorization: `Bearer ${token}` }),
     pause: untilReset,
   };
-  const read = (path: string, page: number) =>
-    link.send(api, { method: "GET", path: `${path}per_page=200&page=${page}`, needs });
   const recordsOf = ({ zone }: Txt) => `/v2/domains/${zone.name}/records`;
 
   /** The filter takes the complete name, though a record is created with the relative one. */
   async function copiesOf(record: Txt) {
     const found = await link.pages(async (page: number = 1) => {
-      const reply = link.parse(
-        await read(`${recordsOf(record)}?type=TXT&name=${record.name}&`, page),
-        recordsSchema,
-      );
+      const path = `${recordsOf(record)}?type=TXT&name=${record.name}&per_page=200&page=${page}`;
+      const reply = await link.get(api, path, recordsSchema, needs);
       return { items: reply.domain_records, next: reply.links?.pages?.next ? page + 1 : undefined };
     });
     return found.filter(({ data }) => isValue(data, record.value));
@@ -47,7 +43,7 @@ export const connect: Connect = (credentials, link) => {
   return {
     zones: () =>
       link.pages(async (page: number = 1) => {
-        const reply = link.parse(await read("/v2/domains?", page), domainsSchema);
+        const reply = await link.get(api, `/v2/domains?per_page=200&page=${page}`, domainsSchema, needs);
         const items = reply.domains.map(({ name }) => ({ name: plainName(name), id: name }));
         return { items, next: reply.links?.pages?.next ? page + 1 : undefined };
       }),

@@ -60,11 +60,7 @@ export const connect: Connect = (credentials, link) => {
     let { action } = link.parse(reply, actionSchema);
     await link.until(async () => {
       if (action.status === "running")
-        ({ action } = await link.json(
-          api,
-          { method: "GET", path: `/zones/actions/${action.id}`, needs },
-          actionSchema,
-        ));
+        ({ action } = await link.get(api, `/zones/actions/${action.id}`, actionSchema, needs));
       return action.status !== "running";
     });
     if (action.status !== "success")
@@ -79,7 +75,7 @@ export const connect: Connect = (credentials, link) => {
     zones: () =>
       link.pages(async (page: number = 1) => {
         const path = `/zones?mode=primary&per_page=50&page=${page}`;
-        const { zones, meta } = await link.json(api, { method: "GET", path, needs }, zonesSchema);
+        const { zones, meta } = await link.get(api, path, zonesSchema, needs);
         const items = zones.map(({ id, name }) => ({ id: String(id), name: plainName(name) }));
         return { items, next: meta.pagination.next_page };
       }),

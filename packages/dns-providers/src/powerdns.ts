@@ -37,11 +37,7 @@ export const connect: Connect = (credentials, link) => {
   return {
     async zones(name) {
       for (const candidate of selfAndParents(name)) {
-        const found = await link.json(
-          api,
-          { method: "GET", path: `${zones}?zone=${candidate}.` },
-          zonesSchema,
-        );
+        const found = await link.get(api, `${zones}?zone=${candidate}.`, zonesSchema);
         if (found.length > 0) return found.map(({ id, name }) => ({ id, name: plainName(name) }));
       }
       return [];
@@ -49,7 +45,7 @@ export const connect: Connect = (credentials, link) => {
     ...merging(
       // The whole zone: asked for one name, version 4 leaves out disabled records, which we would then drop.
       async (record) => {
-        const { kind, rrsets } = await link.json(api, { method: "GET", path: pathOf(record) }, zoneSchema);
+        const { kind, rrsets } = await link.get(api, pathOf(record), zoneSchema);
         const { records = [], ttl = TTL } =
           rrsets.find(({ name, type }) => type === "TXT" && plainName(name) === record.name) ?? {};
         return { contents: records.map(({ content }) => content), ttl, records, kind };

@@ -3,7 +3,7 @@ import type { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import type { Validation } from "../model/binding.ts";
 import type { Hooks, Task } from "../seams/issuer.ts";
-import { ifLocked } from "../store/store.ts";
+import { holdLock, ifLocked } from "../store/store.ts";
 import { joinErrors, toCertctlError } from "../system/failure.ts";
 import { runHook } from "../system/process.ts";
 import { SECOND, withGrace } from "../system/time.ts";
@@ -60,7 +60,10 @@ export class SharedHooks implements Hooks {
     let result: T;
     try {
       if (postHook) {
-        this.#locked ??= this.#lock(postHookLock(postHook, name));
+        const lock = postHookLock(postHook, name);
+        this.#locked ??= holdLock((hold) =>
+          this.#context.home.withLock(lock, hold, { signal: this.#signal }),
+        );
         await this.#locked;
         await this.#context.records.owedHooks.update(name, (owed) => ({ ...owed, command: postHook, env }));
         this.served.add(name);
@@ -82,22 +85,6 @@ export class SharedHooks implements Hooks {
     this.failure = await runPostHook(this.#context, [...this.served], this.#signal).catch(toCertctlError);
     await unlock?.();
     return this.failure;
-  }
-
-  /** Resolves, once the lock is held, to the function that lets it go. */
-  #lock(name: string): Promise<() => Promise<void>> {
-    return new Promise((resolve, reject) => {
-      const hold = () =>
-        new Promise<void>((release) =>
-          resolve(() => {
-            release();
-            return held;
-          }),
-        );
-      const held: Promise<void> = this.#context.home
-        .withLock(name, hold, { signal: this.#signal })
-        .catch(reject);
-    });
   }
 }
 

@@ -71,3 +71,19 @@ export function ifLocked<T>(instead: () => T): (error: unknown) => T {
     throw error;
   };
 }
+
+/** Takes the lock that `withLock` wraps work in. Resolves, once it is held, to the function that releases it. */
+export function holdLock(
+  withLock: (work: () => Promise<void>) => Promise<void>,
+): Promise<() => Promise<void>> {
+  return new Promise((taken, failed) => {
+    const hold = () =>
+      new Promise<void>((release) =>
+        taken(() => {
+          release();
+          return ended;
+        }),
+      );
+    const ended: Promise<void> = withLock(hold).catch(failed);
+  });
+}

@@ -1,5 +1,5 @@
-import { CertctlError } from "@certctl/core/api";
-import { type Call, HttpClient, type Reply } from "@certctl/core/dns";
+import type { CertctlError } from "@certctl/core/api";
+import { type Call, HttpClient, type Reply, solverFailed } from "@certctl/core/dns";
 import {
   describeDuration,
   errnoOf,
@@ -84,8 +84,13 @@ export class Link {
     }
   }
 
-  async json<T>(service: Service, request: Request, schema: v.GenericSchema<unknown, T>): Promise<T> {
-    return this.parse(await this.send(service, request), schema);
+  async get<T>(
+    service: Service,
+    path: string,
+    schema: v.GenericSchema<unknown, T>,
+    needs?: string,
+  ): Promise<T> {
+    return this.parse(await this.send(service, { method: "GET", path, needs }), schema);
   }
 
   parse<T>({ body }: Reply, schema: v.GenericSchema<unknown, T>): T {
@@ -137,9 +142,7 @@ export class Link {
       .replace(/[\s\p{C}]+/gu, " ")
       .trim()
       .slice(0, 400);
-    return new CertctlError("SOLVER_FAILED", `${this.#label} ${what}${quote && `\nIt said: ${quote}`}`, {
-      hint,
-    });
+    return solverFailed(`${this.#label} ${what}${quote && `\nIt said: ${quote}`}`, hint);
   }
 
   async #exchange(service: Service, { method, path, body: given }: Request): Promise<Reply> {

@@ -1,5 +1,5 @@
 import type { Solver } from "@certctl/core/api";
-import { type DnsProviderSettings, isWithin } from "@certctl/core/dns";
+import { type DnsProviderSettings, holdLock, isWithin } from "@certctl/core/dns";
 import { amend, throwIfAborted, toCertctlError } from "@certctl/core/system";
 import { Credentials } from "./credentials.ts";
 import type { Connect, Host, Txt, Zone } from "./host.ts";
@@ -34,20 +34,6 @@ export function solverFor(label: string, connect: Connect, settings: DnsProvider
     const { host } = session(signal);
     const key = lockOf(host, zone);
     return held.has(key) ? work(host) : settings.exclusively(key, () => work(host), signal);
-  }
-
-  function hold(key: string, signal?: AbortSignal): Promise<void> {
-    return new Promise((taken, failed) => {
-      const keep = () =>
-        new Promise<void>((release) => {
-          held.set(key, () => {
-            release();
-            return ended;
-          });
-          taken();
-        });
-      const ended: Promise<void> = settings.exclusively(key, keep, signal).catch(failed);
-    });
   }
 
   /** Only a write shows that the credentials may write. */
@@ -90,7 +76,9 @@ export function solverFor(label: string, connect: Connect, settings: DnsProvider
         for (const record of trials.values()) await edit(record, () => tryOut(host, record), signal);
         // In a fixed order, so that two orders never wait for each other.
         const keys = new Set([...trials.values()].map(({ zone }) => lockOf(host, zone)));
-        if (host.forgetsValues) for (const key of [...keys].sort()) await hold(key, signal);
+        if (host.forgetsValues)
+          for (const key of [...keys].sort())
+            held.set(key, await holdLock((hold) => settings.exclusively(key, hold, signal)));
       } catch (error) {
         link.http.close();
         throwIfAborted(signal);

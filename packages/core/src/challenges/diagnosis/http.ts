@@ -1,9 +1,10 @@
 import { isIP } from "node:net";
 import type { Lookup } from "../../dns/lookup.ts";
+import { formatAddress } from "../../system/address.ts";
 import { CHALLENGE_PATH } from "../solvers/challenge-server.ts";
 import { addressesOrFinding } from "./addresses.ts";
 import type { Circumstances, Failure, Finding } from "./finding.ts";
-import { portOf, type Visit, visit } from "./visit.ts";
+import { describeAnswer, portOf, type Visit, visit } from "./visit.ts";
 
 const ADDRESSES_PER_FAMILY = 2;
 const LOOPBACK = /^(127\.|::1$|::ffff:(127\.|7f))/;
@@ -31,7 +32,7 @@ export async function checkHttp(
     visible.filter((each) => isIP(each) === family).slice(0, ADDRESSES_PER_FAMILY),
   );
   const url = new URL(
-    `http://${isIP(name) === 6 ? `[${name}]` : name}:${port ?? 80}${CHALLENGE_PATH}${challenge.token}`,
+    `http://${formatAddress({ host: name, port: Number(port ?? 80) })}${CHALLENGE_PATH}${challenge.token}`,
   );
   const visits = await Promise.all(chosen.map((address) => visit(address, url, challenge, lookup.signal)));
   return judge(failure, addresses, visits, circumstances);
@@ -75,11 +76,8 @@ function judge(
       hint: `Remove or correct the ${type} record for ${bad.address}, or have that address answer too.`,
     };
   }
-  if (good)
-    return allLooksRight(
-      good,
-      visits.find((each) => !tried.includes(each)),
-    );
+  const untried = visits.find((each) => !tried.includes(each));
+  if (good) return allLooksRight(good, untried);
   const caGotReply = ["unauthorized", "incorrectResponse"].includes(failure.problem.type);
   if (caGotReply && (!bad || bad.end === "unreachable")) {
     return wrongAnswer(name, `the CA got a reply from ${name}, but not our answer`, circumstances);
@@ -88,19 +86,15 @@ function judge(
 }
 
 function allLooksRight({ address, url }: Visit, untried: Visit | undefined): Finding {
-  const notes = [
+  const hints = [
+    `Check that port ${portOf(url)} is open to every country, and is forwarded to this host.`,
     PRIVATE.test(address) &&
       `A public CA cannot reach the private address ${address}; DNS-01 needs no way in.`,
     untried && `This host has no route to ${untried.address}, so check that its DNS record is not stale.`,
   ];
   return {
     cause: `a firewall or NAT keeps the CA out. From here all looks right: ${address} answers the challenge for ${url.hostname}.`,
-    hint: [
-      `Check that port ${portOf(url)} is open to every country, and is forwarded to this host.`,
-      ...notes,
-    ]
-      .filter(Boolean)
-      .join(" "),
+    hint: hints.filter(Boolean).join(" "),
   };
 }
 
@@ -134,7 +128,7 @@ function explain(name: string, bad: Visit, circumstances: Circumstances): Findin
     case "loop":
       return { cause: `${name} redirects the challenge in a loop.`, hint: `${EXEMPT}.` };
     case "wrong": {
-      const seen = `${name} (${address}) answers the challenge with ${bad.status === 200 ? "other content" : `HTTP ${bad.status}`}`;
+      const seen = `${name} (${address}) answers the challenge with ${describeAnswer(bad)}`;
       if (bad.status === 401 || bad.status === 403) {
         return {
           cause: `the web server denies access: ${seen}.`,

@@ -15,7 +15,7 @@ import { throwIfAborted } from "../../system/failure.ts";
 import { SECOND } from "../../system/time.ts";
 import { CHALLENGE_PATH } from "../solvers/challenge-server.ts";
 import type { Finding } from "./finding.ts";
-import { portOf, type Visit, visit } from "./visit.ts";
+import { describeAnswer, portOf, type Visit, visit } from "./visit.ts";
 
 // Before an order, a token of our own is fetched through the running server, as the CA's would be.
 
@@ -82,14 +82,8 @@ async function tryName(trial: Trial, name: string): Promise<Mishap[]> {
   if (!ipv6 || hasIpv6) return mishaps;
   // Let's Encrypt falls back to IPv4 when it cannot connect, so this alone stops nothing.
   const cause = `${name} has the AAAA record ${ipv6}, but ${trial.label} takes no plain HTTP on IPv6`;
-  return [
-    ...mishaps,
-    {
-      cause,
-      hint: `Have the site listen on [::]:${entrances[0]?.address.port} too, or remove that record.`,
-      isCertain: false,
-    },
-  ];
+  const hint = `Have the site listen on [::]:${entrances[0]?.address.port} too, or remove that record.`;
+  return [...mishaps, { cause, hint, isCertain: false }];
 }
 
 /** Whether the server itself gave an answer that no visitor could use. */
@@ -118,15 +112,7 @@ function explain(
       hint: `Check that ${label} is running, and was reloaded after its last change.`,
     };
   }
-  const answer =
-    seen.end === "wrong"
-      ? seen.status === 200
-        ? "other content"
-        : `HTTP ${seen.status}`
-      : "location" in seen
-        ? `a redirect to ${seen.location.origin}`
-        : "no usable reply";
-  const cause = `${where} answers a trial challenge for ${name} with ${answer}`;
+  const cause = `${where} answers a trial challenge for ${name} with ${describeAnswer(seen)}`;
   if (fault) return { cause: `${cause}\n${fault.cause}`, hint: fault.hint };
   if (seen.end === "wrong" && seen.status >= 500) {
     return { cause, hint: `Look for the reason in the error log of ${label}, mend it, and run this again.` };

@@ -52,6 +52,12 @@ export async function visit(
   return { address, url, end: "loop" };
 }
 
+/** Completes "answers the challenge with ". */
+export function describeAnswer(seen: Visit): string {
+  if (seen.end === "wrong") return seen.status === 200 ? "other content" : `HTTP ${seen.status}`;
+  return "location" in seen ? `a redirect to ${seen.location.origin}` : "no usable reply";
+}
+
 export const portOf = (url: URL) => url.port || (url.protocol === "https:" ? "443" : "80");
 
 async function get(address: string, url: URL, signal?: AbortSignal) {

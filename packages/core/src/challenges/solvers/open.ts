@@ -88,11 +88,7 @@ async function open(
 
 function noRoute(mishaps: Mishap[]): CertctlError {
   const shown = mishaps.slice(0, 5);
-  return new CertctlError(
-    "ACME_VALIDATION",
-    [...shown.map(({ cause }) => cause), "No order was placed."].join("\n"),
-    {
-      hint: [...new Set(shown.map(({ hint }) => hint))].join("\n"),
-    },
-  );
+  const message = [...shown.map(({ cause }) => cause), "No order was placed."].join("\n");
+  const hints = new Set(shown.map(({ hint }) => hint));
+  return new CertctlError("ACME_VALIDATION", message, { hint: [...hints].join("\n") });
 }

@@ -1,4 +1,4 @@
-import { CertctlError } from "../../api/errors.ts";
+import type { CertctlError } from "../../api/errors.ts";
 import type { Challenge, Solver } from "../../api/solver.ts";
 import { Lookup, resolveServer } from "../../dns/lookup.ts";
 import { isWithin, parseDnsServer } from "../../dns/spelling.ts";
@@ -10,6 +10,7 @@ import type { SolverSettings } from "../../model/binding.ts";
 import type { Address } from "../../system/address.ts";
 import { messageOf, throwIfAborted } from "../../system/failure.ts";
 import { SECOND } from "../../system/time.ts";
+import { solverFailed } from "./solver-step.ts";
 
 type Settings = Extract<SolverSettings, { type: "dns-rfc2136" }>;
 type Outcome = { rcode: string; verdict: Verdict };
@@ -51,10 +52,11 @@ export function rfc2136Solver(settings: Settings, dnsResolver?: string): Solver 
   }
 
   function unreachable(cause: unknown): CertctlError {
-    return new CertctlError("SOLVER_FAILED", `${server} cannot be reached: ${messageOf(cause)}`, {
-      hint: "Check the address in --dns-rfc2136, and that the server takes TCP connections from this host.",
+    return solverFailed(
+      `${server} cannot be reached: ${messageOf(cause)}`,
+      "Check the address in --dns-rfc2136, and that the server takes TCP connections from this host.",
       cause,
-    });
+    );
   }
 
   function refusal(action: string, { rcode, verdict }: Outcome): CertctlError {
@@ -65,9 +67,7 @@ export function rfc2136Solver(settings: Settings, dnsResolver?: string): Solver 
       "Its log says why. It must be able to write the zone's journal.",
     ];
     const code = reason === reason.toUpperCase() ? ` (${reason})` : "";
-    return new CertctlError("SOLVER_FAILED", `${server} ${fault}${code}\nIt was asked to ${action}.`, {
-      hint,
-    });
+    return solverFailed(`${server} ${fault}${code}\nIt was asked to ${action}.`, hint);
   }
 
   async function zoneFor({ identifier }: Challenge, name: string): Promise<string> {
@@ -77,14 +77,11 @@ export function rfc2136Solver(settings: Settings, dnsResolver?: string): Solver 
         .lookup.zoneOf(name)
         .catch(() => undefined));
     if (zone && isWithin(name, zone)) return zone;
-    throw new CertctlError(
-      "SOLVER_FAILED",
+    throw solverFailed(
       zone ? `${name} is not in the zone ${zone}` : `Cannot find the zone of ${name}`,
-      {
-        hint: zone
-          ? `Make _acme-challenge.${identifier} a CNAME to a name in ${zone}, or leave out --dns-rfc2136-zone.`
-          : PRIMARY,
-      },
+      zone
+        ? `Make _acme-challenge.${identifier} a CNAME to a name in ${zone}, or leave out --dns-rfc2136-zone.`
+        : PRIMARY,
     );
   }
 

@@ -1,8 +1,8 @@
-import { CertctlError } from "../../api/errors.ts";
 import type { Solver } from "../../api/solver.ts";
 import { type Context, isShared } from "../../context.ts";
 import type { Validation } from "../../model/binding.ts";
 import { publishing } from "./shared-store.ts";
+import { solverFailed } from "./solver-step.ts";
 import { standaloneSolver } from "./standalone.ts";
 import { webrootSolver } from "./webroot.ts";
 
@@ -47,12 +47,9 @@ async function ownSolver(
     case "library": {
       const solver = context.solvers.get(settings.name);
       if (solver) return solver;
-      throw new CertctlError(
-        "SOLVER_FAILED",
+      throw solverFailed(
         `It is validated by the solver "${settings.name}", which a program supplies`,
-        {
-          hint: "Renew it from that program, passing the solver in openCertctl's `solvers`.",
-        },
+        "Renew it from that program, passing the solver in openCertctl's `solvers`.",
       );
     }
     case "none":

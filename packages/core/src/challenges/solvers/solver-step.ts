@@ -2,6 +2,10 @@ import { CertctlError } from "../../api/errors.ts";
 import type { Solver } from "../../api/solver.ts";
 import { messageOf, throwIfAborted } from "../../system/failure.ts";
 
+export function solverFailed(message: string, hint: string, cause?: unknown): CertctlError {
+  return new CertctlError("SOLVER_FAILED", message, { hint, cause });
+}
+
 /** Calls into a solver, which may be the user's code and throw anything. */
 export async function solverStep(
   solver: Solver,
@@ -14,9 +18,10 @@ export async function solverStep(
   } catch (cause) {
     throwIfAborted(signal);
     if (cause instanceof CertctlError) throw cause;
-    throw new CertctlError("SOLVER_FAILED", `The solver ${solver.name} failed: ${messageOf(cause)}`, {
-      hint: "Mend the cause and run this again.",
+    throw solverFailed(
+      `The solver ${solver.name} failed: ${messageOf(cause)}`,
+      "Mend the cause and run this again.",
       cause,
-    });
+    );
   }
 }

@@ -1,11 +1,11 @@
 import { chmodSync, existsSync, mkdirSync, rmdirSync, rmSync, statSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { CertctlError } from "../../api/errors.ts";
 import type { Solver } from "../../api/solver.ts";
 import type { SolverSettings } from "../../model/binding.ts";
 import { createFile, discard, PUBLIC, temporaryName } from "../../store/durable.ts";
 import { fileError } from "../../system/failure.ts";
 import { CHALLENGE_PATH } from "./challenge-server.ts";
+import { solverFailed } from "./solver-step.ts";
 
 /** Orders that overlap share these, and the last to close removes them. */
 const made = new Set<string>();
@@ -43,9 +43,7 @@ export function webrootSolver({ webroots, flat }: Settings, mayCreate = false): 
 
   function rootOf(identifier: string): string {
     if (Object.hasOwn(webroots, identifier) && webroots[identifier]) return webroots[identifier];
-    throw new CertctlError("SOLVER_FAILED", `No webroot is known for ${identifier}`, {
-      hint: "Give one with --webroot.",
-    });
+    throw solverFailed(`No webroot is known for ${identifier}`, "Give one with --webroot.");
   }
 
   return {
@@ -54,9 +52,10 @@ export function webrootSolver({ webroots, flat }: Settings, mayCreate = false): 
     async open() {
       for (const root of roots) {
         if (!mayCreate && !statSync(root, { throwIfNoEntry: false })?.isDirectory()) {
-          throw new CertctlError("SOLVER_FAILED", `The webroot ${root} is not a folder`, {
-            hint: "Give the folder that the web server serves for these names, or create it.",
-          });
+          throw solverFailed(
+            `The webroot ${root} is not a folder`,
+            "Give the folder that the web server serves for these names, or create it.",
+          );
         }
       }
       for (const folder of new Set(Object.keys(webroots).map(folderOf)))
