@@ -69,12 +69,8 @@ export class AcmeClient {
   }
 
   get<T>(url: string, schema: Schema<T>, attempts = ATTEMPTS): Promise<Answer<T>> {
-    return this.#exchange(
-      url,
-      async () => ({ method: "GET" }),
-      (reply) => parseReply(reply, schema),
-      attempts,
-    );
+    const call = async () => ({ method: "GET" as const });
+    return this.#exchange(url, call, (reply) => parseReply(reply, schema), attempts);
   }
 
   /** A file that the CA publishes, of at most `limit` bytes. */
@@ -99,13 +95,8 @@ export class AcmeClient {
       headers: { "content-type": "application/jose+json" },
       body: JSON.stringify(await signRequest(signer, { url, nonce: await this.#nonce() }, payload)),
     });
-    return this.#exchange(
-      url,
-      sign,
-      (reply) => (typeof read === "function" ? read(reply) : parseReply(reply, read)),
-      ATTEMPTS,
-      slowness,
-    );
+    const parse = typeof read === "function" ? read : (reply: Reply) => parseReply(reply, read);
+    return this.#exchange(url, sign, parse, ATTEMPTS, slowness);
   }
 
   /** Fetches a resource until its status is none of `busy`: after 100 ms, then ever more slowly, or as told. */
@@ -188,12 +179,8 @@ export class AcmeClient {
     const problem = problemIn(reply);
     const wait = retryAfter(reply) ?? (status === 429 ? HOUR : undefined);
     if (wait !== undefined && (status === 429 || status >= 500)) {
-      const error = retryLater(
-        this.name,
-        wait,
-        problem ?? { type: status === 429 ? "rateLimited" : "serverInternal", detail: cause.message },
-        cause,
-      );
+      const assumed = { type: status === 429 ? "rateLimited" : "serverInternal", detail: cause.message };
+      const error = retryLater(this.name, wait, problem ?? assumed, cause);
       return { error, wait, passing: wait <= LONGEST_SLEEP };
     }
     if (status >= 500) {

@@ -86,13 +86,15 @@ export function dryRunDirectory(url: string): string | undefined {
   return KNOWN.find((ca) => ca.staging === url || (ca.url === url && !ca.stagingNeedsEab))?.staging;
 }
 
+const knownAt = (url: string) => KNOWN.find((ca) => ca.url === url || ca.staging === url);
+
 export function caName(url: string): string {
-  const known = KNOWN.find((ca) => ca.url === url || ca.staging === url);
+  const known = knownAt(url);
   return known ? `${known.name}${known.staging === url ? " (staging)" : ""}` : new URL(url).host;
 }
 
 export function knownTerms(url: string): string | undefined {
-  return KNOWN.find((ca) => ca.url === url || ca.staging === url)?.terms;
+  return knownAt(url)?.terms;
 }
 
 /** The id of a directory's records. */
@@ -101,5 +103,5 @@ export function directoryId(url: string): string {
 }
 
 export function isKnownCa(url: string): boolean {
-  return KNOWN.some((ca) => ca.url === url || ca.staging === url);
+  return knownAt(url) !== undefined;
 }

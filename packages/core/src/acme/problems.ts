@@ -99,14 +99,9 @@ export function refusal(ca: string, problem: AcmeProblem): CertctlError {
   });
 }
 
-export function retryLater(
-  ca: string,
-  wait: number,
-  problem?: AcmeProblem,
-  cause?: HttpStatus,
-): CertctlError {
+export function retryLater(ca: string, wait: number, problem: AcmeProblem, cause: HttpStatus): CertctlError {
   const until = Date.now() + wait;
-  const message = `${ca} wants no request before ${describeTime(until)}${problem ? `: ${describe(problem)}` : ""}`;
+  const message = `${ca} wants no request before ${describeTime(until)}: ${describe(problem)}`;
   return new CertctlError("ACME_RETRY_LATER", message, {
     hint: "Run this again after that time. For a certificate that certctl has already, `certctl renew` does so by itself.",
     problem,

@@ -1,7 +1,7 @@
 import { signSelf } from "../ca/hierarchy.ts";
 import { SELF_SIGNED_LIFETIME, warnIfTooLong } from "../ca/sign-leaf.ts";
 import type { Context } from "../context.ts";
-import type { Issuer, IssuerKind, Obtained, Task } from "../seams/issuer.ts";
+import type { IssuerKind, Obtained, Task } from "../seams/issuer.ts";
 import { parseDuration, SECOND } from "../system/time.ts";
 
 export const selfSigned: IssuerKind<{ type: "self-signed" }> = {
@@ -14,20 +14,17 @@ export const selfSigned: IssuerKind<{ type: "self-signed" }> = {
     aspects: { issuer: "self-signed" },
     credit: "Self-signed",
     describe: (name) => ({ type: "self-signed", name }),
-    open: async (context) => selfSignedIssuer(context),
+    open: async (context) => ({
+      obtain: (task) => sign(context, task),
+      rehearse: async (task) => void (await sign(context, task)),
+    }),
   }),
 };
 
-function selfSignedIssuer(context: Context): Issuer {
-  async function obtain(task: Task): Promise<Obtained> {
-    const key = await task.key();
-    const certificate = signSelf(
-      task.request,
-      (task.request.lifetimeSeconds ?? 0) * SECOND || SELF_SIGNED_LIFETIME,
-      key,
-    );
-    warnIfTooLong(context, certificate, task.name);
-    return { certificate, chain: [], key, issuerName: "itself" };
-  }
-  return { obtain, rehearse: async (task) => void (await obtain(task)) };
+async function sign(context: Context, task: Task): Promise<Obtained> {
+  const key = await task.key();
+  const lifetime = (task.request.lifetimeSeconds ?? 0) * SECOND || SELF_SIGNED_LIFETIME;
+  const certificate = signSelf(task.request, lifetime, key);
+  warnIfTooLong(context, certificate, task.name);
+  return { certificate, chain: [], key, issuerName: "itself" };
 }

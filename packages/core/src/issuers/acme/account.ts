@@ -130,12 +130,7 @@ export function replaceAccount(
       throw new CertctlError("ACME_REFUSED", `${client.name} has disabled our account`, {
         hint: "Ask its operator for a new EAB key, and run `certctl issue` with that --eab-kid and --eab-key-file.",
       });
-    if (url)
-      return {
-        ...suspect,
-        url,
-        entry: await context.records.accounts.save({ ...entry, data: { ...entry.data, url } }),
-      };
+    if (url) return withUrl(context, entry, suspect.key, url);
     context.emit({
       type: "warning",
       message: `${client.name} no longer knows our account, so a new one is registered`,
@@ -213,19 +208,19 @@ async function register(
     externalAccountBinding: eab && (await signEab(key, newAccount, eab.kid, eab.key)),
   };
   const { reply } = await client.post({ key }, newAccount, payload, accountSchema).catch((error) => {
-    const blameEab = eab && ["unauthorized", "malformed"].includes(problemType(error) ?? "");
-    throw blameEab
-      ? amend(
-          error,
-          [],
-          "Check --eab-kid and the key in --eab-key-file. If they are right, the key is used up or revoked: ask for a new one.",
-        )
-      : error;
+    if (!eab || !["unauthorized", "malformed"].includes(problemType(error) ?? "")) throw error;
+    const hint =
+      "Check --eab-kid and the key in --eab-key-file. If they are right, the key is used up or revoked: ask for a new one.";
+    throw amend(error, [], hint);
   });
   const url = reply.headers.location;
   if (!url) throw badReply(client.name, "gave the new account no URL");
   context.emit({ type: "done", message: `Registered an account at ${client.name}` });
-  return { key, url, entry: await accounts.save({ ...entry, data: { ...entry.data, url } }) };
+  return withUrl(context, entry, key, url);
+}
+
+async function withUrl(context: Context, entry: AccountEntry, key: KeyObject, url: string): Promise<Account> {
+  return { key, url, entry: await context.records.accounts.save({ ...entry, data: { ...entry.data, url } }) };
 }
 
 /** The URL of the valid account that has this key (§7.3.1). */

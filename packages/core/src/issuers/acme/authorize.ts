@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { type AcmeClient, PARALLEL_REQUESTS } from "../../acme/client.ts";
 import { thumbprintOf } from "../../acme/jws.ts";
 import { badReply, toProblem } from "../../acme/problems.ts";
@@ -78,22 +78,15 @@ export async function authorize(session: Session, given: Solver, authorizations:
       await solverStep(solver, () => solver.present(challenge, signal), signal);
     }
     await solverStep(solver, async () => solver.wait?.(presented, signal), signal);
-    const replies = await mapLimited(attempts, PARALLEL_REQUESTS, (attempt) => announce(session, attempt));
+    const announced = await mapLimited(attempts, PARALLEL_REQUESTS, async (attempt) => ({
+      ...attempt,
+      reply: await announce(session, attempt),
+    }));
     const isBusy = stillValidating(solver);
-    const results = await mapLimited(
-      [...attempts.entries()],
-      PARALLEL_REQUESTS,
-      async ([index, attempt]) => ({
-        ...attempt,
-        result: await client.poll(
-          account,
-          attempt.authorization.url,
-          authorizationSchema,
-          isBusy,
-          replies[index],
-        ),
-      }),
-    );
+    const results = await mapLimited(announced, PARALLEL_REQUESTS, async ({ reply, ...attempt }) => ({
+      ...attempt,
+      result: await client.poll(account, attempt.authorization.url, authorizationSchema, isBusy, reply),
+    }));
     const failures = results.filter(({ result }) => result.status !== "valid");
     // Diagnose before cleaning up, while the challenge responses can still be fetched.
     if (failures.length > 0) throw await validationFailure(session, solver, failures);
@@ -134,29 +127,20 @@ function prepare(
   const offer = authorization.challenges.find(({ type }) => type === solver.type);
   if (!offer) {
     const offered = authorization.challenges.map(({ type }) => type).join(", ") || "nothing";
-    throw new CertctlError(
-      "ACME_REFUSED",
-      `${client.name} does not accept ${solver.type} for ${identifier}, only ${offered}`,
-      {
-        hint:
-          solver.type === "http-01"
-            ? "Use --dns, --dns-hook or --dns-rfc2136."
-            : "Use --webroot or --standalone.",
-      },
-    );
+    const message = `${client.name} does not accept ${solver.type} for ${identifier}, only ${offered}`;
+    const hint =
+      solver.type === "http-01"
+        ? "Use --dns, --dns-hook or --dns-rfc2136."
+        : "Use --webroot or --standalone.";
+    throw new CertctlError("ACME_REFUSED", message, { hint });
   }
   const { token = "", url } = offer;
   if (!/^[\w-]{1,200}$/.test(token)) throw badReply(client.name, "sent a malformed challenge token");
-  const keyAuthorization = `${token}.${thumbprint}`;
-  const challenge: Challenge =
-    solver.type !== "dns-01"
-      ? { identifier, token, value: keyAuthorization }
-      : {
-          identifier,
-          token,
-          value: createHash("sha256").update(keyAuthorization).digest("base64url"),
-          recordName: `_acme-challenge.${identifier}`,
-        };
+  const challenge: Challenge = { identifier, token, value: `${token}.${thumbprint}` };
+  if (solver.type === "dns-01") {
+    challenge.value = hash("sha256", challenge.value, "base64url");
+    challenge.recordName = `_acme-challenge.${identifier}`;
+  }
   return { authorization, challengeUrl: url, challenge };
 }
 

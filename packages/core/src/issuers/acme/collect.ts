@@ -1,18 +1,23 @@
 import type { KeyObject } from "node:crypto";
+import { statusOf } from "../../acme/problems.ts";
 import { CertctlError } from "../../api/errors.ts";
 import type { Context } from "../../context.ts";
 import { requestKey } from "../../model/certificate.ts";
+import { isOverdue } from "../../model/policy.ts";
 import type { Obtained, Task } from "../../seams/issuer.ts";
 import { amend, toCertctlError } from "../../system/failure.ts";
-import { iso } from "../../system/time.ts";
+import { DAY, iso } from "../../system/time.ts";
+import { certificateFromPem, matchesKey } from "../../x509/certificate.ts";
 import { keyToPem } from "../../x509/keys.ts";
 import { readKey } from "../../x509/reader.ts";
 import type { Session } from "./authorize.ts";
-import { acceptIssued, download } from "./download.ts";
-import { fetchOrder, finalize, type Placed } from "./order.ts";
-import { isLostCause, isStillWanted } from "./pending-order.ts";
+import { fetchIssued } from "./download.ts";
+import { fetchOrder, type Placed } from "./order.ts";
 
 // From a validated order to its certificate, in such a way that none which the CA has issued is lost.
+
+/** Let's Encrypt forgets an order after this long. */
+const ORDER_LIFETIME = 7 * DAY;
 
 /** From here on the CA may have issued. With the order's URL and the key, a later run can collect it. */
 export async function sign(session: Session, placed: Placed, key: KeyObject): Promise<Obtained> {
@@ -58,11 +63,42 @@ export async function resume(
 
 async function collect(session: Session, placed: Placed, key: KeyObject): Promise<Obtained> {
   const stored = () => session.context.records.orders.delete(session.task.name);
-  const issued = acceptIssued(session, await download(session, await finalize(session, placed, key)), key);
+  const issued = await fetchIssued(session, placed, key);
   if (issued instanceof CertctlError) {
     await stored();
     throw issued;
   }
   const [certificate, ...chain] = issued;
   return { certificate, chain, key, issuerName: session.client.name, stored };
+}
+
+/** Whether to go on with an order whose certificate an earlier run never stored. */
+function isStillWanted(
+  pending: { request: string; placedAt: string; succeeds?: string },
+  key: KeyObject,
+  { request, previous }: Task,
+): boolean {
+  if (pending.request !== requestKey(request) || pending.succeeds !== previous?.serial) return false;
+  if (Date.now() - Date.parse(pending.placedAt) > ORDER_LIFETIME) return false;
+  // With --reuse-key, it may be for the very key that has been revoked since.
+  return !(previous?.revokedAt && matchesKey(certificateFromPem(previous.certificate), key));
+}
+
+/**
+ * An order that the CA has refused is dropped for a new one. While the CA is down, or a proxy answers for it,
+ * the order is kept, but not so long that one stuck order lets the current certificate expire.
+ */
+function isLostCause(error: CertctlError, { previous }: Task): boolean {
+  const overdue = previous !== undefined && isOverdue(previous);
+  const status = statusOf(error);
+  switch (error.code) {
+    case "ACME_REFUSED":
+      return true;
+    case "ACME_BAD_REPLY":
+      return overdue || status === undefined || status === 404 || status === 410;
+    case "ACME_UNREACHABLE":
+      return overdue;
+    default:
+      return false;
+  }
 }

@@ -52,7 +52,9 @@ export class Connections {
       throw hold.isFirm ? held : amend(held, [], `${held.hint} To ask the CA now, add --force.`);
     }
 
-    const client = this.#clients.get(url) ?? this.#connect(url, this.#roots ?? record?.roots);
+    const client =
+      this.#clients.get(url) ?? newClient(this.#context, url, this.#roots ?? record?.roots, this.#signal);
+    this.#clients.set(url, client);
     try {
       return await work(client);
     } catch (error) {
@@ -74,39 +76,22 @@ export class Connections {
     for (const client of this.#clients.values()) client.close();
   }
 
-  #connect(url: string, roots: string[] | undefined): AcmeClient {
-    const debug = (message: string) => this.#context.emit({ type: "debug", message });
-    const client = new AcmeClient(url, {
-      roots,
-      timeout: this.#context.acmeTimeout,
-      signal: this.#signal,
-      debug,
-    });
-    this.#clients.set(url, client);
-    return client;
-  }
-
   #hold(url: string, scope: string, error: CertctlError, until: string): Promise<void> {
+    const isFirm =
+      (error.cause instanceof HttpStatus && error.cause.isFirm && scope !== EVERYTHING) || undefined;
     return this.#context.records.directories.update(directoryId(url), (record) => {
-      const holds = Object.entries(record?.holds ?? {}).filter(
+      const kept = Object.entries(record?.holds ?? {}).filter(
         ([, hold]) => Date.parse(hold.until) > Date.now(),
       );
-      return {
-        url,
-        ...record,
-        holds: {
-          ...Object.fromEntries(holds),
-          [scope]: {
-            since: iso(Date.now()),
-            until,
-            error: error.toJSON(),
-            isFirm:
-              (error.cause instanceof HttpStatus && error.cause.isFirm && scope !== EVERYTHING) || undefined,
-          },
-        },
-      };
+      const added = { since: iso(Date.now()), until, error: error.toJSON(), isFirm };
+      return { url, ...record, holds: { ...Object.fromEntries(kept), [scope]: added } };
     });
   }
+}
+
+export function newClient(context: Context, url: string, roots?: string[], signal?: AbortSignal): AcmeClient {
+  const debug = (message: string) => context.emit({ type: "debug", message });
+  return new AcmeClient(url, { roots, timeout: context.acmeTimeout, signal, debug });
 }
 
 export function rememberRoots(context: Context, url: string, roots: string[]): Promise<void> {

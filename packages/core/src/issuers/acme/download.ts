@@ -15,13 +15,19 @@ import { readCertificates } from "../../x509/reader.ts";
 import { attributeOf } from "../../x509/subject.ts";
 import type { Session } from "./authorize.ts";
 import { acmeSettingsOf } from "./kind.ts";
+import { finalize, type Placed } from "./order.ts";
 
 const MAX_ALTERNATES = 5;
 
-export type Chain = [Certificate, ...Certificate[]];
+type Chain = [Certificate, ...Certificate[]];
+
+/** Finalizes a validated order. Resolves to its certificate and chain, or to why they must not be stored. */
+export async function fetchIssued(session: Session, placed: Placed, key: KeyObject) {
+  return acceptIssued(session, await download(session, await finalize(session, placed, key)), key);
+}
 
 /** The certificate with the preferred chain, or else the CA's first choice (RFC 8555 §7.4.2). */
-export async function download({ context, client, account, task }: Session, url: string): Promise<Chain> {
+async function download({ context, client, account, task }: Session, url: string): Promise<Chain> {
   const fetchChain = (from: string) => client.post(account, from, undefined, readChain);
   const { reply, value: usual } = await fetchChain(url);
   const preferred = acmeSettingsOf(task.request)?.preferredChain;
@@ -65,7 +71,7 @@ function alternatesIn({ headers }: Reply, base: string): string[] {
  * The certificate for our key with its chain, or why the reply must not be stored. A certificate costs an
  * order, so whatever is safe is taken: any order, duplicates, strays, an expired cross-signature, more names.
  */
-export function acceptIssued(
+function acceptIssued(
   { context, client, task }: Session,
   reply: Chain,
   key: KeyObject,
@@ -88,10 +94,8 @@ export function acceptIssued(
   if (!orderedNames(task.request).every(holds))
     return refuse(`is for other names: ${identitiesOf(leaf).join(", ")}`);
   const others = reply.filter(({ pem }) => pem !== leaf.pem);
-  const [, ...chain] = buildChain(
-    leaf,
-    others.filter((each) => !dateFault(each)),
-  );
+  const current = others.filter((each) => !dateFault(each));
+  const [, ...chain] = buildChain(leaf, current);
   const [fault, issuer] = [dateFault(leaf), others.find((each) => isIssuedBy(leaf, each))];
   if (fault) return refuse(fault);
   if (others.length > 0 && chain.length === 0)

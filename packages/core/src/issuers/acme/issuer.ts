@@ -19,16 +19,8 @@ import { doubtsAccount, ensureAccount, lastAccount, replaceAccount, termsNotAgre
 import { authorize, fetchAuthorizations, type Session } from "./authorize.ts";
 import { resume, sign } from "./collect.ts";
 import { Connections, RENEWAL_INFO } from "./connections.ts";
-import { acceptIssued, download } from "./download.ts";
-import {
-  chooseProfile,
-  fetchOrder,
-  finalize,
-  type Placed,
-  placeFreshOrder,
-  placeOrder,
-  predecessor,
-} from "./order.ts";
+import { fetchIssued } from "./download.ts";
+import { chooseProfile, fetchOrder, type Placed, placeFreshOrder, placeOrder, predecessor } from "./order.ts";
 
 /** How many orders are validated at once at one CA, and for how long one that hangs keeps its place. */
 const ORDERS = { limit: 16, patience: MINUTE };
@@ -59,25 +51,12 @@ export class AcmeIssuer implements Issuer {
   }
 
   async register(task: Task): Promise<void> {
-    await this.#connections.use(
-      this.#directory,
-      orderedNames(task.request),
-      (client) => this.#session(client, task, this.#setup),
-      task,
-    );
+    const work = (client: AcmeClient) => this.#session(client, task, this.#setup);
+    await this.#connections.use(this.#directory, orderedNames(task.request), work, task);
   }
 
   async #order(client: AcmeClient, task: Task): Promise<Obtained> {
-    const [[session, placed], lateFailure] = await this.#validate(
-      client,
-      task,
-      this.#setup,
-      async (each, solver) => {
-        const placed = await placeOrder(each, await predecessor(each));
-        await authorize(each, solver, await fetchAuthorizations(each, placed.authorizations));
-        return placed;
-      },
-    );
+    const [[session, placed], lateFailure] = await this.#validate(client, task, this.#setup, proveOrder);
     const obtained = await sign(session, placed, await task.key())
       .catch(async (error) => {
         // A CA forbids a key that it knows to have leaked, and --reuse-key must not make that the end.
@@ -104,36 +83,14 @@ export class AcmeIssuer implements Issuer {
     const staging = dryRunDirectory(this.#directory);
     const real = await lastAccount(this.#context, this.#directory);
     const registration = { ...this.#setup, agreeTos: real ? true : this.#setup.agreeTos };
-    await this.#connections.use(
-      staging ?? this.#directory,
-      orderedNames(task.request),
-      async (client) => {
-        const [[session, placed], lateFailure] = await this.#validate(
-          client,
-          task,
-          registration,
-          async (each, solver) => {
-            const [placed, authorizations] = await placeFreshOrder(each);
-            if (authorizations.every(({ status }) => status === "valid")) {
-              const message = `${client.name} has validated its names beforehand, so nothing needed proving`;
-              this.#context.emit({ type: "notice", name: task.name, message });
-            }
-            await authorize(each, solver, authorizations);
-            return placed;
-          },
-        );
-        if (lateFailure) throw lateFailure;
-        if (!staging) return;
-        const key = await task.key();
-        const issued = acceptIssued(
-          session,
-          await download(session, await finalize(session, placed, key)),
-          key,
-        );
-        if (issued instanceof CertctlError) throw issued;
-      },
-      task,
-    );
+    const work = async (client: AcmeClient) => {
+      const [[session, placed], lateFailure] = await this.#validate(client, task, registration, proveAfresh);
+      if (lateFailure) throw lateFailure;
+      if (!staging) return;
+      const issued = await fetchIssued(session, placed, await task.key());
+      if (issued instanceof CertctlError) throw issued;
+    };
+    await this.#connections.use(staging ?? this.#directory, orderedNames(task.request), work, task);
   }
 
   /** Queued here, not at the connections, so that those behind a request that times out are never sent. */
@@ -192,21 +149,12 @@ export class AcmeIssuer implements Issuer {
         try {
           return [session, await prove(session, solver)];
         } catch (error) {
-          if (error instanceof CertctlError && error.code === "ACME_VALIDATION")
-            throw amend(
-              error,
-              doubts.map((doubt) => `Seen beforehand: ${doubt}`),
-            );
-          const refused =
-            error instanceof CertctlError && error.code === "ACME_REFUSED" && doubtsAccount(error);
-          const account =
-            refused &&
-            (await replaceAccount(
-              context,
-              client,
-              session.account,
-              this.#withAccount(client, task, registration),
-            ));
+          if (!(error instanceof CertctlError)) throw error;
+          const seen = doubts.map((doubt) => `Seen beforehand: ${doubt}`);
+          if (error.code === "ACME_VALIDATION") throw amend(error, seen);
+          if (error.code !== "ACME_REFUSED" || !doubtsAccount(error)) throw error;
+          const setup = this.#withAccount(client, task, registration);
+          const account = await replaceAccount(context, client, session.account, setup);
           if (!account) throw error;
           return [{ ...session, account }, await prove({ ...session, account }, solver)];
         }
@@ -235,4 +183,20 @@ export class AcmeIssuer implements Issuer {
       account: await ensureAccount(this.#context, client, this.#withAccount(client, task, registration)),
     };
   }
+}
+
+async function proveOrder(session: Session, solver: Solver): Promise<Placed> {
+  const placed = await placeOrder(session, await predecessor(session));
+  await authorize(session, solver, await fetchAuthorizations(session, placed.authorizations));
+  return placed;
+}
+
+async function proveAfresh(session: Session, solver: Solver): Promise<Placed> {
+  const [placed, authorizations] = await placeFreshOrder(session);
+  if (authorizations.every(({ status }) => status === "valid")) {
+    const message = `${session.client.name} has validated its names beforehand, so nothing needed proving`;
+    session.context.emit({ type: "notice", name: session.task.name, message });
+  }
+  await authorize(session, solver, authorizations);
+  return placed;
 }

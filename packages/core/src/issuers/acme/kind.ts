@@ -3,8 +3,6 @@ import type { IssueOptions } from "../../api/certificates.ts";
 import type { Request } from "../../model/certificate.ts";
 import type { IssuerKind } from "../../seams/issuer.ts";
 import { invalidOption } from "../../system/failure.ts";
-import { certificateFromPem } from "../../x509/certificate.ts";
-import { checkReason } from "../../x509/crl.ts";
 import { isPlainWord } from "../../x509/identity.ts";
 import { invalidName, isHostName, kindOf } from "../../x509/names.ts";
 
@@ -39,18 +37,7 @@ export const acme: IssuerKind<AcmeSettings> = {
     async remember(context, { roots }) {
       if (roots) await (await import("./connections.ts")).rememberRoots(context, directory, roots);
     },
-    async revoke(context, version, key, options) {
-      const certificate = certificateFromPem(version.certificate);
-      const reason = checkReason(options.reason);
-      await (await import("./revoke.ts")).revokeAtCa(context, {
-        ...options,
-        reason,
-        directory,
-        account: version.account,
-        certificate,
-        key,
-      });
-    },
+    revoke: async (...args) => (await import("./revoke.ts")).revokeAtCa(directory, ...args),
   }),
 };
 

@@ -1,9 +1,10 @@
-import { AcmeClient } from "../../acme/client.ts";
+import type { AcmeClient } from "../../acme/client.ts";
 import { directoryId } from "../../acme/directories.ts";
 import { directorySchema } from "../../acme/resources.ts";
 import { CertctlError } from "../../api/errors.ts";
 import type { Published } from "../../ca/remote-files.ts";
 import type { Context } from "../../context.ts";
+import { newClient } from "./connections.ts";
 
 // Fetches what `certctl ca serve` publishes for servers that check clients.
 
@@ -56,7 +57,6 @@ async function visit<T>(
   work: (client: AcmeClient, roots: string[] | undefined) => Promise<T>,
 ): Promise<T> {
   const roots = given ?? (await context.records.directories.get(directoryId(url)))?.data.roots;
-  const debug = (message: string) => context.emit({ type: "debug", message });
-  const client = new AcmeClient(url, { roots, timeout: context.acmeTimeout, signal, debug });
+  const client = newClient(context, url, roots, signal);
   return work(client, roots).finally(() => client.close());
 }

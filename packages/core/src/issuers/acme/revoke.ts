@@ -1,34 +1,24 @@
-import type { KeyObject } from "node:crypto";
 import type { Credentials } from "../../acme/jws.ts";
 import { badReply, problemType } from "../../acme/problems.ts";
-import type { RevocationReason } from "../../api/certificates.ts";
 import { CertctlError } from "../../api/errors.ts";
-import type { Context } from "../../context.ts";
+import type { Source } from "../../seams/issuer.ts";
 import { amend } from "../../system/failure.ts";
-import type { Certificate } from "../../x509/certificate.ts";
-import { REASONS } from "../../x509/crl.ts";
+import { certificateFromPem } from "../../x509/certificate.ts";
+import { checkReason, REASONS } from "../../x509/crl.ts";
 import { doubtsAccount, openAccount, withAccountLock } from "./account.ts";
 import { withClient } from "./connections.ts";
-
-export interface AcmeRevocation {
-  directory: string;
-  account?: string;
-  certificate: Certificate;
-  key: KeyObject;
-  reason: RevocationReason;
-  /** Sign with the certificate's own key, even if the account would do. */
-  withKey?: boolean;
-  signal?: AbortSignal;
-}
 
 /**
  * RFC 8555 §7.6. Let's Encrypt takes a request that the certificate's key signs as proof that the key has
  * leaked, and revokes every certificate with that key. So the key signs only when that is meant.
  */
 export function revokeAtCa(
-  context: Context,
-  { directory, certificate, key, reason, withKey, signal, account: which }: AcmeRevocation,
+  directory: string,
+  ...[context, version, key, options]: Parameters<NonNullable<Source["revoke"]>>
 ): Promise<void> {
+  const { withKey, signal } = options;
+  const certificate = certificateFromPem(version.certificate);
+  const reason = checkReason(options.reason);
   return withClient(context, directory, signal, async (client) => {
     const { revokeCert } = await client.directory();
     if (!revokeCert) throw badReply(client.name, "offers no way to revoke");
@@ -44,7 +34,7 @@ export function revokeAtCa(
         });
     };
     if (withKey || reason === "keyCompromise") return ask({ key });
-    const account = await withAccountLock(context, { ...client, account: which }, async (entry) =>
+    const account = await withAccountLock(context, { ...client, account: version.account }, async (entry) =>
       entry?.data.url ? openAccount(context, client, entry) : undefined,
     );
     const hint =
