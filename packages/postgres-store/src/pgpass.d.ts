@@ -1,7 +1,5 @@
 // The package has no types of its own.
 declare module "pgpass" {
-  export default function pgpass(
-    connection: { host: string; port: number; database: string; user: string },
-    found: (password: string | undefined) => void,
-  ): void;
+  export type Place = { host: string; port: number; database: string; user: string };
+  export default function pgpass(place: Place, found: (password: string | undefined) => void): void;
 }

@@ -53,19 +53,12 @@ const ACCESS = `
 /** Fails as a write would, without making one. */
 export async function checkAccess(database: Database): Promise<void> {
   const refusal = (code: string, message: string) => Object.assign(new Error(message), { code });
-  await database.query<{ frozen: boolean; present: boolean; allowed: boolean | null }>(
-    ACCESS,
-    undefined,
-    undefined,
-    ([row]) => {
-      if (row?.frozen) throw refusal(READ_ONLY_SQL_TRANSACTION, "the database is read-only");
-      if (!row?.allowed)
-        throw refusal(
-          INSUFFICIENT_PRIVILEGE,
-          `permission denied for ${row?.present ? "table certctl_documents" : "its schema"}`,
-        );
-    },
-  );
+  const check = ([row]: { frozen: boolean; present: boolean; allowed: boolean | null }[]) => {
+    if (row?.frozen) throw refusal(READ_ONLY_SQL_TRANSACTION, "the database is read-only");
+    const target = row?.present ? "table certctl_documents" : "its schema";
+    if (!row?.allowed) throw refusal(INSUFFICIENT_PRIVILEGE, `permission denied for ${target}`);
+  };
+  await database.query(ACCESS, undefined, undefined, check);
 }
 
 /** Hosts that start together take turns, and the first one's key stands. */

@@ -3,7 +3,7 @@ import type { ConnectionOptions } from "node:tls";
 import { decodeText, invalidOption, readInput, SECOND } from "@certctl/core/system";
 import type pg from "pg";
 import { parse } from "pg-connection-string";
-import pgpass from "pgpass";
+import pgpass, { type Place } from "pgpass";
 import { choice, type Parameters, readParameters } from "./parameters.ts";
 
 // The URL first, then the PG* variables, as psql reads them. Left to itself `pg` ignores PGSSLROOTCERT and
@@ -135,12 +135,7 @@ function tlsOptions(given: Parameters): ConnectionOptions | false {
   );
 }
 
-async function passwordFromFile(place: {
-  host: string;
-  port: number;
-  database: string;
-  user: string;
-}): Promise<string> {
+async function passwordFromFile(place: Place): Promise<string> {
   const password = await new Promise<string | undefined>((resolve) => pgpass(place, resolve));
   if (password) return password;
   throw new Error("it asks for a password, and there is none in the URL, PGPASSWORD or the password file");

@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { accessSync, constants, lutimesSync, readlinkSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
@@ -17,9 +17,9 @@ const HEARTBEAT = 5 * SECOND;
 export async function withFileLock<T>(
   path: string,
   work: () => Promise<T>,
-  options: LockOptions = {},
+  { signal, onWait, timeout = LOCK_TIMEOUT }: LockOptions = {},
 ): Promise<T> {
-  throwIfAborted(options.signal);
+  throwIfAborted(signal);
   const holder = newOwner();
   const take = () => {
     try {
@@ -29,21 +29,12 @@ export async function withFileLock<T>(
     }
   };
   if (!take()) {
-    options.onWait?.();
-    if (
-      !(await waitFor(take, {
-        timeout: options.timeout ?? LOCK_TIMEOUT,
-        signal: options.signal,
-        longestPause: 100,
-      }))
-    ) {
-      throw new CertctlError(
-        "LOCKED",
-        `Process ${pidOf(holderOf(path) ?? "")} has held ${path} for too long`,
-        {
-          hint: "Let that certctl finish, or end it, and run this again.",
-        },
-      );
+    onWait?.();
+    if (!(await waitFor(take, { timeout, signal, longestPause: 100 }))) {
+      const message = `Process ${pidOf(holderOf(path) ?? "")} has held ${path} for too long`;
+      throw new CertctlError("LOCKED", message, {
+        hint: "Let that certctl finish, or end it, and run this again.",
+      });
     }
   }
   const heartbeat = setInterval(() => touch(path), HEARTBEAT).unref();
@@ -73,10 +64,7 @@ export function breakIfAbandoned(path: string): boolean {
   if (holder === undefined || !isAbandoned(path, holder)) return false;
   // Of all who find this holder dead, one at a time may look again and remove it. Otherwise a slow one
   // could remove the lock that a quicker one has just taken.
-  const guard = join(
-    dirname(path),
-    TEMPORARY + createHash("sha256").update(holder).digest("hex").slice(0, 12),
-  );
+  const guard = join(dirname(path), TEMPORARY + hash("sha256", holder).slice(0, 12));
   const self = newOwner();
   if (!tryLock(guard, self)) return false;
   try {

@@ -8,14 +8,13 @@ import {
   readFileSync,
   statfsSync,
   statSync,
-  unlinkSync,
 } from "node:fs";
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
 import { decodeText, readUtf8 } from "../system/text.ts";
 import { conflict, damaged, tooNew } from "./complaints.ts";
-import { makeFolder, PRIVATE, replaceFile, syncFolder } from "./durable.ts";
+import { makeFolder, PRIVATE, removeFile, replaceFile, syncFolder } from "./durable.ts";
 import { breakIfAbandoned, withFileLock } from "./file-lock.ts";
 import {
   type Document,
@@ -97,12 +96,8 @@ export class FileStore implements Store {
   ): Promise<string> {
     await this.folder(collection);
     const path = this.describe(collection, id);
-    const json = JSON.stringify(
-      { ...(data as object), ...(Object.keys(secrets).length > 0 && { secrets }) },
-      null,
-      2,
-    );
-    const text = `${json}\n`;
+    const record = { ...(data as object), ...(Object.keys(secrets).length > 0 && { secrets }) };
+    const text = `${JSON.stringify(record, null, 2)}\n`;
     const checkRevision = () => {
       const stored = this.#read(path);
       if ((stored === undefined ? undefined : revisionOf(stored)) !== replaces) throw conflict(path);
@@ -115,7 +110,7 @@ export class FileStore implements Store {
     const path = this.describe(collection, id);
     if (!existsSync(path)) return;
     try {
-      unlessMissing(() => unlinkSync(path));
+      removeFile(path);
       await syncFolder(join(this.location, collection));
     } catch (error) {
       throw fileError("remove", path, error);
