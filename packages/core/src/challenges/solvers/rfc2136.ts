@@ -76,12 +76,11 @@ export function rfc2136Solver(settings: Settings, dnsResolver?: string): Solver 
       (await opened()
         .lookup.zoneOf(name)
         .catch(() => undefined));
-    if (zone && isWithin(name, zone)) return zone;
+    if (!zone) throw solverFailed(`Cannot find the zone of ${name}`, PRIMARY);
+    if (isWithin(name, zone)) return zone;
     throw solverFailed(
-      zone ? `${name} is not in the zone ${zone}` : `Cannot find the zone of ${name}`,
-      zone
-        ? `Make _acme-challenge.${identifier} a CNAME to a name in ${zone}, or leave out --dns-rfc2136-zone.`
-        : PRIMARY,
+      `${name} is not in the zone ${zone}`,
+      `Make _acme-challenge.${identifier} a CNAME to a name in ${zone}, or leave out --dns-rfc2136-zone.`,
     );
   }
 

@@ -1,7 +1,10 @@
+import type { KeyObject } from "node:crypto";
 import type { Credentials } from "../../acme/jws.ts";
 import { badReply, problemType } from "../../acme/problems.ts";
+import type { RevokeOptions } from "../../api/certificates.ts";
 import { CertctlError } from "../../api/errors.ts";
-import type { Source } from "../../seams/issuer.ts";
+import type { Context } from "../../context.ts";
+import type { Version } from "../../model/certificate.ts";
 import { amend } from "../../system/failure.ts";
 import { certificateFromPem } from "../../x509/certificate.ts";
 import { checkReason, REASONS } from "../../x509/crl.ts";
@@ -14,7 +17,10 @@ import { withClient } from "./connections.ts";
  */
 export function revokeAtCa(
   directory: string,
-  ...[context, version, key, options]: Parameters<NonNullable<Source["revoke"]>>
+  context: Context,
+  version: Version,
+  key: KeyObject,
+  options: RevokeOptions,
 ): Promise<void> {
   const { withKey, signal } = options;
   const certificate = certificateFromPem(version.certificate);
