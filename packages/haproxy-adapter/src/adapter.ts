@@ -5,31 +5,35 @@ import { socketsOf } from "./config/frontends.ts";
 import { proposeEdit } from "./edit/propose.ts";
 import { editedFor, withdrawEdit } from "./edit/withdraw.ts";
 import { findConfig, openInstallation } from "./installation.ts";
-import { locate } from "./locate.ts";
+import { findPlace, locate } from "./locate.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
-import { openServer } from "./server.ts";
+import { HaproxyServer } from "./server.ts";
 import { recognises, template } from "./template.ts";
 
 export function haproxyAdapter(host: Host): Adapter<LocateOptions, ServerSettings> {
   const findServer = async (config: string[]) => ({ config: config.length > 0 ? config : findConfig(host) });
   const configOf = async (settings: ServerSettings) =>
     (await openInstallation(host, { ...settings, ...(await findServer(settings.config)) })).config;
+  /** Undefined when the configuration is out of our sight, as in a container. */
+  const inSight = (settings: ServerSettings) =>
+    settings.config.length > 0 ? openInstallation(host, settings) : undefined;
   return {
-    locate: (certificate, options) => locate(host, certificate, options),
-    open: (settings) => openServer(host, settings),
+    locate: async (certificate, options) => locate(await findPlace(host, options), certificate, options),
+    open: async (settings) => new HaproxyServer(host, settings, await inSight(settings)),
     findChallengeRoute: async (names, settings) => routeIn(await configOf(settings), names),
     async readRoutes(settings) {
       const config = await configOf(settings);
       const sockets = socketsOf(config);
       return {
         routeFor: (names) => routeIn(config, names),
-        entrancesFor: (names) => findEntrances(sockets, config.bound, names),
+        entrancesFor: (names) => findEntrances(sockets, config.wayTo, names),
       };
     },
-    proposeEdit: (certificate, options, wishes) => proposeEdit(host, certificate, options, wishes),
+    proposeEdit: async (certificate, options, wishes) =>
+      proposeEdit(await findPlace(host, options), certificate, options, wishes),
     findServer,
-    withdrawEdit: (name, settings) => withdrawEdit(host, name, settings),
-    editedFor: (settings) => editedFor(host, settings),
+    withdrawEdit: async (name, settings) => withdrawEdit((await inSight(settings))?.config, name),
+    editedFor: async (settings) => editedFor((await inSight(settings))?.config),
     template,
     recognises: (config) => recognises(host, config),
   };

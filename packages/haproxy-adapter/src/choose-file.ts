@@ -3,9 +3,10 @@ import type { CertificateOutline } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { covers } from "@certctl/core/x509";
 import type { Crt } from "./config/model.ts";
+import { byBytes } from "./config/paths.ts";
 import { isRetired } from "./edit/retired.ts";
+import { conflict } from "./errors.ts";
 import type { Inventory, Slot } from "./inventory.ts";
-import { byBytes } from "./paths.ts";
 import { familyOf } from "./pem-file.ts";
 
 const MAX_LISTED = 20;
@@ -35,10 +36,8 @@ export function chooseFile(
   const forBackends = crts.filter((crt) => crt.towardsBackends);
   const usable = certificate.forServers ? binds.flatMap((bind) => (bind.ssl ? bind.crts : [])) : forBackends;
   const slots = inventory.slotsOf(usable);
-  const directories = distinct(
-    usable.filter((crt) => crt.isDirectory),
-    host.realPath,
-  );
+  const folders = usable.filter((crt) => crt.isDirectory);
+  const directories = distinct(folders, host.realPath);
   const isOwn = ({ path }: Slot) => installed.some((each) => host.entryOf(each) === host.entryOf(path));
   const only = (candidates: Slot[]) => theOnly(inventory, certificate, candidates, isOwn);
   const having = (among: Slot[], test: (name: string) => boolean) =>
@@ -118,12 +117,9 @@ function theOnly(
     .filter((name) => !covers(certificate.names, name) && name !== "localhost")
     .filter((name) => !(isOwn(slot) && isRetired(inventory.config, name, certificate.names)));
   if (lost.length === 0) return slot.path;
-  throw new CertctlError(
-    "PATH_CONFLICT",
+  throw conflict(
     `${slot.path} (${slot.crt.at}) also serves ${[...new Set(lost)].join(", ")}, which ${certificate.name} does not cover`,
-    {
-      hint: "Issue the certificate for those names too. If they may lose HTTPS, name the file with --pem FILE.",
-    },
+    "Issue the certificate for those names too. If they may lose HTTPS, name the file with --pem FILE.",
   );
 }
 

@@ -1,8 +1,8 @@
 import { dirname } from "node:path";
 import type { Host, TargetFile, Usage } from "@certctl/core/adapter";
 import type { Bind, ClientOptions, Config, Crt } from "./config/model.ts";
+import { filesIn, isTrustedFromDirectory } from "./config/paths.ts";
 import type { Slot } from "./inventory.ts";
-import { filesIn, isTrustedFromDirectory } from "./paths.ts";
 import { quote } from "./render.ts";
 
 /** How a bind verifies the clients that are shown one of its certificates. */

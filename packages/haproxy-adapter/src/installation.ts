@@ -5,6 +5,7 @@ import { Environment, type Variables } from "./config/environment.ts";
 import type { Config } from "./config/model.ts";
 import { readConfig } from "./config/read.ts";
 import { valuesOf } from "./config/words.ts";
+import { unclear } from "./errors.ts";
 import { Inventory } from "./inventory.ts";
 import type { ServerSettings } from "./plugin.ts";
 import { type Instance, isTrusted, listInstances, runsConfig } from "./process/instance.ts";
@@ -61,11 +62,7 @@ async function findInstallation(host: Host, settings: ServerSettings): Promise<I
  * The reader is given access to private keys, and anyone can start a process called haproxy. So its user
  * counts only if systemd or the pid file vouches for the process.
  */
-async function withOtherUser(
-  settings: ServerSettings,
-  unaided: Installation,
-  instance: Instance | undefined,
-): Promise<Installation> {
+async function withOtherUser(settings: ServerSettings, unaided: Installation, instance?: Instance) {
   const { host, pidFile } = unaided.config;
   const isVouchedFor =
     instance &&
@@ -126,7 +123,5 @@ async function read(
 
 function severalInstances(instances: Instance[], hint: string): CertctlError {
   const lines = instances.map(({ pid, config }) => `pid ${pid}: ${config.join(", ")}`);
-  return new CertctlError("CONFIG_UNCLEAR", ["More than one HAProxy is running", ...lines].join("\n"), {
-    hint,
-  });
+  return unclear("More than one HAProxy is running", hint, lines);
 }

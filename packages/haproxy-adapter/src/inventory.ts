@@ -2,7 +2,7 @@ import { basename, dirname, extname, join } from "node:path";
 import type { Host } from "@certctl/core/adapter";
 import { ClientChecks } from "./client-checks.ts";
 import type { Bind, Config, Crt, KeyFileRule } from "./config/model.ts";
-import { byBytes, filesIn, isTrustedFromDirectory } from "./paths.ts";
+import { byBytes, filesIn, isTrustedFromDirectory } from "./config/paths.ts";
 import { type Identity, identify, readPem } from "./pem-file.ts";
 
 /** One certificate file, and the `crt` through which HAProxy comes to load it. */

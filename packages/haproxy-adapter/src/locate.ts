@@ -2,45 +2,43 @@ import type { CertificateOutline, Host, Placement, TargetFile } from "@certctl/c
 import { CertctlError } from "@certctl/core/api";
 import { invalidOption } from "@certctl/core/system";
 import { chooseFile } from "./choose-file.ts";
+import { conflict } from "./errors.ts";
 import { DEFAULT_CONFIG, findConfig, type Installation, openInstallation } from "./installation.ts";
-import type { Inventory } from "./inventory.ts";
 import { separateKey } from "./pem-file.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
 import { noProgram } from "./process/check.ts";
 import { isTrusted, listInstances } from "./process/instance.ts";
 import { findStrayKey } from "./stray-key.ts";
 
-export async function locate(
-  host: Host,
-  certificate: CertificateOutline,
-  options: LocateOptions,
-): Promise<Placement> {
-  const { server, installation } = await findPlace(host, options);
-  const inventory = installation?.inventory();
-  const path = options.pem ?? (inventory && chooseFile(inventory, certificate, options.installed));
-  if (!path) throw new Error("Only --pem lets the configuration be out of sight");
-  return { files: filesAt(host, path, inventory, options), server };
+/** The HAProxy that the user means. It has no `installation` when its configuration is out of our sight. */
+export interface Place {
+  host: Host;
+  server: ServerSettings;
+  installation?: Installation;
 }
 
-/** The HAProxy that the user means. It has no `installation` when its configuration is out of our sight. */
-export async function findPlace(
-  host: Host,
-  options: LocateOptions,
-): Promise<{ server: ServerSettings; installation?: Installation }> {
+export function locate(place: Place, certificate: CertificateOutline, options: LocateOptions): Placement {
+  const inventory = place.installation?.inventory();
+  const path = options.pem ?? (inventory && chooseFile(inventory, certificate, options.installed));
+  if (!path) throw new Error("Only --pem lets the configuration be out of sight");
+  return { files: filesAt(place, path, options), server: place.server };
+}
+
+export async function findPlace(host: Host, options: LocateOptions): Promise<Place> {
   const { pem, socket } = options;
   checkOptions(host, options);
   const hasOwnWay = options.hasReloadCommand || socket !== undefined;
   let { config } = options;
   if (config.length === 0)
     config = (hasOwnWay && (await configUsing(host, options))) || (pem && hasOwnWay ? [] : findConfig(host));
-  if (pem && config.length === 0) return { server: { config, ...(socket && { socket }) } };
+  if (pem && config.length === 0) return { host, server: { config, ...(socket && { socket }) } };
 
   const installation = await openInstallation(host, { config });
   if (!installation.program && !hasOwnWay) throw noProgram();
   // Remembered for the times when HAProxy is stopped and cannot show us its folder.
   const prefix =
     installation.config.usesCwd && installation.instance?.cwd === installation.cwd && installation.cwd;
-  return { server: { config, ...(prefix && { prefix }), ...(socket && { socket }) }, installation };
+  return { host, server: { config, ...(prefix && { prefix }), ...(socket && { socket }) }, installation };
 }
 
 function checkOptions(host: Host, { pem }: LocateOptions): void {
@@ -74,29 +72,23 @@ async function configUsing(host: Host, { pem, socket }: LocateOptions): Promise<
   return undefined;
 }
 
-export function filesAt(
-  host: Host,
-  path: string,
-  inventory: Inventory | undefined,
-  { force }: LocateOptions,
-): TargetFile[] {
-  const managed = inventory?.loading(path).find(({ crt }) => crt.acme)?.crt;
+export function filesAt({ host, installation }: Place, path: string, { force }: LocateOptions): TargetFile[] {
+  const inventory = installation?.inventory();
+  const slots = inventory?.loading(path) ?? [];
+  const managed = slots.find(({ crt }) => crt.acme)?.crt;
   if (managed && !force) {
-    throw new CertctlError(
-      "PATH_CONFLICT",
+    throw conflict(
       `HAProxy renews ${path} itself, with "acme ${managed.acme}" (${managed.at}), so each would overwrite the other`,
-      { hint: 'Take "acme" and "domains" off that line and reload HAProxy, or add --force.' },
+      'Take "acme" and "domains" off that line and reload HAProxy, or add --force.',
     );
   }
   const [hidden] = inventory?.hiddenBy(path) ?? [];
   if (hidden) {
-    throw new CertctlError(
-      "PATH_CONFLICT",
+    throw conflict(
       `${path} is the name of a bundle (${hidden.crt.at}), and a file there would stop HAProxy loading ${hidden.path}`,
-      { hint: `Give --pem ${path}.ecdsa, or ${path}.rsa for an RSA key.` },
+      `Give --pem ${path}.ecdsa, or ${path}.rsa for an RSA key.`,
     );
   }
-  const slots = inventory?.loading(path) ?? [];
   const key =
     slots.find(({ crt }) => crt.keyPath)?.crt.keyPath ??
     separateKey(host, path, inventory?.keyFilesFor(path) ?? { loaded: true, replacesExtension: false });
@@ -110,10 +102,9 @@ export function filesAt(
   const stray = findStrayKey(host, slots, files);
   if (stray) {
     const { at } = stray.slot.crt;
-    throw new CertctlError(
-      "PATH_CONFLICT",
+    throw conflict(
       `HAProxy loads ${path} with keys from two places: ${at} does not read ${key ?? path}`,
-      { hint: `Make ${at} take its key from that file too, or give it a certificate file of its own.` },
+      `Make ${at} take its key from that file too, or give it a certificate file of its own.`,
     );
   }
   return files;

@@ -1,7 +1,7 @@
 import type { CertificateOutline } from "@certctl/core/adapter";
 import type { Bind, Crt } from "./config/model.ts";
+import { byBytes } from "./config/paths.ts";
 import type { Inventory, Slot } from "./inventory.ts";
-import { byBytes } from "./paths.ts";
 import { familyOf } from "./pem-file.ts";
 
 /** HAProxy 3 has more defaults than a bind's first certificate. */

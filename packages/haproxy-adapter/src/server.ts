@@ -10,7 +10,7 @@ import type {
 } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { errnoOf, SECOND } from "@certctl/core/system";
-import { type Installation, openInstallation, pidIn } from "./installation.ts";
+import { type Installation, pidIn } from "./installation.ts";
 import type { Inventory } from "./inventory.ts";
 import type { ServerSettings } from "./plugin.ts";
 import { checkConfig } from "./process/check.ts";
@@ -24,12 +24,7 @@ import { holdsCertificate, usageOf } from "./usage.ts";
 const SOCKET_ACCESS =
   'Let this user write to the admin socket, with "group" and "mode 660" on its "stats socket" line.';
 
-export async function openServer(host: Host, settings: ServerSettings): Promise<Server> {
-  const installation = settings.config.length > 0 ? await openInstallation(host, settings) : undefined;
-  return new HaproxyServer(host, settings, installation);
-}
-
-class HaproxyServer implements Server {
+export class HaproxyServer implements Server {
   readonly #host: Host;
   /** Both are undefined when the configuration is out of our sight. */
   readonly #installation: Installation | undefined;

@@ -1,5 +1,6 @@
 import type { CertificateOutline, FileChange, Listener, TargetFile, Usage } from "@certctl/core/adapter";
 import { covers, kindOf, serverNameFor } from "@certctl/core/x509";
+import { overTcp } from "./config/address.ts";
 import type { Bind } from "./config/model.ts";
 import type { Inventory, Slot } from "./inventory.ts";
 import { familyOf } from "./pem-file.ts";
@@ -95,9 +96,7 @@ function surroundingsOf(
   const own = new Set(
     slots.length > 0 ? slots.flatMap((slot) => inventory.bindsOf(slot)) : bindsNaming(inventory, certificate),
   );
-  const ports = new Set(
-    [...own].flatMap(({ endpoints }) => endpoints.flatMap((each) => ("port" in each ? each.port : []))),
-  );
+  const ports = new Set([...own].flatMap(({ endpoints }) => overTcp(endpoints)).map(({ port }) => port));
   const neighbours: Listener[] = [];
   const unseen: NonNullable<Usage["unseen"]> = [];
 
@@ -110,12 +109,8 @@ function surroundingsOf(
       addresses: bind.endpoints.filter((each) => ("port" in each ? ports.has(each.port) : own.has(bind))),
     }))
     .filter(({ bind, addresses }) => addresses.length > 0 || bind.quicPorts.some((port) => ports.has(port)));
-  const names = namesToAsk(
-    inventory,
-    near.map(({ bind }) => bind),
-    slots,
-    certificate,
-  );
+  const binds = near.map(({ bind }) => bind);
+  const names = namesToAsk(inventory, binds, slots, certificate);
 
   for (const { bind, addresses } of near) {
     const selection = new Selection(inventory, bind, certificate, slots);

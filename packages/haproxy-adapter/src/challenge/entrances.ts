@@ -1,6 +1,6 @@
 import type { Entrance } from "@certctl/core/adapter";
 import { isWildcard } from "../config/address.ts";
-import type { BoundAddresses } from "../config/bound.ts";
+import type { WayTo } from "../config/bound.ts";
 import { CHALLENGE_PATH, testsOf } from "../config/condition.ts";
 import { claims, plainSockets, type Socket, siteSockets } from "../config/frontends.ts";
 import { inheritedLines, type Line } from "../config/lines.ts";
@@ -8,7 +8,7 @@ import { HOW_TO_ROUTE } from "./route.ts";
 import { diverts, type Trace, traceChallenge } from "./trace.ts";
 
 /** The plain HTTP sockets on which a CA may ask for these names, and what each would do with its request. */
-export function findEntrances(sockets: Socket[], bound: BoundAddresses, names: string[]): Entrance[] {
+export function findEntrances(sockets: Socket[], wayTo: WayTo, names: string[]): Entrance[] {
   const tlsPorts = [...new Set(sockets.filter(({ tls }) => tls).map(({ port }) => port))];
   const site = siteSockets(sockets, names);
   return plainSockets(sockets)
@@ -17,7 +17,7 @@ export function findEntrances(sockets: Socket[], bound: BoundAddresses, names: s
     .flatMap((socket) =>
       names.flatMap((name) => {
         const { proxy, line, address, host, port } = socket;
-        const wayIn = bound.wayTo(address, { host, port }, line.words);
+        const wayIn = wayTo(address, { host, port }, line.words);
         if (!wayIn) return [];
         const trace = traceChallenge(socket, name, sockets);
         const asksWho = (rule: Line) =>

@@ -1,10 +1,10 @@
 import type { ChallengeRoute } from "@certctl/core/adapter";
-import { CertctlError } from "@certctl/core/api";
 import { type Address, formatAddress } from "@certctl/core/system";
-import { endpointsOf } from "../config/address.ts";
+import { endpointsOf, overTcp } from "../config/address.ts";
 import { allHold, CHALLENGE_PATH, conditionOf } from "../config/condition.ts";
 import { isProxy, type Line, linesOf, type Section } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
+import { unclear } from "../errors.ts";
 
 /** How the names of the backends that certctl adds begin. */
 export const OWN_BACKEND = "certctl-";
@@ -31,19 +31,15 @@ export function routeIn(config: Config, names: string[]): ChallengeRoute {
 
   const [route] = local;
   if (route && local.length === 1) {
-    return {
-      type: "standalone",
-      address: route.host === "localhost" ? "127.0.0.1" : route.host,
-      port: route.port,
-    };
+    const address = route.host === "localhost" ? "127.0.0.1" : route.host;
+    return { type: "standalone", address, port: route.port };
   }
   const message = route
     ? `HAProxy routes ${CHALLENGE_PATH} to more than one loopback port`
     : `HAProxy does not route ${CHALLENGE_PATH} to a loopback port`;
   const lines = routes.map((each) => `${each.at}: ${formatAddress(each)}`);
-  throw new CertctlError("CONFIG_UNCLEAR", [message, ...lines].join("\n"), {
-    hint: route ? "Choose one with --standalone --http-address ADDRESS --http-port PORT." : HOW_TO_ROUTE,
-  });
+  const hint = route ? "Choose one with --standalone --http-address ADDRESS --http-port PORT." : HOW_TO_ROUTE;
+  throw unclear(message, hint, lines);
 }
 
 function routesOf(proxy: Section, proxies: Section[], names: string[]): Route[] {
@@ -56,12 +52,11 @@ function routesOf(proxy: Section, proxies: Section[], names: string[]): Route[] 
     keyword === "use-server"
       ? linesOf(proxy, "server").filter(({ words }) => words[1] === target)
       : proxies.filter(({ name }) => name === target).flatMap((backend) => linesOf(backend, "server"));
+  const own = target?.startsWith(OWN_BACKEND) ?? false;
   return servers
     .filter(({ words }) => !words.includes("disabled"))
     .flatMap(({ words, at }) =>
-      (endpointsOf(words[2] ?? "") ?? []).flatMap((endpoint) =>
-        "port" in endpoint ? { ...endpoint, at, plain, own: target?.startsWith(OWN_BACKEND) ?? false } : [],
-      ),
+      overTcp(endpointsOf(words[2] ?? "")).map((to) => ({ ...to, at, plain, own })),
     );
 }
 

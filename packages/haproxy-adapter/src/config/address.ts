@@ -32,6 +32,10 @@ export function endpointsOf(address: string, unixPrefix = ""): Endpoint[] | unde
     : undefined;
 }
 
+export function overTcp(endpoints: Endpoint[] = []) {
+  return endpoints.filter((each) => "port" in each);
+}
+
 /** Whether a `bind` address stands for every address of the machine. */
 export function isWildcard(address: string): boolean {
   return /^([\w+]+@)?\[?(\*|[0.:]*)\]?:[\d-]+$/.test(address);

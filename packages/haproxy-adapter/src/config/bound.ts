@@ -1,6 +1,6 @@
 import { type AddressFamily, type Host, reachWildcard } from "@certctl/core/adapter";
 import type { Address } from "@certctl/core/system";
-import { endpointsOf, isWildcard } from "./address.ts";
+import { endpointsOf, isWildcard, overTcp } from "./address.ts";
 import { isDisabled, linesOf, type Section } from "./lines.ts";
 
 interface Claim {
@@ -10,35 +10,30 @@ interface Claim {
   lastPort: number;
 }
 
-/** The TCP addresses of all `bind` lines. The kernel gives a connection to the one that fits it most closely. */
-export class BoundAddresses {
-  readonly #host: Host;
-  readonly #claims: Claim[];
+/**
+ * Where a connection lands on this address of a `bind` line, and not on another line's.
+ * `endpoint` is one that `endpointsOf` gave for it. Undefined when other lines leave no way in.
+ */
+export type WayTo = (address: string, endpoint: Address, options: readonly string[]) => Address | undefined;
 
-  constructor(host: Host, sections: readonly Section[]) {
-    this.#host = host;
-    this.#claims = sections
-      .filter((section) => !isDisabled(section))
-      .flatMap((section) => linesOf(section, "bind"))
-      .flatMap(({ words }) => (words[1] ?? "").split(","))
-      .flatMap(claimOf);
-  }
-
-  /**
-   * Where a connection lands on this address of a `bind` line, and not on another line's.
-   * `endpoint` is one that `endpointsOf` gave for it. Undefined when other lines leave no way in.
-   */
-  wayTo(address: string, endpoint: Address, options: readonly string[]): Address | undefined {
+/** Of the TCP addresses of all `bind` lines, the kernel gives a connection to the one that fits it most closely. */
+export function waysInto(machine: Host, sections: readonly Section[]): WayTo {
+  const claims = sections
+    .filter((section) => !isDisabled(section))
+    .flatMap((section) => linesOf(section, "bind"))
+    .flatMap(({ words }) => (words[1] ?? "").split(","))
+    .flatMap(claimOf);
+  return (address, endpoint, options) => {
     if (!isWildcard(address)) return endpoint;
     const { port } = endpoint;
-    const taken = this.#claims
-      .filter(({ firstPort, lastPort }) => firstPort <= port && port <= lastPort)
+    const taken = claims
+      .filter((each) => each.firstPort <= port && port <= each.lastPort)
       .map(({ host }) => host);
-    const host = reachWildcard(this.#host, familiesOf(endpoint.host, options, taken), taken);
+    const host = reachWildcard(machine, familiesOf(endpoint.host, options, taken), taken);
     if (host) return { host, port };
     // This host has no IPv6 at all. The probe then says so, and leaves the address out.
     return taken.includes(endpoint.host) || taken.includes("localhost") ? undefined : endpoint;
-  }
+  };
 }
 
 /** A dual-stack socket answers on IPv4 too, unless an IPv4 wildcard on its port takes those connections. */
@@ -48,7 +43,7 @@ function familiesOf(loopback: string, options: readonly string[], taken: string[
 }
 
 function claimOf(address: string): Claim[] {
-  const [first, last = first] = (endpointsOf(address) ?? []).filter((each) => "port" in each);
+  const [first, last = first] = overTcp(endpointsOf(address));
   if (!first || !last) return [];
   const wildcard = first.host === "::1" ? "::" : "0.0.0.0";
   return [{ host: isWildcard(address) ? wildcard : first.host, firstPort: first.port, lastPort: last.port }];

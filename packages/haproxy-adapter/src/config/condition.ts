@@ -1,7 +1,7 @@
 // Works out whether a rule applies to a request, as §7 of HAProxy's configuration manual says.
 // It knows the tests of host, path and scheme. Of any other it answers "cannot tell".
 import { isIPv6 } from "node:net";
-import { inheritedLines, type Line, type Section } from "./lines.ts";
+import { inheritedLines, type Line, type Section, type Truth } from "./lines.ts";
 import { isKnown } from "./words.ts";
 
 /** RFC 8555 §8.3. */
@@ -19,9 +19,6 @@ const PREDEFINED: Record<string, string[]> = {
   METH_TRACE: ["method", "TRACE"],
   LOCALHOST: ["src", "127.0.0.1/8"],
 };
-
-/** Undefined is "cannot tell". */
-export type Truth = boolean | undefined;
 
 /** What is known of a request. */
 export interface Visit {

@@ -63,8 +63,7 @@ export type Variables = ReadonlyMap<string, string | undefined>;
 export function runWith(
   host: Host,
   variables: Variables,
-  program: string,
-  args: string[],
+  command: string[],
   cwd?: string,
 ): Promise<RunResult> {
   const env: Record<string, string> = {};
@@ -73,7 +72,6 @@ export function runWith(
     if (value !== undefined) env[name] = value;
     else if (name in process.env) unset.push("-u", name);
   }
-  return unset.length > 0
-    ? host.run("env", [...unset, program, ...args], { env, cwd })
-    : host.run(program, args, { env, cwd });
+  const [program = "", ...args] = unset.length > 0 ? ["env", ...unset, ...command] : command;
+  return host.run(program, args, { env, cwd });
 }

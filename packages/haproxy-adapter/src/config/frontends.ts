@@ -1,4 +1,5 @@
-import { CertctlError } from "@certctl/core/api";
+import type { CertctlError } from "@certctl/core/api";
+import { unclear } from "../errors.ts";
 import { endpointsOf, isWildcard } from "./address.ts";
 import { passes, testsHost, testsOf } from "./condition.ts";
 import { inheritedLines, isProxy, type Line, linesOf, type Section } from "./lines.ts";
@@ -77,31 +78,26 @@ export function siteSockets(sockets: Socket[], names: string[]): Socket[] {
 
 /** Says why `siteSockets` found none. */
 export function noFrontend(sockets: Socket[], [name = ""]: string[], lack: string): CertctlError {
-  const unclear = (why: string, among: Socket[], hint: string) => {
+  const because = (why: string, among: Socket[], hint: string) => {
     const lines = proxiesOf(among).map((proxy) => `${proxy.at}: ${proxy.type} ${proxy.name}`);
-    return new CertctlError("CONFIG_UNCLEAR", [`${lack}, and ${why}`, ...lines].join("\n"), {
-      hint: `${hint}, then run the command again with --edit-config.`,
-    });
+    return unclear(`${lack}, and ${why}`, `${hint}, then run the command again with --edit-config.`, lines);
   };
   const candidates = plainSockets(sockets);
   if (candidates.length > 0) {
     const test = name.startsWith("*") ? `hdr_end(host) -i ${name.slice(1)}` : `hdr(host) -i ${name}`;
     const hint = `Make sure that only the right one tests for the name, as with the line "acl certctl_site ${test}"`;
-    return unclear(`more than one frontend could be the one for ${name}`, candidates, hint);
+    return because(`more than one frontend could be the one for ${name}`, candidates, hint);
   }
   const raw = sockets.filter(({ tls, proxy }) => !tls && !speaksHttp(proxy));
   const standard = raw.filter(({ port }) => port === HTTP_PORT);
   if (raw.length > 0) {
     const hint =
       'Set "mode http" in the frontend that takes HTTP (on port 80, or add one) and in its backends';
-    return unclear(
-      "a frontend in TCP mode cannot tell requests apart",
-      standard.length > 0 ? standard : raw,
-      hint,
-    );
+    const among = standard.length > 0 ? standard : raw;
+    return because("a frontend in TCP mode cannot tell requests apart", among, hint);
   }
   const hint = 'Add a frontend with "mode http", "bind :80" and the "default_backend" of your site';
-  return unclear("no frontend takes plain HTTP", [], hint);
+  return because("no frontend takes plain HTTP", [], hint);
 }
 
 function isStatusPage(proxy: Section): boolean {

@@ -2,7 +2,6 @@ import { dirname, resolve } from "node:path";
 import type { Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { decodeText } from "@certctl/core/system";
-import { configFiles } from "../paths.ts";
 import { type Environment, runWith } from "./environment.ts";
 import { isKnown, splitWords, valuesOf } from "./words.ts";
 
@@ -60,7 +59,7 @@ export interface ReadContext {
 }
 
 /** Undefined is "cannot tell". */
-type Truth = boolean | undefined;
+export type Truth = boolean | undefined;
 
 interface Block {
   span: Span;
@@ -99,14 +98,14 @@ export function readBytes(host: Host, path: string): string {
   return host.read(path, MAX_FILE_BYTES).toString("latin1");
 }
 
-/** Reads files and folders as `-f` does, and leaves out what `.if` leaves out. */
-export async function readSections(paths: readonly string[], context: ReadContext): Promise<Section[]> {
+/** Reads the files in order, and leaves out what `.if` leaves out. */
+export async function readSections(files: readonly string[], context: ReadContext): Promise<Section[]> {
   const { host, environment } = context;
   const judge = conditionJudge(context);
   const sections: Section[] = [];
   let defaultPath: string[] = [];
 
-  for (const file of configFiles(host, paths)) {
+  for (const file of files) {
     const blocks: Block[] = [];
     let section: Section | undefined;
     let folder = folderFor(defaultPath, file, context.cwd);
@@ -197,7 +196,7 @@ function conditionJudge({ host, environment, program }: ReadContext): Judge {
       if (answers.size >= MAX_CONDITIONS)
         throw broken(at, `more than ${MAX_CONDITIONS} different conditions`);
       const quoted = `'${condition.replaceAll("'", "'\\''")}'`;
-      const { ok, ending, stdout, stderr } = await runWith(host, variables, program, ["-cc", quoted]);
+      const { ok, ending, stdout, stderr } = await runWith(host, variables, [program, "-cc", quoted]);
       // Before 2.5 there is no -cc, and the usage text comes with the status that means "false".
       answers.set(question, ok || (ending === "exited with 1" && !stdout && !stderr ? false : undefined));
     }
@@ -207,7 +206,7 @@ function conditionJudge({ host, environment, program }: ReadContext): Judge {
 
 function broken(at: string, reason: string): CertctlError {
   return new CertctlError("CONFIG_BROKEN", `Cannot read HAProxy's configuration at ${at}: ${reason}`, {
-    hint: "Mend that line, and check the result with `haproxy -c -f FILE`.",
+    hint: "Fix that line, and check the result with `haproxy -c -f FILE`.",
   });
 }
 

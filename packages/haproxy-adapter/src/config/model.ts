@@ -1,15 +1,17 @@
 import type { Host } from "@certctl/core/adapter";
 import type { Endpoint } from "./address.ts";
-import type { BoundAddresses } from "./bound.ts";
+import type { WayTo } from "./bound.ts";
 import type { Section } from "./lines.ts";
 
 /** What a configuration says about certificates, and about reaching the HAProxy that runs it. */
 export interface Config {
   /** The host on which it was read. */
   host: Host;
+  /** The files that its `-f` arguments stand for, in order. */
+  files: string[];
   sections: Section[];
   binds: Bind[];
-  bound: BoundAddresses;
+  wayTo: WayTo;
   /** Every certificate that is loaded: by binds, by `server` lines, or only by a `crt-store`. */
   crts: Crt[];
   /** Every `ca-file` and `crl-file`. A `ca-file` may be a directory. */

@@ -1,5 +1,5 @@
 import { type Endpoint, endpointsOf, isDatagram, isWildcard, quicPortsOf } from "./address.ts";
-import { BoundAddresses } from "./bound.ts";
+import { type WayTo, waysInto } from "./bound.ts";
 import { Globals } from "./globals.ts";
 import {
   inheritedLines,
@@ -10,7 +10,8 @@ import {
   readSections,
   type Section,
 } from "./lines.ts";
-import type { Bind, ClientOptions, Config, Crt } from "./model.ts";
+import type { Bind, ClientOptions, Config } from "./model.ts";
+import { configFiles } from "./paths.ts";
 import { References } from "./references.ts";
 import { isKnown, spell, valuesOf } from "./words.ts";
 
@@ -20,11 +21,19 @@ const SERVER_KEYWORDS = ["server", "default-server", "server-template", "nameser
 /** We enter no network namespace, send no NetScaler header and sign no TCP segments. */
 const CLOSED_TO_US = ["namespace", "accept-netscaler-cip", "tcp-md5sig"];
 
+interface Reading {
+  globals: Globals;
+  references: References;
+  wayTo: WayTo;
+}
+
 export async function readConfig(paths: readonly string[], context: ReadContext): Promise<Config> {
-  const sections = await readSections(paths, context);
+  const files = configFiles(context.host, paths);
+  const sections = await readSections(files, context);
   const globals = new Globals();
   const references = new References(context, globals);
-  const bound = new BoundAddresses(context.host, sections);
+  const wayTo = waysInto(context.host, sections);
+  const reading = { globals, references, wayTo };
   const binds = sections.flatMap((section) => {
     if (section.type === "crt-store") references.store(section);
     for (const line of section.lines) {
@@ -34,22 +43,23 @@ export async function readConfig(paths: readonly string[], context: ReadContext)
       if (!SERVER_KEYWORDS.includes(keyword)) continue;
       for (const crt of references.follow(line).crts) crt.towardsBackends = true;
     }
-    return bindsOf(section, globals, references, bound);
+    return bindsOf(section, reading);
   });
   const adminSockets = globals.lines.flatMap((line) => {
     const [stats, socket, address = "", ...options] = line.words;
     const isAdmin = stats === "stats" && socket === "socket" && valuesOf(options, "level").at(-1) === "admin";
     if (!isAdmin || line.undecided || options.includes("ssl")) return [];
-    return reach(address, line, globals, references)?.slice(0, 1) ?? [];
+    return reach(address, line, reading)?.slice(0, 1) ?? [];
   });
   const pidLine = globals.line("pidfile");
   const pidFile = pidLine?.words[1];
 
   return {
     host: context.host,
+    files,
     sections,
     binds,
-    bound,
+    wayTo,
     adminSockets,
     pidFile: pidLine && pidFile && isKnown(pidFile) ? references.pathOf(pidFile, pidLine) : undefined,
     crts: references.crts,
@@ -61,7 +71,8 @@ export async function readConfig(paths: readonly string[], context: ReadContext)
   };
 }
 
-function bindsOf(section: Section, globals: Globals, references: References, bound: BoundAddresses): Bind[] {
+function bindsOf(section: Section, reading: Reading): Bind[] {
+  const { references } = reading;
   const filesOn = (keyword: string) =>
     section.lines.filter(({ words }) => words[0] === keyword).map((line) => references.follow(line));
   const disabled = isDisabled(section);
@@ -78,34 +89,25 @@ function bindsOf(section: Section, globals: Globals, references: References, bou
     .flatMap(({ crts }) => crts);
 
   return section.lines.flatMap((line) => {
-    const [keyword, addresses = "", ...own] = line.words;
+    const [keyword, , ...own] = line.words;
     if (keyword !== "bind") return [];
     const followed = references.follow(line);
     const crts = [...first, ...followed.crts, ...last];
     const clients: ClientOptions = Object.assign({}, ...[...defaults, followed].map((each) => each.clients));
     if (disabled || line.undecided) return [];
-    return bindAt(
-      line,
-      { addresses, options: [...common, ...own], crts, clients, expectsProxy, bound },
-      globals,
-      references,
-    );
+    return bindAt(line, { options: [...common, ...own], crts, clients, expectsProxy }, reading);
   });
 }
 
-interface BindParts {
-  addresses: string;
+interface BindParts extends Pick<Bind, "crts" | "clients"> {
   options: string[];
-  crts: Crt[];
-  clients: ClientOptions;
   /** Whether a rule asks some connections for the PROXY protocol. */
   expectsProxy: boolean;
-  bound: BoundAddresses;
 }
 
-function bindAt(line: Line, parts: BindParts, globals: Globals, references: References): Bind {
-  const { options, crts, clients, expectsProxy, bound } = parts;
-  const addresses = parts.addresses.split(",");
+function bindAt(line: Line, { options, crts, clients, expectsProxy }: BindParts, reading: Reading): Bind {
+  const { globals, wayTo } = reading;
+  const addresses = (line.words[1] ?? "").split(",");
   const withDefaults = [...globals.all("ssl-default-bind-options"), ...options];
   const quicPorts = addresses.flatMap(quicPortsOf);
   const bind: Bind = {
@@ -127,21 +129,14 @@ function bindAt(line: Line, parts: BindParts, globals: Globals, references: Refe
     const apart = isClosed || (device !== "lo" && isWildcard(address));
     const endpoints = apart
       ? undefined
-      : reach(address, line, globals, references)?.map((each) =>
-          "path" in each ? each : bound.wayTo(address, each, options),
-        );
+      : reach(address, line, reading)?.map((each) => ("path" in each ? each : wayTo(address, each, options)));
     if (endpoints?.every((each) => each !== undefined)) bind.endpoints.push(...endpoints);
     else bind.unreachable.push(spell(address));
   }
   return bind;
 }
 
-function reach(
-  address: string,
-  line: Line,
-  globals: Globals,
-  references: References,
-): Endpoint[] | undefined {
+function reach(address: string, line: Line, { globals, references }: Reading): Endpoint[] | undefined {
   const [prefix] = valuesOf(globals.all("unix-bind"), "prefix");
   // Sockets are bound after parsing, when `default-path` no longer applies.
   const atStart = { ...line, folder: undefined };

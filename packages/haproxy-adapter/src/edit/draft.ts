@@ -1,6 +1,7 @@
-import type { ConfigChange, Host } from "@certctl/core/adapter";
-import { CertctlError } from "@certctl/core/api";
+import type { ConfigChange } from "@certctl/core/adapter";
 import { type Line, placeOf, readBytes, type Section } from "../config/lines.ts";
+import type { Config } from "../config/model.ts";
+import { unclear } from "../errors.ts";
 import { Lists, listOf } from "./lists.ts";
 import { MarkedLine } from "./marked-line.ts";
 
@@ -31,12 +32,12 @@ interface File {
 export class Draft {
   readonly owner: string;
   readonly lists: Lists;
-  readonly #host: Host;
+  readonly #config: Config;
   readonly #files = new Map<string, File>();
 
-  constructor(host: Host, owner: string) {
-    this.#host = host;
-    this.lists = new Lists(host);
+  constructor(config: Config, owner: string) {
+    this.#config = config;
+    this.lists = new Lists(config.host);
     this.owner = owner;
   }
 
@@ -44,9 +45,10 @@ export class Draft {
   written({ at, words }: Line): MarkedLine {
     const { line } = this.#row(at);
     if (line.words()[0]?.text.replace(/["']/g, "") === words[0]) return line;
-    throw new CertctlError("CONFIG_UNCLEAR", `Cannot edit ${at}: the line is not as it was read`, {
-      hint: "Save the file as UTF-8 with LF or CRLF line ends, and run the command again.",
-    });
+    throw unclear(
+      `Cannot edit ${at}: the line is not as it was read`,
+      "Save the file as UTF-8 with LF or CRLF line ends, and run the command again.",
+    );
   }
 
   /** Whether certctl added the line, for any certificate. */
@@ -76,8 +78,8 @@ export class Draft {
   }
 
   /** Takes over every line and word that was added under another name. */
-  inherit(former: string, files: string[]): void {
-    for (const { line } of files.flatMap((path) => this.#file(path).rows)) {
+  inherit(former: string): void {
+    for (const { line } of this.#config.files.flatMap((path) => this.#file(path).rows)) {
       line.handOver(former, this.owner);
       const list = listOf(line);
       if (list) this.lists.handOver(list, former, this.owner);
@@ -120,9 +122,9 @@ export class Draft {
     );
   }
 
-  /** Our lists, then `files` in their order. As HAProxy reads them, a backend of ours comes before the rules that use it. */
-  changes(files: string[]): ConfigChange[] {
-    const edited = [...new Set(files.map(this.#host.realPath))].flatMap((path) => {
+  /** Our lists, then the files in their order. As HAProxy reads them, a backend of ours comes before the rules that use it. */
+  changes(): ConfigChange[] {
+    const edited = [...new Set(this.#config.files.map(this.#config.host.realPath))].flatMap((path) => {
       const { before = "", rows = [] } = this.#files.get(path) ?? {};
       const after = rows
         .flatMap(({ above, line, below, isGone }) => [
@@ -150,9 +152,7 @@ export class Draft {
   #row(at: string): Row {
     const row = this.#find(at, 0);
     if (row) return row;
-    throw new CertctlError("CONFIG_UNCLEAR", `${at} changed while it was being read`, {
-      hint: "Run the command again.",
-    });
+    throw unclear(`${at} changed while it was being read`, "Run the command again.");
   }
 
   #find(at: string, up: number): Row | undefined {
@@ -161,10 +161,10 @@ export class Draft {
   }
 
   #file(written: string): File {
-    const path = this.#host.realPath(written);
+    const path = this.#config.host.realPath(written);
     let file = this.#files.get(path);
     if (!file) {
-      const before = readBytes(this.#host, path);
+      const before = readBytes(this.#config.host, path);
       file = {
         before,
         rows: before.split("\n").map((text) => ({ above: [], line: new MarkedLine(text), below: [] })),

@@ -26,13 +26,13 @@ function addedCrts(draft: Draft, { config }: Inventory): AddedCrt[] {
 }
 
 /** A file belongs to one certificate. So a name under which ours was added is one that it had before. */
-export function inheritFormerNames({ inventory, files, pem, draft, lacks }: Edit): void {
+export function inheritFormerNames({ inventory, pem, draft, lacks }: Edit): void {
   const ours = inventory.loading(pem).map((slot) => slot.crt);
   const names = addedCrts(draft, inventory).flatMap(({ file, owners }) =>
     ours.includes(file) ? owners : [],
   );
   for (const former of new Set(names.filter((name) => name !== draft.owner))) {
-    draft.inherit(former, files);
+    draft.inherit(former);
     lacks.push(`The lines that serve ${draft.owner} are marked with its former name, ${former}.`);
   }
 }

@@ -3,6 +3,7 @@ import { covers, kindOf } from "@certctl/core/x509";
 import { UnclearPlace } from "../choose-file.ts";
 import { noFrontend, type Socket } from "../config/frontends.ts";
 import type { Bind } from "../config/model.ts";
+import { conflict, unclear } from "../errors.ts";
 import type { Inventory, Slot } from "../inventory.ts";
 import { familyOf } from "../pem-file.ts";
 import { quote } from "../render.ts";
@@ -63,12 +64,9 @@ function checkSelectable({ inventory, certificate, chosen }: Edit, sockets: Sock
     if (winner) throw overshadowed(inventory, winner, names, chosen);
   }
   if (names.some((each) => kindOf(each) === "dns")) return;
-  throw new CertctlError(
-    "CONFIG_UNCLEAR",
+  throw unclear(
     `${name} has no DNS name, so HAProxy would serve it only as the default certificate of ${binds[0]?.at}`,
-    {
-      hint: "Replace that default by naming its file with --pem FILE, or add --edit-config --https-port PORT.",
-    },
+    "Replace that default by naming its file with --pem FILE, or add --edit-config --https-port PORT.",
   );
 }
 
@@ -76,13 +74,10 @@ function overshadowed(inventory: Inventory, winner: Slot, names: string[], pem: 
   const theirs = inventory.serverNames(winner);
   const shared = theirs.filter((each) => names.includes(each)).join(", ");
   const byHand = `leave out --edit-config, then have HAProxy load ${quote(pem)} ahead of that file and reload it.`;
-  return new CertctlError(
-    "PATH_CONFLICT",
+  return conflict(
     `HAProxy would go on serving ${winner.path} (${winner.crt.at}) for ${shared}, since it comes before ${pem}`,
-    {
-      hint: theirs.every((each) => covers(names, each))
-        ? `Replace that file with --pem ${quote(winner.path)}. Or ${byHand}`
-        : `That file serves other names too, so ${byHand}`,
-    },
+    theirs.every((each) => covers(names, each))
+      ? `Replace that file with --pem ${quote(winner.path)}. Or ${byHand}`
+      : `That file serves other names too, so ${byHand}`,
   );
 }

@@ -6,9 +6,9 @@
 //     /var/lib/certctl/installed/haproxy/a.test.pem
 import { basename, dirname, join } from "node:path";
 import type { ConfigChange, Host } from "@certctl/core/adapter";
-import { CertctlError } from "@certctl/core/api";
 import { toBytes } from "@certctl/core/system";
 import { placeOf, readBytes } from "../config/lines.ts";
+import { unclear } from "../errors.ts";
 import { escapeOwner, type MarkedLine, unescapeText } from "./marked-line.ts";
 
 /** Owns the words `crt-list FILE` for as long as the list has an entry. No certificate has this name. */
@@ -114,11 +114,8 @@ function ownerIn(line = ""): string | undefined {
 /** A crt-list has no quoting. */
 function plain(path: string): string {
   if (!/[\s[\]#"'\\$\p{Cc}]/u.test(path)) return toBytes(path);
-  throw new CertctlError(
-    "CONFIG_UNCLEAR",
+  throw unclear(
     `HAProxy's bind line is full, and a crt-list cannot be used with the path ${JSON.stringify(path)}`,
-    {
-      hint: "Use a path without spaces, brackets or quotes, or have the bind load a whole folder with `crt FOLDER/`.",
-    },
+    "Use a path without spaces, brackets or quotes, or have the bind load a whole folder with `crt FOLDER/`.",
   );
 }

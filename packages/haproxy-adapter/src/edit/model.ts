@@ -9,8 +9,6 @@ export interface Edit {
   certificate: CertificateOutline;
   wishes: EditWishes;
   inventory: Inventory;
-  /** The configuration's files, in HAProxy's order. */
-  files: string[];
   sockets: Socket[];
   /** The sockets that take the site's plain HTTP. Empty when there are none, or no telling which. */
   site: Socket[];

@@ -1,14 +1,12 @@
 import { join } from "node:path";
-import type { CertificateOutline, ChallengeRoute, EditWishes, Host, Proposal } from "@certctl/core/adapter";
+import type { CertificateOutline, ChallengeRoute, EditWishes, Proposal } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { routeIn } from "../challenge/route.ts";
 import { type Trace, traceChallenge } from "../challenge/trace.ts";
 import { chooseFile } from "../choose-file.ts";
 import { CHALLENGE_PATH } from "../config/condition.ts";
 import { noFrontend, proxiesOf, siteSockets, socketsOf } from "../config/frontends.ts";
-import type { Installation } from "../installation.ts";
-import { filesAt, findPlace } from "../locate.ts";
-import { configFiles } from "../paths.ts";
+import { filesAt, type Place } from "../locate.ts";
 import type { LocateOptions } from "../plugin.ts";
 import { Draft } from "./draft.ts";
 import { inheritFormerNames, replaceEarlierFiles } from "./earlier.ts";
@@ -27,15 +25,15 @@ interface Challenges {
 }
 
 /** The edit that gives a site what it lacks of a challenge route, a TLS bind and a redirect. */
-export async function proposeEdit(
-  host: Host,
+export function proposeEdit(
+  place: Place,
   certificate: CertificateOutline,
   options: LocateOptions,
   wishes: EditWishes,
-): Promise<Proposal | undefined> {
-  const { server, installation } = await findPlace(host, options);
+): Proposal | undefined {
+  const { server, installation } = place;
   if (!installation || !certificate.forServers) return undefined;
-  const edit = startEdit(installation, certificate, options, wishes);
+  const edit = startEdit({ certificate, wishes, inventory: installation.inventory() }, options);
   const { chosen } = edit;
   const challenges = traceChallenges(edit);
   const worksAsItIs = typeof chosen === "string" && (!challenges || challenges.route);
@@ -48,34 +46,34 @@ export async function proposeEdit(
   dropStaleRedirects(edit);
   if (wishes.redirect) addRedirect(edit, https);
 
-  const changes = edit.draft.changes(edit.files);
+  const changes = edit.draft.changes();
   if (changes.length === 0) return undefined;
   return {
     lacks: edit.lacks,
     caveats: caveatsOf(edit, https),
     code: chosen instanceof CertctlError && chosen.code === "PATH_CONFLICT" ? chosen.code : "CONFIG_UNCLEAR",
-    placement: { files: filesAt(host, edit.pem, edit.inventory, options), server },
+    placement: { files: filesAt(place, edit.pem, options), server },
     changes,
     ...routing,
     opens: https.how === "opened" ? https.sockets.map(({ host, port }) => ({ host, port })) : [],
   };
 }
 
-function startEdit(
-  installation: Installation,
-  certificate: CertificateOutline,
-  options: LocateOptions,
-  wishes: EditWishes,
-): Edit {
-  const { host, config, paths } = installation;
-  const inventory = installation.inventory();
-  const sockets = socketsOf(config);
+function startEdit(given: Pick<Edit, "certificate" | "wishes" | "inventory">, options: LocateOptions): Edit {
+  const { certificate, wishes, inventory } = given;
+  const sockets = socketsOf(inventory.config);
   const site = siteSockets(sockets, certificate.names);
   const chosen = options.pem ?? orUnclear(() => chooseFile(inventory, certificate, options.installed));
   const pem = typeof chosen === "string" ? chosen : join(wishes.folder, `${certificate.name}.pem`);
-  const files = configFiles(host, paths);
-  const draft = new Draft(host, certificate.name);
-  return { certificate, wishes, inventory, files, sockets, site, chosen, pem, draft, lacks: [] };
+  return {
+    ...given,
+    sockets,
+    site,
+    chosen,
+    pem,
+    draft: new Draft(inventory.config, certificate.name),
+    lacks: [],
+  };
 }
 
 /** Undefined when no challenge has to pass through HAProxy. */
@@ -91,7 +89,7 @@ function traceChallenges({ certificate, wishes, inventory, sockets, site }: Edit
 
 /** Keeps a route that certainly works and belongs to no other certificate. Otherwise it adds one. */
 function routeChallenges(
-  { certificate, inventory, files, sockets, site, draft, lacks }: Edit,
+  { certificate, inventory, sockets, site, draft, lacks }: Edit,
   { names, route, traces, wishedPort }: Challenges,
 ): Pick<Proposal, "route" | "routeChanges"> {
   const isSure = (trace: Trace) => trace.route && trace.doubts.length === 0 && !draft.isBorrowed(trace.route);
@@ -101,7 +99,7 @@ function routeChallenges(
   const port = addRoute(draft, inventory.config, proxiesOf(site), names, wishedPort);
   const obstacle = traces.flatMap((trace) => trace.obstacle ?? trace.doubts)[0];
   lacks.push(obstacle ? `${lack}: the rule at ${obstacle.at} comes first.` : `${lack}.`);
-  return { route: { type: "standalone", address: "127.0.0.1", port }, routeChanges: draft.changes(files) };
+  return { route: { type: "standalone", address: "127.0.0.1", port }, routeChanges: draft.changes() };
 }
 
 function caveatsOf({ certificate, site }: Edit, { how, sockets, joined }: Https): string[] {

@@ -8,9 +8,9 @@ import { Draft } from "./draft.ts";
  * Whether a name's site is plainly gone: the user's own rules test for one of the `remaining` names and not
  * for this one, and no default or map could send it to a server.
  */
-export function isRetired({ host, sections }: Config, name: string, remaining: string[]): boolean {
-  const marks = new Draft(host, name);
-  const frontends = sections
+export function isRetired(config: Config, name: string, remaining: string[]): boolean {
+  const marks = new Draft(config, name);
+  const frontends = config.sections
     .filter((section) => isProxy(section) && linesOf(section, "bind").length > 0)
     .map((proxy) => ({ ...proxy, lines: proxy.lines.filter((line) => !marks.isOurs(line)) }));
   const mayServe = (proxy: Section) =>

@@ -1,10 +1,10 @@
-import { CertctlError } from "@certctl/core/api";
 import { OWN_BACKEND } from "../challenge/route.ts";
 import { contentRules, diverts, refuses } from "../challenge/trace.ts";
-import { endpointsOf } from "../config/address.ts";
+import { endpointsOf, overTcp } from "../config/address.ts";
 import { applies, CHALLENGE_PATH, CHALLENGE_VARIABLE } from "../config/condition.ts";
 import { inheritedLines, isProxy, linesOf, type Section } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
+import { unclear } from "../errors.ts";
 import { exempt, hostTests, IS_CHALLENGE } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
 
@@ -59,10 +59,9 @@ function checkDefaults(frontend: Section, names: string[]): void {
       diverts(each) && names.some((name) => applies(each, frontend, { name, isChallenge: true, tls: false })),
   );
   if (!rule) return;
-  throw new CertctlError(
-    "CONFIG_UNCLEAR",
+  throw unclear(
     `${rule.at}: this rule of a defaults section keeps ${CHALLENGE_PATH} from every backend`,
-    { hint: "Move it into the frontends that need it, then run the command again with --edit-config." },
+    "Move it into the frontends that need it, then run the command again with --edit-config.",
   );
 }
 
@@ -83,9 +82,7 @@ function portsOf(section: Section): number[] {
   return linesOf(section, "bind", "server", "server-template", "peer", "stats")
     .flatMap(({ words }) => words.slice(1, 4).flatMap((word) => word.split(",")))
     .flatMap((address) => {
-      const [first, last = first] = (endpointsOf(address) ?? []).flatMap((each) =>
-        "port" in each ? each.port : [],
-      );
+      const [first, last = first] = overTcp(endpointsOf(address)).map(({ port }) => port);
       return first && last ? Array.from({ length: last - first + 1 }, (_, index) => first + index) : [];
     });
 }

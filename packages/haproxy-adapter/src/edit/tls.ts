@@ -1,10 +1,10 @@
-import { CertctlError } from "@certctl/core/api";
 import { toBytes } from "@certctl/core/system";
 import { redirectsOf, redirectsToHttps } from "../challenge/trace.ts";
 import { isDatagram } from "../config/address.ts";
 import { applies, testsOf } from "../config/condition.ts";
 import { proxiesOf, type Socket, sharesAddress } from "../config/frontends.ts";
 import { type Line, linesOf, MAX_WORDS, placeOf, type Section } from "../config/lines.ts";
+import { unclear } from "../errors.ts";
 import { quote } from "../render.ts";
 import { exempt, isExempted } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
@@ -55,12 +55,9 @@ function load(draft: Draft, bind: Line, pem: string): void {
   if (!listOf(line) && room >= 4) line.add(draft.owner, crt(pem));
   else if (listOf(line) || room >= 2) draft.lists.add(line, placeOf(bind.at)[0], draft.owner, pem);
   else {
-    throw new CertctlError(
-      "CONFIG_UNCLEAR",
+    throw unclear(
       `${bind.at}: the bind is full, as HAProxy takes ${MAX_WORDS} words on a line`,
-      {
-        hint: "Move its certificates to a crt-list, or to a folder that it loads with `crt FOLDER/`.",
-      },
+      "Move its certificates to a crt-list, or to a folder that it loads with `crt FOLDER/`.",
     );
   }
 }
@@ -97,12 +94,9 @@ export function checkPortIsFree(site: Socket[], sockets: Socket[], port: number)
     (socket) => socket.port === port && site.some((each) => sharesAddress(each, socket)),
   );
   if (!rival) return;
-  throw new CertctlError(
-    "CONFIG_UNCLEAR",
+  throw unclear(
     `${rival.line.at}: HAProxy listens on port ${port}, but does not end TLS there`,
-    {
-      hint: "Choose another port with --https-port PORT, or name a file that a bind line loads with --pem FILE.",
-    },
+    "Choose another port with --https-port PORT, or name a file that a bind line loads with --pem FILE.",
   );
 }
 

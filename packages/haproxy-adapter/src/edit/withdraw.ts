@@ -1,25 +1,19 @@
-import type { ConfigChange, Host } from "@certctl/core/adapter";
+import type { ConfigChange } from "@certctl/core/adapter";
 import { readBytes } from "../config/lines.ts";
-import { openInstallation } from "../installation.ts";
-import { configFiles } from "../paths.ts";
-import type { ServerSettings } from "../plugin.ts";
+import type { Config } from "../config/model.ts";
 import { LIST_OWNER, Lists, listOf } from "./lists.ts";
 import { MarkedLine } from "./marked-line.ts";
 
 /** Takes out what was added for one certificate. Later files come first, as they use a backend in an earlier one. */
-export async function withdrawEdit(
-  host: Host,
-  name: string,
-  settings: ServerSettings,
-): Promise<ConfigChange[]> {
-  if (settings.config.length === 0) return [];
-  const { paths } = await openInstallation(host, settings);
+export function withdrawEdit(config: Config | undefined, name: string): ConfigChange[] {
+  if (!config) return [];
+  const { host, files } = config;
   const lists = new Lists(host);
   const stays = (line: MarkedLine) => {
     const list = listOf(line);
     return line.withdraw(name) && (!list || lists.withdraw(list, name) || line.withdraw(LIST_OWNER));
   };
-  const edited = [...new Set(configFiles(host, paths).map(host.realPath))].reverse().flatMap((path) => {
+  const edited = [...new Set(files.map(host.realPath))].reverse().flatMap((path) => {
     const before = readBytes(host, path);
     const lines = before.split("\n").map((text) => new MarkedLine(text));
     const after = lines.filter(stays).join("\n");
@@ -29,11 +23,10 @@ export async function withdrawEdit(
 }
 
 /** The certificates that the marks in the configuration name. */
-export async function editedFor(host: Host, settings: ServerSettings): Promise<string[]> {
-  if (settings.config.length === 0) return [];
-  const { paths } = await openInstallation(host, settings);
-  const lines = configFiles(host, paths).flatMap((path) => readBytes(host, path).split("\n"));
-  const lists = new Lists(host);
+export function editedFor(config: Config | undefined): string[] {
+  if (!config) return [];
+  const lines = config.files.flatMap((path) => readBytes(config.host, path).split("\n"));
+  const lists = new Lists(config.host);
   const owners = lines.flatMap((text) => {
     const line = new MarkedLine(text);
     const list = listOf(line);

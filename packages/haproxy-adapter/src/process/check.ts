@@ -23,7 +23,8 @@ export async function checkConfig(installation: Installation): Promise<ConfigPro
   const { program, paths, instance, config } = installation;
   if (!program) throw noProgram();
   const started = instance?.args ?? [];
-  const result = await runAsReader(installation, program, [
+  const result = await runAsReader(installation, [
+    program,
     "-c",
     ...(instance?.isMaster ? ["-W"] : []),
     ...started.filter((arg) => SWITCHES.test(arg)),
@@ -35,24 +36,15 @@ export async function checkConfig(installation: Installation): Promise<ConfigPro
   return { output, missingFile: MISSING_FILE.some((pattern) => pattern.test(output)) };
 }
 
-function runAsReader({ host, reader, variables, cwd }: Installation, program: string, args: string[]) {
+function runAsReader({ host, reader, variables, cwd }: Installation, command: string[]) {
   const folder = host.stat(cwd) ? cwd : "/";
   const setpriv = reader && process.geteuid?.() === 0 && host.findProgram("setpriv");
-  if (!reader || !setpriv) return runWith(host, variables, program, args, folder);
+  if (!reader || !setpriv) return runWith(host, variables, command, folder);
   // That user can read the environment of the check, and ours may hold secrets.
   const withheld = Object.keys(process.env).map((name) => [name, undefined] as const);
-  const identity = [
-    `--reuid=${reader.uid}`,
-    `--regid=${reader.gids[0]}`,
-    `--groups=${reader.gids.join(",")}`,
-  ];
-  return runWith(
-    host,
-    new Map([...withheld, ...variables]),
-    setpriv,
-    [...identity, program, ...args],
-    folder,
-  );
+  const { uid, gids } = reader;
+  const identity = [`--reuid=${uid}`, `--regid=${gids[0]}`, `--groups=${gids.join(",")}`];
+  return runWith(host, new Map([...withheld, ...variables]), [setpriv, ...identity, ...command], folder);
 }
 
 /** HAProxy accepts a `key` option that names the wrong key, and then fails every handshake. */

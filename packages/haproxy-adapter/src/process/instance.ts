@@ -1,7 +1,7 @@
 import { isAbsolute, resolve } from "node:path";
 import type { Host, ProcessEntry } from "@certctl/core/adapter";
+import { configFiles } from "../config/paths.ts";
 import { valuesOf } from "../config/words.ts";
-import { configFiles } from "../paths.ts";
 
 /** A running HAProxy: a master with its workers, or a lone process. */
 export interface Instance extends ProcessEntry {

@@ -1,6 +1,7 @@
 import type { Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { lastWords, messageOf, SECOND, waitFor } from "@certctl/core/system";
+import { overTcp } from "../config/address.ts";
 import type { Installation } from "../installation.ts";
 import type { RuntimeApi } from "../runtime/api.ts";
 import { alertsIn, checkConfig } from "./check.ts";
@@ -16,7 +17,7 @@ const FAILURES: Record<Exclude<Outcome, "done">, string> = {
   "timed out": "HAProxy's old worker was still taking connections a minute after the reload",
 };
 const SUCCESSOR_TIMEOUT = 5 * SECOND;
-const MEND = "Mend what HAProxy complains of, then run the command again.";
+const FIX = "Fix what HAProxy complains of, then run the command again.";
 
 /** Reloads through systemd or by signal, and returns once the new worker has taken over. */
 export async function reloadMaster(installation: Installation, master: Instance): Promise<void> {
@@ -28,7 +29,7 @@ export async function reloadMaster(installation: Installation, master: Instance)
     const result = await unit.reload();
     if (!result.ok) {
       const words = [lastWords(result), alertsIn(await journalOf(host, master.pid, since))];
-      throw failure([`systemctl reload ${unit.name} ${result.ending}`, ...words], MEND);
+      throw failure([`systemctl reload ${unit.name} ${result.ending}`, ...words], FIX);
     }
   } else if (stillRuns(host, master)) {
     try {
@@ -43,7 +44,7 @@ export async function reloadMaster(installation: Installation, master: Instance)
   const outcome = await handover.finish();
   if (outcome === "done") return;
   const output = unit ? await journalOf(host, master.pid, since) : handover.output();
-  throw failure([FAILURES[outcome], await explain(installation, handover, output)], MEND);
+  throw failure([FAILURES[outcome], await explain(installation, handover, output)], FIX);
 }
 
 /** "unseen" means that we have no way to watch, and "none" that we watched and HAProxy did not reload. */
@@ -77,7 +78,7 @@ export async function reloadByCommand(
   if (outcome === "done") return "reloaded";
   if (handover && (outcome === "refused" || outcome === "timed out")) {
     const output = handover.output() || (await journalOf(host, instance.pid, since));
-    throw failure([FAILURES[outcome], await explain(installation, handover, output)], MEND);
+    throw failure([FAILURES[outcome], await explain(installation, handover, output)], FIX);
   }
   // The command may restart HAProxy, or start another that takes over with -sf.
   const hasSuccessor = () =>
@@ -94,13 +95,9 @@ async function explain(installation: Installation, handover: Handover, output: s
   if (problem) return problem.output;
   const taken = handover.foreignPorts();
   return installation.config.binds
-    .flatMap(({ at, endpoints }) =>
-      endpoints.flatMap((endpoint) =>
-        "port" in endpoint && taken.has(endpoint.port)
-          ? `${at}: port ${endpoint.port} is already in use by another program`
-          : [],
-      ),
-    )
+    .flatMap(({ at, endpoints }) => overTcp(endpoints).map(({ port }) => ({ at, port })))
+    .filter(({ port }) => taken.has(port))
+    .map(({ at, port }) => `${at}: port ${port} is already in use by another program`)
     .concat(alertsIn(output) || [])
     .join("\n");
 }

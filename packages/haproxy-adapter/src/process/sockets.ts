@@ -20,11 +20,7 @@ export function listeningSockets(host: Host, pid: number): Map<string, number | 
 }
 
 /** A process's listening descriptors, from their path under /proc to their text. Undefined when hidden. */
-export function listenersOf(
-  host: Host,
-  pid: number,
-  listening: ReadonlyMap<string, unknown>,
-): Map<string, string> | undefined {
+export function listenersOf(host: Host, pid: number, listening: ReadonlyMap<string, unknown>) {
   const descriptors = host.processes.descriptorsOf(pid);
   if (!descriptors) return undefined;
   const held = new Map<string, string>();

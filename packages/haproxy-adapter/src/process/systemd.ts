@@ -25,10 +25,7 @@ export async function unitOf(host: Host, pid: number): Promise<Unit | undefined>
 }
 
 /** The account under which haproxy.service would start, if it names these files and a user. */
-export async function accountOfStoppedUnit(
-  host: Host,
-  paths: readonly string[],
-): Promise<{ user: string; group?: string } | undefined> {
+export async function accountOfStoppedUnit(host: Host, paths: readonly string[]) {
   const systemctl = host.stat("/run/systemd/system") && host.findProgram("systemctl");
   if (!systemctl) return undefined;
   const properties = "--property=User,Group,ExecStart,Environment";

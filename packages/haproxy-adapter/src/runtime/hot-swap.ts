@@ -161,11 +161,7 @@ function sameName(a: string, b: string): boolean {
 }
 
 /** HAProxy takes a certificate and its separate key in one payload, even if the key did not change. */
-function withKeys(
-  host: Host,
-  changes: readonly FileChange[],
-  inventory: Inventory | undefined,
-): FileChange[] {
+function withKeys(host: Host, changes: readonly FileChange[], inventory?: Inventory): FileChange[] {
   const strayKeys = new Set(changes.filter(({ role }) => role === "key").map(({ path }) => path));
   const merged = changes.flatMap((change) => {
     if (change.role !== "fullchain") return change.role === "key" ? [] : change;

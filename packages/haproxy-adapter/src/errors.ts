@@ -1,0 +1,10 @@
+import { CertctlError } from "@certctl/core/api";
+
+/** `places` are lines of the configuration, which the message lists below its first line. */
+export function unclear(message: string, hint: string, places: string[] = []): CertctlError {
+  return new CertctlError("CONFIG_UNCLEAR", [message, ...places].join("\n"), { hint });
+}
+
+export function conflict(message: string, hint: string): CertctlError {
+  return new CertctlError("PATH_CONFLICT", message, { hint });
+}
