@@ -1,7 +1,12 @@
 import { type Command, InvalidArgumentError } from "commander";
+import { run, type Session } from "./session.ts";
+import { examples } from "./terminal/text.ts";
 
-export function examples(lines: string[]): string {
-  return `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+type Work<Args extends unknown[]> = (session: Session, ...args: Args) => Promise<unknown>;
+
+interface Subcommand extends Command {
+  /** Like `action`, but `work` runs in a session, which it gets before commander's arguments. */
+  perform<Args extends unknown[]>(work: Work<Args>): void;
 }
 
 /** A subcommand, which cannot be declared without an example. */
@@ -10,8 +15,11 @@ export function command(
   usage: string,
   description: string,
   ...shown: [string, ...string[]]
-): Command {
-  return parent.command(usage).description(description).addHelpText("after", examples(shown));
+): Subcommand {
+  const self = parent.command(usage).description(description).addHelpText("after", examples(shown));
+  const perform = <Args extends unknown[]>(work: Work<Args>) =>
+    self.action((...args) => run(self, (session) => work(session, ...(args as Args))));
+  return Object.assign(self, { perform });
 }
 
 /** For an option that may be repeated. */

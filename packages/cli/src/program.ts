@@ -1,7 +1,6 @@
 import { VERSION } from "@certctl/core/system";
 import { Command } from "commander";
-import { examples } from "./define.ts";
-import { printable } from "./terminal/text.ts";
+import { examples, printable } from "./terminal/text.ts";
 
 /** In the order of the help. */
 const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {

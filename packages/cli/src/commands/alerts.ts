@@ -2,7 +2,7 @@ import type { AlertSettings } from "@certctl/core/api";
 import { readSecretFile } from "@certctl/core/system";
 import { type Command, Option } from "commander";
 import { command } from "../define.ts";
-import { run, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 
 export function alerts(program: Command): void {
   const group = command(
@@ -23,30 +23,25 @@ export function alerts(program: Command): void {
       new Option("--webhook-file <file>", "the same, for a URL that is a secret").conflicts("webhook"),
     )
     .option("--command <cmd>", "run this, with CERTCTL_EVENT, _NAME, _MESSAGE and _HINT set")
-    .action(({ webhookFile, ...flags }: AlertSettings & { webhookFile?: string }, self: Command) =>
-      run(self, async (session) => {
-        const webhook = webhookFile === undefined ? flags.webhook : readSecretFile(webhookFile).trim();
-        print(session, await session.certctl.alerts.set({ ...flags, webhook }));
-        session.output.note("Try it with: certctl alerts test");
-      }),
-    );
+    .perform(async (session, { webhookFile, ...flags }: AlertSettings & { webhookFile?: string }) => {
+      const webhook = webhookFile === undefined ? flags.webhook : readSecretFile(webhookFile).trim();
+      print(session, await session.certctl.alerts.set({ ...flags, webhook }));
+      session.output.note("Try it with: certctl alerts test");
+    });
 
-  command(group, "show", "show where they go", "certctl alerts show").action(
-    (_flags: object, self: Command) =>
-      run(self, async (session) => print(session, await session.certctl.alerts.show())),
+  command(group, "show", "show where they go", "certctl alerts show").perform(async (session) =>
+    print(session, await session.certctl.alerts.show()),
   );
 
   for (const [verb, description, done] of [
     ["test", "send one now", "Sent a test alert"],
     ["remove", "stop sending them", "No more alerts are sent"],
   ] as const) {
-    command(group, verb, description, `certctl alerts ${verb}`).action((_flags: object, self: Command) =>
-      run(self, async ({ certctl, output }) => {
-        await certctl.alerts[verb]();
-        output.done(done);
-        output.result({});
-      }),
-    );
+    command(group, verb, description, `certctl alerts ${verb}`).perform(async ({ certctl, output }) => {
+      await certctl.alerts[verb]();
+      output.done(done);
+      output.result({});
+    });
   }
 }
 

@@ -1,7 +1,6 @@
 import type { ServerConfigOptions } from "@certctl/core/api";
 import { Argument, type Command } from "commander";
 import { collect, command, wholeNumber } from "../define.ts";
-import { run } from "../session.ts";
 import { SERVERS } from "../target-flags.ts";
 
 type Flags = Omit<ServerConfigOptions, "upstreams" | "names"> & {
@@ -41,14 +40,12 @@ export function config(program: Command): void {
     .option("--upstream-name <name>", "the name in their certificates (default: the first one's host)")
     .option("--upstream-cert <name>", "present this managed certificate to them")
     .option("--grpc", "they speak gRPC")
-    .action((type: "nginx" | "haproxy", name: string, flags: Flags, self: Command) =>
-      run(self, async ({ certctl, output }) => {
-        const text = await certctl.config(type, name, {
-          ...flags,
-          upstreams: flags.upstream,
-          names: flags.serverName,
-        });
-        output.result({ config: text }, () => output.write(text));
-      }),
-    );
+    .perform(async ({ certctl, output }, type: "nginx" | "haproxy", name: string, flags: Flags) => {
+      const text = await certctl.config(type, name, {
+        ...flags,
+        upstreams: flags.upstream,
+        names: flags.serverName,
+      });
+      output.result({ config: text }, () => output.write(text));
+    });
 }

@@ -1,7 +1,6 @@
 import type { ExportOptions } from "@certctl/core/api";
 import { type Command, Option } from "commander";
 import { command } from "../define.ts";
-import { run } from "../session.ts";
 import { newPassphrase } from "../terminal/passphrase.ts";
 import { formatOf, writeResult } from "../terminal/write-out.ts";
 
@@ -21,8 +20,12 @@ export function exportCertificate(program: Command): void {
     .option("--password-file <file>", "for p12 (default: ask)")
     .option("--legacy", "p12 for older macOS and Windows")
     .requiredOption("--out <file>", "required: where to save it; - for standard output")
-    .action((name: string, flags: ExportOptions & { passwordFile?: string; out: string }, self: Command) =>
-      run(self, async ({ certctl, output, signal }) => {
+    .perform(
+      async (
+        { certctl, output, signal },
+        name: string,
+        flags: ExportOptions & { passwordFile?: string; out: string },
+      ) => {
         const { passwordFile, out, format = formatOf(out) } = flags;
         await certctl.show(name);
         const password =
@@ -31,6 +34,6 @@ export function exportCertificate(program: Command): void {
             : undefined;
         const bytes = await certctl.export(name, { ...flags, format, password });
         await writeResult(output, bytes, { out, secret: format === "combined" || format === "p12" });
-      }),
+      },
     );
 }

@@ -3,7 +3,6 @@ import type { CertbotImportOptions, CertificateImportOptions } from "@certctl/co
 import { shellQuote } from "@certctl/core/system";
 import type { Command } from "commander";
 import { collect, command } from "../define.ts";
-import { run } from "../session.ts";
 import { editConsent } from "../terminal/edit-consent.ts";
 import { withPassphrase } from "../terminal/passphrase.ts";
 import { printable } from "../terminal/text.ts";
@@ -32,36 +31,40 @@ function certbot(group: Command): void {
     .option("--config <file>", "nginx's or HAProxy's configuration, if it is not found; repeatable", collect)
     .option("--dry-run", "only say what would be adopted")
     .option("--directory-ca <file>", "for a private ACME CA: the roots of its own TLS certificate")
-    .action(
-      (dir: string | undefined, flags: CertbotImportOptions & { editConfig?: boolean }, self: Command) =>
-        run(self, async (session) => {
-          const { certctl, output, signal } = session;
-          output.showNames = true;
-          const editConfig = editConsent(flags, session);
-          const report = await certctl.importCertbot({ ...flags, dir, editConfig, signal });
-          const verb = report.dryRun ? "Would adopt" : "Adopted";
-          const { home } = self.optsWithGlobals<{ home?: string }>();
-          if (home !== undefined) {
-            const program = `certctl --home ${shellQuote(resolve(home))} `;
-            report.steps = report.steps.map((step) => step.replace(/^certctl /, () => program));
-          }
-          for (const url of report.accounts) output.done(`${verb} the account ${url}`);
-          for (const { name, action, takenOver, notes, error } of report.certificates) {
-            if (error) output.failure(error, name);
-            else if (takenOver) output.done(`${name} is taken over: certctl renews it, and certbot does not`);
-            else if (action === "skipped") output.event({ type: "warning", name, message: "Left out" });
-            else if (action === "present") output.done(`${name} is here already, and was left as it is`);
-            else output.done(`${verb} ${name}`);
-            for (const message of notes) output.event({ type: "warning", name, message });
-          }
-          if (report.error) output.failure(report.error);
-          for (const message of report.notes) output.event({ type: "warning", message });
-          output.result(report, () => {
-            const steps = report.steps.map((step) => `  ${step}\n`).join("");
-            const when = report.ok ? "" : " once the failures are mended";
-            if (steps) output.write(printable(`To finish the move${when}:\n${steps}`));
-          });
-        }),
+    .perform(
+      async (
+        session,
+        dir: string | undefined,
+        flags: CertbotImportOptions & { editConfig?: boolean },
+        self: Command,
+      ) => {
+        const { certctl, output, signal } = session;
+        output.showNames = true;
+        const editConfig = editConsent(flags, session);
+        const report = await certctl.importCertbot({ ...flags, dir, editConfig, signal });
+        const verb = report.dryRun ? "Would adopt" : "Adopted";
+        const { home } = self.optsWithGlobals<{ home?: string }>();
+        if (home !== undefined) {
+          const program = `certctl --home ${shellQuote(resolve(home))} `;
+          report.steps = report.steps.map((step) => step.replace(/^certctl /, () => program));
+        }
+        for (const url of report.accounts) output.done(`${verb} the account ${url}`);
+        for (const { name, action, takenOver, notes, error } of report.certificates) {
+          if (error) output.failure(error, name);
+          else if (takenOver) output.done(`${name} is taken over: certctl renews it, and certbot does not`);
+          else if (action === "skipped") output.event({ type: "warning", name, message: "Left out" });
+          else if (action === "present") output.done(`${name} is here already, and was left as it is`);
+          else output.done(`${verb} ${name}`);
+          for (const message of notes) output.event({ type: "warning", name, message });
+        }
+        if (report.error) output.failure(report.error);
+        for (const message of report.notes) output.event({ type: "warning", message });
+        output.result(report, () => {
+          const steps = report.steps.map((step) => `  ${step}\n`).join("");
+          const when = report.ok ? "" : " once the failures are mended";
+          if (steps) output.write(printable(`To finish the move${when}:\n${steps}`));
+        });
+      },
     );
 }
 
@@ -81,23 +84,25 @@ function certificate(group: Command): void {
       "what certctl calls it (default: as its request or predecessor, else its first name)",
     )
     .option("--force", "let it replace a certificate that certctl renews")
-    .action(
-      ({ passwordFile, ...flags }: CertificateImportOptions & { passwordFile?: string }, self: Command) =>
-        run(self, async ({ certctl, output, signal }) => {
-          const result = await withPassphrase({ passphraseFile: passwordFile }, signal, (password) =>
-            certctl.importCertificate({ ...flags, password, signal }),
-          );
-          output.result(result, () => {
-            const { name, action, targets, paths } = result;
-            if (action === "unchanged") output.done(`${name} has this certificate already`);
-            if (targets.length > 0) return;
-            if (!output.flags.quiet)
-              output.fields([
-                ["certificate", paths.fullchain],
-                ["key", paths.key],
-              ]);
-            output.note(`To serve it, run: certctl install ${name} nginx (or haproxy)`);
-          });
-        }),
+    .perform(
+      async (
+        { certctl, output, signal },
+        { passwordFile, ...flags }: CertificateImportOptions & { passwordFile?: string },
+      ) => {
+        const result = await withPassphrase({ passphraseFile: passwordFile }, signal, (password) =>
+          certctl.importCertificate({ ...flags, password, signal }),
+        );
+        output.result(result, () => {
+          const { name, action, targets, paths } = result;
+          if (action === "unchanged") output.done(`${name} has this certificate already`);
+          if (targets.length > 0) return;
+          if (!output.flags.quiet)
+            output.fields([
+              ["certificate", paths.fullchain],
+              ["key", paths.key],
+            ]);
+          output.note(`To serve it, run: certctl install ${name} nginx (or haproxy)`);
+        });
+      },
     );
 }

@@ -2,7 +2,6 @@ import type { InspectedItem, InspectOptions } from "@certctl/core/api";
 import { describeDuration } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
-import { run } from "../session.ts";
 import { when } from "../terminal/certificate-cells.ts";
 import { withPassphrase } from "../terminal/passphrase.ts";
 import type { Cell } from "../terminal/text.ts";
@@ -18,8 +17,12 @@ export function inspect(program: Command): void {
     .option("--key <file>", "check that this key matches")
     .option("--password-file <file>", "the password of a PKCS#12 file or a key")
     .option("--server-name <name>", "the name to ask a server for (default: its host)")
-    .action((source: string, flags: InspectOptions & { passwordFile?: string }, self: Command) =>
-      run(self, async ({ certctl, output, signal }) => {
+    .perform(
+      async (
+        { certctl, output, signal },
+        source: string,
+        flags: InspectOptions & { passwordFile?: string },
+      ) => {
         const inspection = await withPassphrase({ passphraseFile: flags.passwordFile }, signal, (password) =>
           certctl.inspect(source, { ...flags, password }),
         );
@@ -34,7 +37,7 @@ export function inspect(program: Command): void {
             ...(verdict.length > 0 ? verdict : [["Problems", "none found"]]),
           ]);
         });
-      }),
+      },
     );
 }
 

@@ -1,7 +1,6 @@
 import type { InstallOptions, TargetType } from "@certctl/core/api";
 import { Argument, type Command } from "commander";
 import { collect, command } from "../define.ts";
-import { run } from "../session.ts";
 import { addPathFlags, TARGET_TYPES } from "../target-flags.ts";
 import { addEditFlags, type EditFlags, editConsent } from "../terminal/edit-consent.ts";
 
@@ -29,22 +28,21 @@ export function install(program: Command): void {
     .option("--in-place", "rewrite the same inodes, for a container that mounts single files")
     .option("--replace-links", "replace symbolic links at the paths, keeping a backup")
     .option("--force", "let a staging certificate take the place of a valid one");
-  addEditFlags(defined).action(
-    (name: string, type: TargetType, flags: Omit<InstallOptions, "type"> & EditFlags, self: Command) =>
-      run(self, async (session) => {
-        const { certctl, output, signal } = session;
-        const info = await certctl.install(name, {
-          ...flags,
-          type,
-          signal,
-          editConfig: editConsent(flags, session),
-        });
-        output.result(info);
-        if (output.hasSpoken) return;
-        for (const { status, reason, files } of info.targets.filter((target) => target.type === type)) {
-          const message = `Already installed at ${files[0]}, ${status === "verified" ? "and served" : `not verified: ${reason}`}`;
-          output.event({ type: status === "verified" ? "done" : "warning", message });
-        }
-      }),
+  addEditFlags(defined).perform(
+    async (session, name: string, type: TargetType, flags: Omit<InstallOptions, "type"> & EditFlags) => {
+      const { certctl, output, signal } = session;
+      const info = await certctl.install(name, {
+        ...flags,
+        type,
+        signal,
+        editConfig: editConsent(flags, session),
+      });
+      output.result(info);
+      if (output.hasSpoken) return;
+      for (const { status, reason, files } of info.targets.filter((target) => target.type === type)) {
+        const message = `Already installed at ${files[0]}, ${status === "verified" ? "and served" : `not verified: ${reason}`}`;
+        output.event({ type: status === "verified" ? "done" : "warning", message });
+      }
+    },
   );
 }

@@ -4,7 +4,7 @@ import { describeTime, invalidOption } from "@certctl/core/system";
 import type { Command } from "commander";
 import { collect, command, wholeNumber } from "../define.ts";
 import { PARTS } from "../parts.ts";
-import { run, type Session } from "../session.ts";
+import type { Session } from "../session.ts";
 import { addPathFlags, SERVERS } from "../target-flags.ts";
 import { addEditFlags, type EditFlags, editConsent } from "../terminal/edit-consent.ts";
 import { canPrompt, confirm } from "../terminal/prompt.ts";
@@ -110,21 +110,19 @@ export function issue(program: Command): void {
     .option("--pre-hook <cmd>", "run before validating")
     .option("--post-hook <cmd>", "run after validating, whatever happened")
     .option("--rehearse-hooks", "let weekly rehearsals run the pre-hook, although it may stop a server")
-    .action((names: string[], flags: Flags, self: Command) =>
-      run(self, async (session) => {
-        const { certctl, output, signal } = session;
-        const result = await certctl.issue({
-          ...flags,
-          names,
-          signal,
-          acme: acmeOptions(self, flags, signal),
-          install: targets(flags),
-          editConfig: editConsent(flags, session),
-        });
-        output.result(result);
-        if (result.action !== "rehearsed") await report(session, result);
-      }),
-    );
+    .perform(async (session, names: string[], flags: Flags, self: Command) => {
+      const { certctl, output, signal } = session;
+      const result = await certctl.issue({
+        ...flags,
+        names,
+        signal,
+        acme: acmeOptions(self, flags, signal),
+        install: targets(flags),
+        editConfig: editConsent(flags, session),
+      });
+      output.result(result);
+      if (result.action !== "rehearsed") await report(session, result);
+    });
 }
 
 function acmeOptions(self: Command, flags: Flags, signal: AbortSignal): AcmeOptions | undefined {

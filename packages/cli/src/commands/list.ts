@@ -3,7 +3,6 @@ import { describeDuration } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 import { restrainHeap } from "../heap.ts";
-import { run } from "../session.ts";
 import {
   issuerOf,
   lastRehearsal,
@@ -16,31 +15,30 @@ import type { Cell } from "../terminal/text.ts";
 const HEADINGS = ["NAME", "NAMES", "ISSUER", "TIME LEFT", "RENEWAL", "TARGETS", "REHEARSAL"];
 
 export function list(program: Command): void {
-  command(program, "list", "show every certificate at a glance", "certctl list").action(
-    (_flags: object, self: Command) =>
-      run(self, async ({ certctl, output }) => {
-        await restrainHeap("young");
-        const listing = await certctl.list();
-        const { certificates, damaged, hosts } = listing;
-        output.result(listing, () => {
-          if (certificates.length > 0) output.table(HEADINGS, certificates.map(row));
-          else if (damaged.length === 0)
-            output.note("There are no certificates yet. `certctl issue` makes one.");
-          if (hosts.length === 0) return;
-          output.write("\n");
-          const current = new Map(certificates.map(({ name, serial }) => [name, serial]));
-          output.table(
-            ["HOST", "LAST SEEN", "CERTIFICATE", "SERIAL", "STATE"],
-            hosts.flatMap((host) => hostRows(host, current)),
-          );
-        });
-        output.problems(
-          listing.problems.filter(
-            ({ code, name }) => code !== "store-empty" && !damaged.some((each) => each.name === name),
-          ),
+  command(program, "list", "show every certificate at a glance", "certctl list").perform(
+    async ({ certctl, output }) => {
+      await restrainHeap("young");
+      const listing = await certctl.list();
+      const { certificates, damaged, hosts } = listing;
+      output.result(listing, () => {
+        if (certificates.length > 0) output.table(HEADINGS, certificates.map(row));
+        else if (damaged.length === 0)
+          output.note("There are no certificates yet. `certctl issue` makes one.");
+        if (hosts.length === 0) return;
+        output.write("\n");
+        const current = new Map(certificates.map(({ name, serial }) => [name, serial]));
+        output.table(
+          ["HOST", "LAST SEEN", "CERTIFICATE", "SERIAL", "STATE"],
+          hosts.flatMap((host) => hostRows(host, current)),
         );
-        for (const { name, error } of damaged) output.failure(error, name);
-      }),
+      });
+      output.problems(
+        listing.problems.filter(
+          ({ code, name }) => code !== "store-empty" && !damaged.some((each) => each.name === name),
+        ),
+      );
+      for (const { name, error } of damaged) output.failure(error, name);
+    },
   );
 }
 

@@ -1,6 +1,5 @@
 import type { Command } from "commander";
 import { command } from "../define.ts";
-import { run } from "../session.ts";
 
 export function remove(program: Command): void {
   command(
@@ -8,13 +7,11 @@ export function remove(program: Command): void {
     "remove <name>",
     "delete a certificate and its keys, without revoking it",
     "certctl remove old.example.com",
-  ).action((name: string, _flags: object, self: Command) =>
-    run(self, async ({ certctl, output }) => {
-      const removed = await certctl.remove(name);
-      output.done(`Removed ${removed.name}; it was not revoked`);
-      if (removed.filesLeft.length > 0)
-        output.note(`Left in place, and no longer renewed: ${removed.filesLeft.join(", ")}`);
-      output.result(removed);
-    }),
-  );
+  ).perform(async ({ certctl, output }, name: string) => {
+    const removed = await certctl.remove(name);
+    output.done(`Removed ${removed.name}; it was not revoked`);
+    if (removed.filesLeft.length > 0)
+      output.note(`Left in place, and no longer renewed: ${removed.filesLeft.join(", ")}`);
+    output.result(removed);
+  });
 }

@@ -3,7 +3,6 @@ import { describeTime } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 import { restrainHeap } from "../heap.ts";
-import { run } from "../session.ts";
 import type { Output } from "../terminal/output.ts";
 
 export function renew(program: Command): void {
@@ -20,15 +19,13 @@ export function renew(program: Command): void {
       "afterwards, run the weekly dry runs that are due (or those named) and store the results",
     )
     .option("--force", "renew although not due")
-    .action((names: string[], flags: RenewOptions, self: Command) =>
-      run(self, async ({ certctl, output, signal }) => {
-        output.showNames = true;
-        await restrainHeap("young");
-        const report = await certctl.renew({ ...flags, names, signal });
-        summarise(output, report);
-        output.result(report);
-      }),
-    );
+    .perform(async ({ certctl, output, signal }, names: string[], flags: RenewOptions) => {
+      output.showNames = true;
+      await restrainHeap("young");
+      const report = await certctl.renew({ ...flags, names, signal });
+      summarise(output, report);
+      output.result(report);
+    });
 }
 
 function summarise(

@@ -1,7 +1,6 @@
 import type { RevokeOptions } from "@certctl/core/api";
 import type { Command } from "commander";
 import { command } from "../define.ts";
-import { run } from "../session.ts";
 import { type PassphraseFlag, withPassphrase } from "../terminal/passphrase.ts";
 
 export function revoke(program: Command): void {
@@ -18,14 +17,18 @@ export function revoke(program: Command): void {
     .option("--with-key", "ACME: sign with the certificate's key, not the account's")
     .option("--passphrase-file <file>", "for what a root signed itself: the root key's passphrase")
     .option("--root-key <file>", "likewise: the root key, if it is offline")
-    .action((name: string | undefined, flags: RevokeOptions & PassphraseFlag, self: Command) =>
-      run(self, async ({ certctl, output, signal }) => {
+    .perform(
+      async (
+        { certctl, output, signal },
+        name: string | undefined,
+        flags: RevokeOptions & PassphraseFlag,
+      ) => {
         output.showNames = true;
         output.result(
           await withPassphrase(flags, signal, (passphrase) =>
             certctl.revoke({ ...flags, name, passphrase, signal }),
           ),
         );
-      }),
+      },
     );
 }

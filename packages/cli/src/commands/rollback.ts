@@ -1,6 +1,5 @@
 import type { Command } from "commander";
 import { command } from "../define.ts";
-import { run } from "../session.ts";
 
 export function rollback(program: Command): void {
   command(
@@ -8,7 +7,7 @@ export function rollback(program: Command): void {
     "rollback <name>",
     "go back to the previous version, and deploy it",
     "certctl rollback example.com",
-  ).action((name: string, _flags: object, self: Command) =>
-    run(self, async ({ certctl, output, signal }) => output.result(await certctl.rollback(name, { signal }))),
+  ).perform(async ({ certctl, output, signal }, name: string) =>
+    output.result(await certctl.rollback(name, { signal })),
   );
 }

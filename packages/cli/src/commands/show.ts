@@ -1,7 +1,6 @@
 import type { CertificateInfo, ErrorInfo } from "@certctl/core/api";
 import type { Command } from "commander";
 import { command } from "../define.ts";
-import { run } from "../session.ts";
 import {
   issuerOf,
   lastRehearsal,
@@ -13,20 +12,19 @@ import {
 import type { Cell } from "../terminal/text.ts";
 
 export function show(program: Command): void {
-  command(program, "show <name>", "show all about one certificate", "certctl show example.com").action(
-    (name: string, _flags: object, self: Command) =>
-      run(self, async ({ certctl, output }) => {
-        const info = await certctl.show(name);
-        output.result(info, () => output.fields(rows(info)));
-        // The rest are in its rows.
-        output.problems(
-          info.problems.filter(
-            ({ code }) =>
-              !/^((renewal|rehearsal|deploy)-failing|clients-affected)$/.test(code) ||
-              (code === "renewal-failing" && !info.failure),
-          ),
-        );
-      }),
+  command(program, "show <name>", "show all about one certificate", "certctl show example.com").perform(
+    async ({ certctl, output }, name: string) => {
+      const info = await certctl.show(name);
+      output.result(info, () => output.fields(rows(info)));
+      // The rest are in its rows.
+      output.problems(
+        info.problems.filter(
+          ({ code }) =>
+            !/^((renewal|rehearsal|deploy)-failing|clients-affected)$/.test(code) ||
+            (code === "renewal-failing" && !info.failure),
+        ),
+      );
+    },
   );
 }
 

@@ -2,7 +2,6 @@ import type { SignOptions } from "@certctl/core/api";
 import { readInput } from "@certctl/core/system";
 import type { Command } from "commander";
 import { collect, command } from "../define.ts";
-import { run } from "../session.ts";
 import { when } from "../terminal/certificate-cells.ts";
 import { checkOut, writeResult } from "../terminal/write-out.ts";
 
@@ -20,20 +19,23 @@ export function sign(program: Command): void {
     .option("--subject <dn>", "sign this subject, in place of the request's")
     .option("--lifetime <duration>", "default: 90d")
     .option("--out <file>", "for the certificate and its chain (default: standard output)")
-    .action(
-      (path: string, flags: Omit<SignOptions, "csr"> & { san?: string[]; out?: string }, self: Command) =>
-        run(self, async ({ certctl, output }) => {
-          checkOut(flags.out);
-          const csr = readInput(path === "-" ? "/dev/stdin" : path);
-          const { fullchain, ...signed } = await certctl.sign({ ...flags, csr, names: flags.san });
-          output.done(
-            [
-              `Signed ${signed.subject || signed.names[0]} for ${signed.usages.map((usage) => `${usage}s`).join(" and ")}`,
-              `names: ${signed.names.join(", ") || "none"}`,
-              `serial ${signed.serial}, valid until ${when(signed.notAfter)}`,
-            ].join("\n"),
-          );
-          await writeResult(output, Buffer.from(fullchain), { out: flags.out, secret: false, extra: signed });
-        }),
+    .perform(
+      async (
+        { certctl, output },
+        path: string,
+        flags: Omit<SignOptions, "csr"> & { san?: string[]; out?: string },
+      ) => {
+        checkOut(flags.out);
+        const csr = readInput(path === "-" ? "/dev/stdin" : path);
+        const { fullchain, ...signed } = await certctl.sign({ ...flags, csr, names: flags.san });
+        output.done(
+          [
+            `Signed ${signed.subject || signed.names[0]} for ${signed.usages.map((usage) => `${usage}s`).join(" and ")}`,
+            `names: ${signed.names.join(", ") || "none"}`,
+            `serial ${signed.serial}, valid until ${when(signed.notAfter)}`,
+          ].join("\n"),
+        );
+        await writeResult(output, Buffer.from(fullchain), { out: flags.out, secret: false, extra: signed });
+      },
     );
 }

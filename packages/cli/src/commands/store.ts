@@ -1,7 +1,6 @@
 import type { StoreCopyOptions } from "@certctl/core/api";
 import type { Command } from "commander";
 import { command } from "../define.ts";
-import { run } from "../session.ts";
 
 export function store(program: Command): void {
   const group = command(
@@ -21,27 +20,23 @@ export function store(program: Command): void {
     .option("--from <dir|url>", "restore from here")
     .option("--to <dir|url>", "back up or move to here")
     .option("--force", "replace records that are there and differ")
-    .action((flags: StoreCopyOptions, self: Command) =>
-      run(self, async ({ certctl, output }) => {
-        const result = await certctl.store.copy(flags);
-        output.done(
-          `Copied ${result.copied} record${result.copied === 1 ? "" : "s"} from ${result.from} to ${result.to}${result.unchanged > 0 ? ` (${result.unchanged} there already)` : ""}`,
-        );
-        if (!flags.to) output.note("Run `certctl renew` to bring live/ and the servers up to date.");
-        output.result(result);
-      }),
-    );
+    .perform(async ({ certctl, output }, flags: StoreCopyOptions) => {
+      const result = await certctl.store.copy(flags);
+      output.done(
+        `Copied ${result.copied} record${result.copied === 1 ? "" : "s"} from ${result.from} to ${result.to}${result.unchanged > 0 ? ` (${result.unchanged} there already)` : ""}`,
+      );
+      if (!flags.to) output.note("Run `certctl renew` to bring live/ and the servers up to date.");
+      output.result(result);
+    });
 
   command(
     group,
     "forget-host <id>",
     "take a host that is gone for good off the list",
     "certctl store forget-host lb3-4f2a91",
-  ).action((id: string, _flags: object, self: Command) =>
-    run(self, async ({ certctl, output }) => {
-      await certctl.store.forgetHost(id);
-      output.done(`Forgot ${id}`);
-      output.result({ id });
-    }),
-  );
+  ).perform(async ({ certctl, output }, id: string) => {
+    await certctl.store.forgetHost(id);
+    output.done(`Forgot ${id}`);
+    output.result({ id });
+  });
 }

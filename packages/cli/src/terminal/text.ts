@@ -50,3 +50,7 @@ export function table(rows: Cell[][], paint: Paint): string {
 function widthOf(text: string): number {
   return text.length + (text.match(/[\u2e80-\ud7a3\uff01-\uff60]/g)?.length ?? 0);
 }
+
+export function examples(lines: string[]): string {
+  return `\nExample${lines.length > 1 ? "s" : ""}:\n${lines.map((line) => `  ${line}`).join("\n")}`;
+}

@@ -21,7 +21,7 @@ import { DEFAULT_ROOT, readTree } from "./tree.ts";
  */
 export async function importCertbot(
   context: Context,
-  options: CertbotImportOptions,
+  options: CertbotImportOptions = {},
 ): Promise<CertbotImportReport> {
   const { dryRun = false, signal } = options;
   if (options.editConfig === true && !options.takeOver)

@@ -17,7 +17,7 @@ export interface PassStats {
   fault?: string;
 }
 
-/** One look at the store, from which the page, the metrics and `/healthz` are all made. */
+/** One reading of the store, from which the page, the metrics and `/healthz` are all made. */
 export interface Reading {
   status: Severity;
   /** Worst first. */

@@ -5,6 +5,8 @@ import { checkMembership } from "../fleet/membership.ts";
 import { RefusedStore } from "../store/refused-store.ts";
 import { errnoOf, toCertctlError } from "../system/failure.ts";
 
+type Operation<Args extends unknown[], T> = (context: Context, ...args: Args) => Promise<T>;
+
 /** Waits for a module to load and runs a call from it. Whatever is thrown becomes a `CertctlError`. */
 export async function call<M, T>(module: Promise<M>, use: (module: M) => Promise<T>): Promise<T> {
   try {
@@ -21,6 +23,11 @@ export function createCertctl(context: Context): Certctl {
     await checkMembership(context);
   };
   const withStore: typeof call = (module, use) => call(module, (loaded) => admit().then(() => use(loaded)));
+  /** The usual call: an operation that takes the context, and then the caller's arguments as they are. */
+  const lazy =
+    <Args extends unknown[], T>(load: () => Promise<Operation<Args, T>>) =>
+    (...args: Args) =>
+      withStore(load(), (operation) => operation(context, ...args));
   const alertAndThrow = async (error: unknown): Promise<never> => {
     await (await import("../health/store.ts")).alertUnreadable(context, error);
     throw error;
@@ -34,61 +41,45 @@ export function createCertctl(context: Context): Certctl {
   return {
     home: context.home.location,
     ca: {
-      init: (options = {}) =>
-        withStore(import("../operations/ca/init.ts"), (m) => m.initAuthority(context, options)),
-      import: (options) =>
-        withStore(import("../operations/ca/import.ts"), (m) => m.importCa(context, options)),
-      list: () => withStore(import("../operations/ca/list.ts"), (m) => m.listAuthorities(context)),
-      export: (options = {}) =>
-        withStore(import("../operations/ca/export.ts"), (m) => m.exportRoot(context, options)),
-      issued: (filter = {}) =>
-        withStore(import("../operations/ca/issued.ts"), (m) => m.listIssued(context, filter)),
-      crl: (options = {}) => withStore(import("../operations/ca/crl.ts"), (m) => m.crls(context, options)),
-      rotate: (options = {}) =>
-        withStore(import("../operations/ca/rotate.ts"), (m) => m.rotate(context, options)),
-      request: (options) =>
-        withStore(import("../operations/ca/request.ts"), (m) => m.requestIntermediate(context, options)),
+      init: lazy(async () => (await import("../operations/ca/authorities.ts")).initAuthority),
+      import: lazy(async () => (await import("../operations/ca/changes.ts")).importCa),
+      list: lazy(async () => (await import("../operations/ca/authorities.ts")).listAuthorities),
+      export: lazy(async () => (await import("../operations/ca/authorities.ts")).exportRoot),
+      issued: lazy(async () => (await import("../operations/ca/issued.ts")).listIssued),
+      crl: lazy(async () => (await import("../operations/ca/changes.ts")).crls),
+      rotate: lazy(async () => (await import("../operations/ca/changes.ts")).rotate),
+      request: lazy(async () => (await import("../operations/ca/request.ts")).requestIntermediate),
       serve: (options) => withStore(context.loadAcmeServer(), (m) => m.serve(context, options)),
       eab: {
-        add: (options) => withStore(import("../operations/ca/eab.ts"), (m) => m.addEabKey(context, options)),
-        list: (options = {}) =>
-          withStore(import("../operations/ca/eab.ts"), (m) => m.listEabKeys(context, options)),
-        revoke: (kid, options = {}) =>
-          withStore(import("../operations/ca/eab.ts"), (m) => m.revokeEabKey(context, kid, options)),
+        add: lazy(async () => (await import("../operations/ca/eab.ts")).addEabKey),
+        list: lazy(async () => (await import("../operations/ca/eab.ts")).listEabKeys),
+        revoke: lazy(async () => (await import("../operations/ca/eab.ts")).revokeEabKey),
       },
-      offline: (options) =>
-        withStore(import("../operations/ca/offline.ts"), (m) => m.takeRootOffline(context, options)),
-      trust: (options = {}) =>
-        withStore(import("../operations/ca/trust.ts"), (m) => m.trust(context, options)),
-      untrust: (options = {}) =>
-        withStore(import("../operations/ca/untrust.ts"), (m) => m.untrust(context, options)),
+      offline: lazy(async () => (await import("../operations/ca/offline.ts")).takeRootOffline),
+      trust: lazy(async () => (await import("../operations/ca/trust.ts")).trust),
+      untrust: lazy(async () => (await import("../operations/ca/trust.ts")).untrust),
     },
     account: {
-      list: () => withStore(import("../operations/account.ts"), (m) => m.listAccounts(context)),
-      update: (options) =>
-        withStore(import("../operations/account.ts"), (m) => m.updateAccount(context, options)),
-      rollover: (options = {}) =>
-        withStore(import("../operations/account.ts"), (m) => m.rolloverAccount(context, options)),
-      deactivate: (options = {}) =>
-        withStore(import("../operations/account.ts"), (m) => m.deactivateAccount(context, options)),
+      list: lazy(async () => (await import("../operations/account.ts")).listAccounts),
+      update: lazy(async () => (await import("../operations/account.ts")).updateAccount),
+      rollover: lazy(async () => (await import("../operations/account.ts")).rolloverAccount),
+      deactivate: lazy(async () => (await import("../operations/account.ts")).deactivateAccount),
     },
     alerts: {
-      set: (settings = {}) =>
-        withStore(import("../operations/alerts.ts"), (m) => m.setAlerts(context, settings)),
-      show: () => withStore(import("../operations/alerts.ts"), (m) => m.showAlerts(context)),
-      test: () => withStore(import("../operations/alerts.ts"), (m) => m.testAlerts(context)),
-      remove: () => withStore(import("../operations/alerts.ts"), (m) => m.removeAlerts(context)),
+      set: lazy(async () => (await import("../operations/alerts.ts")).setAlerts),
+      show: lazy(async () => (await import("../operations/alerts.ts")).showAlerts),
+      test: lazy(async () => (await import("../operations/alerts.ts")).testAlerts),
+      remove: lazy(async () => (await import("../operations/alerts.ts")).removeAlerts),
     },
     schedule: {
-      install: (options = {}) =>
-        withStore(import("../schedule/schedule.ts"), (m) => m.installSchedule(context, options)),
-      show: () => withStore(import("../schedule/schedule.ts"), (m) => m.showSchedule(context)),
-      remove: () => withStore(import("../schedule/schedule.ts"), (m) => m.removeSchedule(context)),
+      install: lazy(async () => (await import("../schedule/schedule.ts")).installSchedule),
+      show: lazy(async () => (await import("../schedule/schedule.ts")).showSchedule),
+      remove: lazy(async () => (await import("../schedule/schedule.ts")).removeSchedule),
     },
     store: {
       copy: (options = {}) =>
         call(import("../operations/store-copy.ts"), (m) => m.copyStore(context, options)),
-      forgetHost: (id) => withStore(import("../operations/forget-host.ts"), (m) => m.forgetHost(context, id)),
+      forgetHost: lazy(async () => (await import("../operations/forget-host.ts")).forgetHost),
     },
     issue: issue as Certctl["issue"],
     install: (name, options) =>
@@ -100,19 +91,16 @@ export function createCertctl(context: Context): Certctl {
         import("../operations/renew.ts"),
         (m) => m.renew(context, options),
       ),
-    rollback: (name, options = {}) =>
-      withStore(import("../operations/rollback.ts"), (m) => m.rollback(context, name, options)),
-    revoke: (options = {}) => withStore(import("../operations/revoke.ts"), (m) => m.revoke(context, options)),
-    remove: (name) => withStore(import("../operations/remove.ts"), (m) => m.remove(context, name)),
-    sign: (options) => withStore(import("../operations/sign.ts"), (m) => m.signRequest(context, options)),
-    export: (name, options) =>
-      withStore(import("../operations/export.ts"), (m) => m.exportCertificate(context, name, options)),
+    rollback: lazy(async () => (await import("../operations/rollback.ts")).rollback),
+    revoke: lazy(async () => (await import("../operations/revoke.ts")).revoke),
+    remove: lazy(async () => (await import("../operations/remove.ts")).remove),
+    sign: lazy(async () => (await import("../operations/sign.ts")).signRequest),
+    export: lazy(async () => (await import("../operations/export.ts")).exportCertificate),
     inspect: (source, options = {}) =>
       call(import("../inspect/inspect.ts"), (m) => m.inspect(context, source, options)),
-    list: () => withStore(import("../operations/list.ts"), (m) => m.listCertificates(context)),
-    show: (name) => withStore(import("../operations/show.ts"), (m) => m.showCertificate(context, name)),
-    config: (type, name, options = {}) =>
-      withStore(import("../operations/config.ts"), (m) => m.serverConfig(context, type, name, options)),
+    list: lazy(async () => (await import("../operations/list.ts")).listCertificates),
+    show: lazy(async () => (await import("../operations/list.ts")).showCertificate),
+    config: lazy(async () => (await import("../operations/config.ts")).serverConfig),
     check: () =>
       call(import("../operations/check.ts"), (m) =>
         admit().then(
@@ -127,16 +115,13 @@ export function createCertctl(context: Context): Certctl {
           .runDaemon(context, options)
           .catch((error) => (errnoOf(error) === "IO" ? alertAndThrow(error) : Promise.reject(error))),
       ),
-    importCertbot: (options = {}) =>
-      withStore(import("../certbot/import.ts"), (m) => m.importCertbot(context, options)),
+    importCertbot: lazy(async () => (await import("../certbot/import.ts")).importCertbot),
     apply: (file, options = {}) =>
       withStore(import("../apply/apply.ts"), (m) => m.apply(context, file, options)),
     printState: (options = {}) =>
       withStore(import("../apply/print.ts"), (m) => m.printState(context, options.format)),
-    request: (options) =>
-      withStore(import("../operations/bought/request.ts"), (m) => m.requestCertificate(context, options)),
-    importCertificate: (options) =>
-      withStore(import("../operations/bought/import.ts"), (m) => m.importCertificate(context, options)),
+    request: lazy(async () => (await import("../operations/bought/request.ts")).requestCertificate),
+    importCertificate: lazy(async () => (await import("../operations/bought/import.ts")).importCertificate),
     close: () => context.store.close(),
   };
 }

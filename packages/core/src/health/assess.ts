@@ -20,17 +20,17 @@ const WORST_FIRST = ["critical", "unknown", "warning"] as const;
 
 export interface Evidence {
   /** Shake hands with every target now. Otherwise each is taken as the last pass found it. */
-  look?: boolean;
+  probe?: boolean;
   /** Certificates that the caller has just read. */
   standings?: ReadonlyMap<string, Standing>;
   /** The failures of the pass that has just ended, in case they could not be stored. */
   troubles?: Trouble[];
-  /** Judge this certificate alone. */
+  /** Assess this certificate alone. */
   only?: string;
 }
 
 /**
- * The one judgement of health, behind `check`, `list`, `show`, alerts, metrics, `/healthz` and the exit code
+ * The one assessment of health, behind `check`, `list`, `show`, alerts, metrics, `/healthz` and the exit code
  * of `renew`. It changes nothing and never throws.
  */
 export async function assess(context: Context, evidence: Evidence = {}): Promise<CheckReport> {
@@ -50,10 +50,10 @@ export async function assess(context: Context, evidence: Evidence = {}): Promise
 /** For a pass that hangs between a pre-hook and the end of its post-hook: the servers that are down meanwhile. */
 export async function stoppedByHooks(context: Context): Promise<Problem[]> {
   if ((await context.records.owedHooks.ids()).length === 0) return [];
-  return (await assess(context, { look: true })).problems.filter(({ code }) => code === "server-stopped");
+  return (await assess(context, { probe: true })).problems.filter(({ code }) => code === "server-stopped");
 }
 
-/** What the rules judge, and the problems that earlier rules have found. */
+/** What the rules assess, and the problems that earlier rules have found. */
 interface Facts extends Evidence {
   context: Context;
   names: string[];
@@ -63,16 +63,16 @@ interface Facts extends Evidence {
   problems: Problem[];
 }
 
-/** In order. A rule for the `host` is skipped when one certificate is judged alone. */
+/** In order. A rule for the `host` is skipped when one certificate is assessed alone. */
 const RULES: [scope: "certificate" | "host", rule: (facts: Facts) => Promise<Problem[]> | Problem[]][] = [
-  ["certificate", judgeCertificates],
+  ["certificate", assessCertificates],
   [
     "certificate",
     async ({ context, only }) =>
       (await postHookProblems(context)).filter(({ name }) => (only ?? name) === name),
   ],
-  ["host", judgeAuthorities],
-  ["host", judgeRemoteCas],
+  ["host", assessAuthorities],
+  ["host", assessRemoteCas],
   ["certificate", unexplainedTroubles],
   ["host", emptyStore],
   ["host", ({ context }) => surroundingProblems(context)],
@@ -106,22 +106,22 @@ async function readStandings(context: Context, names: string[], evidence: Eviden
       const standing =
         known ?? (entry && standingOf(entry, (await context.records.bindings.get(name))?.data));
       if (standing) standings.set(name, standing);
-      if (entry && evidence.look && standing?.targets.length)
+      if (entry && evidence.probe && standing?.targets.length)
         installed.push(...(await deploymentsOf(context, entry)));
     } catch (error) {
       problems.push(...unreadable(name, error));
     }
   }
-  if (installed.length > 0) await lookAt(context, installed, standings);
+  if (installed.length > 0) await probeTargets(context, installed, standings);
   return { standings, problems };
 }
 
-async function judgeCertificates({ context, standings }: Facts): Promise<Problem[]> {
+async function assessCertificates({ context, standings }: Facts): Promise<Problem[]> {
   const issuers = new Map<string | undefined, Authority | undefined>();
   const found: Problem[] = [];
   for (const standing of standings.values()) {
     const { authority } = sourceOf(standing.request);
-    // `judgeAuthorities` reports a CA that cannot be read.
+    // `assessAuthorities` reports a CA that cannot be read.
     if (authority && !issuers.has(authority))
       issuers.set(authority, await loadAuthority(context, authority).catch(() => undefined));
     found.push(...certificateProblems(context, standing, issuers.get(authority)));
@@ -129,14 +129,14 @@ async function judgeCertificates({ context, standings }: Facts): Promise<Problem
   return found;
 }
 
-async function judgeAuthorities({ context, authorities, look }: Facts): Promise<Problem[]> {
+async function assessAuthorities({ context, authorities, probe }: Facts): Promise<Problem[]> {
   const found: Problem[] = [];
   for (const name of authorities) {
     const ca = await loadAuthority(context, name).catch(
       (error) => void found.push(...unreadable(name, error)),
     );
     if (ca) found.push(...authorityProblems(ca));
-    if (ca && look)
+    if (ca && probe)
       await trySigners(ca).catch((error) =>
         found.push(problem("critical", "ca-failing", name, toCertctlError(error))),
       );
@@ -144,7 +144,7 @@ async function judgeAuthorities({ context, authorities, look }: Facts): Promise<
   return found;
 }
 
-async function judgeRemoteCas({ context }: Facts): Promise<Problem[]> {
+async function assessRemoteCas({ context }: Facts): Promise<Problem[]> {
   const found: Problem[] = [];
   for (const url of await remoteCasInUse(context))
     found.push(
@@ -171,7 +171,7 @@ async function unexplainedTroubles({ context, standings, authorities, problems, 
   });
 }
 
-/** Most likely this runs as another user, and so looks at another home. */
+/** Most likely this runs as another user, and so reads another home. */
 function emptyStore({ context, names, authorities }: Facts): Problem[] {
   if (names.length + authorities.size > 0) return [];
   const message = `There is nothing in ${context.store.location}`;
@@ -182,7 +182,7 @@ function emptyStore({ context, names, authorities }: Facts): Problem[] {
 }
 
 /** Puts what the servers show now in the place of what the last pass stored. */
-async function lookAt(
+async function probeTargets(
   context: Context,
   installed: (Deployment | Outcome)[],
   standings: Map<string, Standing>,

@@ -6,7 +6,7 @@ import { describeTime } from "../system/time.ts";
 import { problem } from "./problem.ts";
 import { authorityProblems } from "./problems.ts";
 
-// A pass cannot tell that its clock is ahead, and the next one mends what it made before judging its own work.
+// A pass cannot tell that its clock is ahead, and the next one fixes what it made before assessing its own work.
 // Clients were refused in between, so that is found out here and alerted all the same.
 
 /** To be asked before the CAs are tended. A record that cannot be read is reported elsewhere. */

@@ -29,8 +29,8 @@ export function certificateProblems(context: Context, standing: Standing, ca?: A
   const add: Add = (severity, code, message, hint) =>
     problems.push(problem(severity, code, standing.name, { message, hint }));
   if (!standing.version.revokedAt) {
-    judgeValidity(standing, ca, add);
-    judgeRenewal(context, standing, add);
+    assessValidity(standing, ca, add);
+    assessRenewal(context, standing, add);
   } else if (standing.targets.length > 0)
     add(
       "critical",
@@ -38,11 +38,11 @@ export function certificateProblems(context: Context, standing: Standing, ca?: A
       "It is revoked, but still installed",
       "Issue it again, or uninstall it.",
     );
-  judgeDeploy(context, standing, add);
+  assessDeploy(context, standing, add);
   return problems;
 }
 
-function judgeValidity(
+function assessValidity(
   { name, request, version, backoff }: Standing,
   ca: Authority | undefined,
   add: Add,
@@ -86,7 +86,7 @@ function howToReplace(name: string, request: Standing["request"]): string {
   return `Give the vendor the CSR from \`certctl request ${words.join(" ")}\`, and with its answer run: certctl import certificate --cert FILE`;
 }
 
-function judgeRenewal(
+function assessRenewal(
   context: Context,
   { name, request, version, backoff, fleet, validation, rehearsal }: Standing,
   add: Add,
@@ -115,7 +115,7 @@ function judgeRenewal(
   }
 }
 
-function judgeDeploy({ home }: Context, { name, version, targets, deployHook }: Standing, add: Add): void {
+function assessDeploy({ home }: Context, { name, version, targets, deployHook }: Standing, add: Add): void {
   if (targets.length === 0 && !deployHook) return;
   const age = Date.now() - Date.parse(version.issuedAt);
   const isNew = age >= 0 && age < Math.min(UNDER_WAY, lifetimeOf(version) / 10);

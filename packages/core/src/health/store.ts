@@ -4,7 +4,7 @@ import { toCertctlError } from "../system/failure.ts";
 import { raiseAlerts } from "./alerts.ts";
 import { problem } from "./problem.ts";
 
-/** A store that can only be read looks well until the first renewal or revocation. */
+/** A store that can only be read seems healthy until the first renewal or revocation. */
 export async function storeProblems(context: Context): Promise<Problem[]> {
   const problems: Problem[] = [];
   for (const store of storesOf(context))

@@ -41,7 +41,7 @@ export function updateAccount(
 }
 
 /** §7.3.5. Both keys are stored before the CA hears of the new one, so a crash at any point leaves the right one. */
-export function rolloverAccount(context: Context, options: AccountSelection): Promise<AccountInfo> {
+export function rolloverAccount(context: Context, options: AccountSelection = {}): Promise<AccountInfo> {
   const { accounts } = context.records;
   return withAccount(context, options, async (client, account) => {
     const { keyChange: url } = await client.directory();
@@ -66,7 +66,10 @@ export function rolloverAccount(context: Context, options: AccountSelection): Pr
 }
 
 /** §7.3.6. */
-export async function deactivateAccount(context: Context, options: AccountSelection): Promise<AccountInfo> {
+export async function deactivateAccount(
+  context: Context,
+  options: AccountSelection = {},
+): Promise<AccountInfo> {
   const info = await withAccount(context, options, async (client, account) => {
     await client.post(account, account.url, { status: "deactivated" }, accountSchema).catch(async (error) => {
       if (await findAccount(client, account.key).catch(() => true)) throw error;

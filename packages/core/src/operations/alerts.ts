@@ -9,7 +9,7 @@ import { invalidOption } from "../system/failure.ts";
 
 export async function setAlerts(
   context: Context,
-  { webhook, command }: AlertSettings,
+  { webhook, command }: AlertSettings = {},
 ): Promise<AlertSettings> {
   if (webhook === undefined && command === undefined)
     throw invalidOption("Say where alerts go", "Give --webhook, --command or both.");

@@ -30,7 +30,7 @@ export async function serverConfig(
   context: Context,
   type: string,
   given: string,
-  options: ServerConfigOptions,
+  options: ServerConfigOptions = {},
 ): Promise<string> {
   const servers = await withTemplates(context);
   const template = servers.get(type);

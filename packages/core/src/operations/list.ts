@@ -3,9 +3,9 @@ import type { Problem } from "../api/operations.ts";
 import type { Context } from "../context.ts";
 import { listHosts } from "../fleet/hosts.ts";
 import { assess } from "../health/assess.ts";
-import { describeRecords } from "../health/describe.ts";
+import { describeCertificate, describeRecords } from "../health/describe.ts";
 import { type Standing, standingOf } from "../model/standing.ts";
-import { allNames, loadCertificate } from "../reconcile/certificates.ts";
+import { allNames, findCertificate, loadCertificate } from "../reconcile/certificates.ts";
 import { toCertctlError } from "../system/failure.ts";
 
 /** Describes every certificate. A damaged record is listed as such, and does not hide the others. */
@@ -35,4 +35,9 @@ export async function listCertificates(context: Context): Promise<Listing> {
     Object.assign(info, { problems: byName.get(info.name) ?? [] }),
   );
   return { certificates, damaged, hosts: await listHosts(context), problems };
+}
+
+/** Describes one certificate from its records, without contacting a server. */
+export async function showCertificate(context: Context, name: string): Promise<CertificateInfo> {
+  return describeCertificate(context, await findCertificate(context, name));
 }

@@ -27,7 +27,7 @@ const LOCK_PATIENCE = 3 * SECOND;
 type Test = (certificate: { serial: string; notAfter: string }, name: string | undefined) => boolean;
 
 /** Revokes at whichever CAs issued it, marks it so that it is not renewed, and deploys the new CRLs at once. */
-export async function revoke(context: Context, given: RevokeOptions): Promise<RevokeResult> {
+export async function revoke(context: Context, given: RevokeOptions = {}): Promise<RevokeResult> {
   // `ca issued` shows a client that has only a common name as "CN=name", so accept that spelling too.
   const options = { ...given, name: given.name?.replace(/^CN=/, "") };
   const { signal } = options;

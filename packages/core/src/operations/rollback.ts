@@ -16,7 +16,7 @@ import { checkUsable } from "./install.ts";
 export async function rollback(
   context: Context,
   given: string,
-  { signal }: Abortable,
+  { signal }: Abortable = {},
 ): Promise<CertificateInfo> {
   const name = await resolveName(context, given);
   await withCertificateLock(context, name, signal, async () => {

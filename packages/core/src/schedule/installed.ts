@@ -8,7 +8,7 @@ import { cron } from "./cron.ts";
 import type { InstalledEntry } from "./scheduler.ts";
 import { systemdService, systemdTimer } from "./systemd.ts";
 
-// Finds what is installed for a home, and judges whether it will run.
+// Finds what is installed for a home, and assesses whether it will run.
 
 export const SCHEDULERS = { service: systemdService(), timer: systemdTimer(), cron };
 export type Kind = keyof typeof SCHEDULERS;

@@ -20,7 +20,10 @@ export async function showSchedule(context: Context): Promise<ScheduleInfo> {
 }
 
 /** Installing again keeps the kind and the minute, and brings the paths and the environment up to date. */
-export async function installSchedule(context: Context, options: ScheduleOptions): Promise<ScheduleInfo> {
+export async function installSchedule(
+  context: Context,
+  options: ScheduleOptions = {},
+): Promise<ScheduleInfo> {
   if ([...context.command, context.home.location].some((word) => /\p{Cc}/u.test(word))) {
     throw invalidOption("A path with a control character cannot be scheduled", "Use a --home without one.");
   }

@@ -1,7 +1,6 @@
 import type { CaSelection, EabAddOptions, EabKeyInfo } from "@certctl/core/api";
 import type { Command } from "commander";
 import { command, wholeNumber } from "../../define.ts";
-import { run } from "../../session.ts";
 import { when } from "../../terminal/certificate-cells.ts";
 import type { Cell } from "../../terminal/text.ts";
 
@@ -26,37 +25,31 @@ export function eab(parent: Command): void {
     .option("--no-challenge", "holding the key is proof enough")
     .option("--expires <duration>", "for how long accounts can be made with it (default: 7d)")
     .option("--uses <count>", "how many accounts can be made with it (default: 1)", wholeNumber)
-    .action((flags: EabAddOptions, self: Command) =>
-      run(self, async ({ certctl, output }) => {
-        const key = await certctl.ca.eab.add(flags);
-        output.result(key, () => {
-          output.table(["KID", "HMAC KEY"], [[key.kid, key.hmacKey]]);
-          output.note(`The HMAC key is shown only now. Enrol with it before ${when(key.expiresAt)}.`);
-        });
-      }),
-    );
+    .perform(async ({ certctl, output }, flags: EabAddOptions) => {
+      const key = await certctl.ca.eab.add(flags);
+      output.result(key, () => {
+        output.table(["KID", "HMAC KEY"], [[key.kid, key.hmacKey]]);
+        output.note(`The HMAC key is shown only now. Enrol with it before ${when(key.expiresAt)}.`);
+      });
+    });
 
   command(group, "list", "show the keys, without their secrets", "certctl ca eab list")
     .option("--name <name>", "only those of this CA")
-    .action((flags: CaSelection, self: Command) =>
-      run(self, async ({ certctl, output }) => {
-        const keys = await certctl.ca.eab.list(flags);
-        output.result({ keys }, () => {
-          if (keys.length === 0) output.note("There are none.");
-          else output.table(["KID", "FOR", "GIVES", "USED", "EXPIRES", "STATUS"], keys.map(row));
-        });
-      }),
-    );
+    .perform(async ({ certctl, output }, flags: CaSelection) => {
+      const keys = await certctl.ca.eab.list(flags);
+      output.result({ keys }, () => {
+        if (keys.length === 0) output.note("There are none.");
+        else output.table(["KID", "FOR", "GIVES", "USED", "EXPIRES", "STATUS"], keys.map(row));
+      });
+    });
 
   command(
     group,
     "revoke <kid>",
     "disable the accounts made with a key, and revoke their certificates",
     "certctl ca eab revoke 3f9a0c1d5e7b2a64",
-  ).action((kid: string, _flags: object, self: Command) =>
-    run(self, async ({ certctl, output, signal }) =>
-      output.result(await certctl.ca.eab.revoke(kid, { signal }), () => {}),
-    ),
+  ).perform(async ({ certctl, output, signal }, kid: string) =>
+    output.result(await certctl.ca.eab.revoke(kid, { signal }), () => {}),
   );
 }
 

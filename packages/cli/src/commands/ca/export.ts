@@ -2,8 +2,9 @@ import type { CaExportOptions } from "@certctl/core/api";
 import { readSecretFile } from "@certctl/core/system";
 import { type Command, Option } from "commander";
 import { command } from "../../define.ts";
-import { run } from "../../session.ts";
 import { formatOf, writeResult } from "../../terminal/write-out.ts";
+
+// The commands that write out a CA's public files.
 
 export function exportRoot(group: Command): void {
   command(
@@ -23,8 +24,8 @@ export function exportRoot(group: Command): void {
     .option("--password-file <file>", "for p12 (default password: changeit)")
     .option("--legacy", "p12 for older macOS and Windows")
     .option("--out <file>", "default: standard output")
-    .action((flags: CaExportOptions & { passwordFile?: string; out?: string }, self: Command) =>
-      run(self, async ({ certctl, output }) => {
+    .perform(
+      async ({ certctl, output }, flags: CaExportOptions & { passwordFile?: string; out?: string }) => {
         const { format = formatOf(flags.out) } = flags;
         const password = flags.passwordFile === undefined ? undefined : readSecretFile(flags.passwordFile);
         await writeResult(output, await certctl.ca.export({ ...flags, format, password }), {
@@ -32,6 +33,28 @@ export function exportRoot(group: Command): void {
           secret: false,
         });
         if (format === "p12" && !password) output.note("Its password is changeit. It holds no secret.");
-      }),
+      },
+    );
+}
+
+export function crl(group: Command): void {
+  command(
+    group,
+    "crl",
+    "print or save the CRLs of the root and the intermediates",
+    "certctl ca crl --out crl.pem",
+  )
+    .option("--name <name>", "which CA")
+    .option("--out <file>", "default: standard output")
+    .option("--dir <dir>", "write each as DER there, named as --crl-url expects")
+    .option("--add <file>", "first store this CRL from the CA above an imported intermediate")
+    .perform(
+      async ({ certctl, output }, flags: { name?: string; out?: string; add?: string; dir?: string }) => {
+        const bundle = Buffer.from(await certctl.ca.crl(flags));
+        if (flags.dir !== undefined) output.done(`Wrote each issuer's CRL to ${flags.dir}`);
+        if (flags.dir === undefined || flags.out !== undefined)
+          await writeResult(output, bundle, { out: flags.out, secret: false });
+        else output.result({ dir: flags.dir });
+      },
     );
 }

@@ -1,15 +1,10 @@
 import type { Command } from "commander";
 import { command } from "../../define.ts";
-import { crl } from "./crl.ts";
+import { importCa, init, request } from "./create.ts";
 import { eab } from "./eab.ts";
-import { exportRoot } from "./export.ts";
-import { importCa } from "./import.ts";
-import { init } from "./init.ts";
-import { issued } from "./issued.ts";
-import { list } from "./list.ts";
-import { offline } from "./offline.ts";
-import { request } from "./request.ts";
-import { rotate } from "./rotate.ts";
+import { crl, exportRoot } from "./export.ts";
+import { issued, list } from "./list.ts";
+import { offline, rotate } from "./root-key.ts";
 import { serve } from "./serve.ts";
 import { trust } from "./trust.ts";
 

@@ -1,7 +1,6 @@
 import type { TrustOptions } from "@certctl/core/api";
 import type { Command } from "commander";
 import { collect, command } from "../../define.ts";
-import { run } from "../../session.ts";
 
 const CHANGES = [
   [
@@ -20,11 +19,9 @@ export function trust(group: Command): void {
       .option("--nss", "only this user's Firefox and Chromium")
       .option("--nss-db <dir>", "only this NSS database; repeatable", collect)
       .option("--dry-run", "only show what would be run")
-      .action((flags: TrustOptions, self: Command) =>
-        run(self, async ({ certctl, output }) => {
-          output.result(await certctl.ca[change](flags));
-          if (!flags.dryRun) output.done(done);
-        }),
-      );
+      .perform(async ({ certctl, output }, flags: TrustOptions) => {
+        output.result(await certctl.ca[change](flags));
+        if (!flags.dryRun) output.done(done);
+      });
   }
 }

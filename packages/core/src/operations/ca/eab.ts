@@ -52,7 +52,7 @@ function newHmacKey(): string {
   return key.startsWith("-") ? newHmacKey() : key;
 }
 
-export async function listEabKeys(context: Context, { name }: CaSelection): Promise<EabKeyInfo[]> {
+export async function listEabKeys(context: Context, { name }: CaSelection = {}): Promise<EabKeyInfo[]> {
   if (name !== undefined) await loadAuthority(context, name);
   const keys = [];
   for await (const { id, data } of context.records.eabKeys.all())
@@ -75,7 +75,7 @@ function describe(kid: string, { accounts, revokedAt, ...key }: EabKey): EabKeyI
 export async function revokeEabKey(
   context: Context,
   kid: string,
-  { signal }: Abortable,
+  { signal }: Abortable = {},
 ): Promise<RevokeResult> {
   const { eabKeys } = context.records;
   const isKnown = (await eabKeys.ids()).includes(kid);

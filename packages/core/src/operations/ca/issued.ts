@@ -7,7 +7,7 @@ import { iso, parseDuration } from "../../system/time.ts";
 /** What a CA has issued, the soonest to expire first. With both filters, a certificate need match only one. */
 export async function listIssued(
   context: Context,
-  { name, expiring, revoked }: IssuedFilter,
+  { name, expiring, revoked }: IssuedFilter = {},
 ): Promise<IssuedInfo[]> {
   const horizon = expiring === undefined ? undefined : iso(Date.now() + parseDuration(expiring));
   const ca = await loadAuthority(context, name);
