@@ -3,9 +3,10 @@ import { invalidOption, SECOND } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 import { restrainHeap } from "../heap.ts";
-import { run } from "../session.ts";
 import type { Output } from "../terminal/output.ts";
 import { printable } from "../terminal/text.ts";
+
+type Flags = ApplyOptions & { print?: boolean };
 
 const UNLISTED_SHOWN = 10;
 const LONG_RUN = 4 * SECOND;
@@ -27,30 +28,22 @@ export function apply(program: Command): void {
     .option("--dry-run", "check the file and print the plan")
     .option("--prune", "also remove the certificates and targets that the file does not list")
     .option("--print", "write today's state as such a file")
-    .action(
-      async (
-        file: string | undefined,
-        { print, ...flags }: ApplyOptions & { print?: boolean },
-        self: Command,
-      ) => {
-        await run(self, async ({ certctl, output, signal }) => {
-          if (print ? file !== undefined || flags.dryRun || flags.prune : file === undefined)
-            throw invalidOption(
-              "apply takes either a file or --print",
-              "Run `certctl apply FILE`, or `certctl apply --print > FILE`.",
-            );
-          if (file === undefined)
-            return output.write(await certctl.printState({ format: output.flags.json ? "json" : "yaml" }));
-          output.showNames = true;
-          // Only a run with many edits to work out grows large, and a short one would be slowed for nothing.
-          setTimeout(() => restrainHeap("old"), LONG_RUN).unref();
-          const report = await certctl.apply(file, { ...flags, signal });
-          for (const { name, error } of report.certificates) if (error) output.failure(error, name);
-          output.result(report, () => summarise(output, report));
-          if (!report.ok) process.exitCode = 1;
-        });
-      },
-    );
+    .perform(async ({ certctl, output, signal }, file: string | undefined, { print, ...flags }: Flags) => {
+      if (print ? file !== undefined || flags.dryRun || flags.prune : file === undefined)
+        throw invalidOption(
+          "apply takes either a file or --print",
+          "Run `certctl apply FILE`, or `certctl apply --print > FILE`.",
+        );
+      if (file === undefined)
+        return output.write(await certctl.printState({ format: output.flags.json ? "json" : "yaml" }));
+      output.showNames = true;
+      // Only a run with many edits to work out grows large, and a short one would be slowed for nothing.
+      setTimeout(() => restrainHeap("old"), LONG_RUN).unref();
+      const report = await certctl.apply(file, { ...flags, signal });
+      for (const { name, error } of report.certificates) if (error) output.failure(error, name);
+      output.result(report, () => summarise(output, report));
+      if (!report.ok) process.exitCode = 1;
+    });
 }
 
 function summarise(output: Output, { ok, changed, dryRun, certificates, unlisted }: ApplyReport): void {

@@ -1,4 +1,5 @@
 import type { CheckReport, Severity } from "@certctl/core/api";
+import { plural } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 import { run } from "../session.ts";
@@ -38,10 +39,7 @@ function describe({ status, certificates, problems }: CheckReport): string {
   const lines = problems.map(({ name, message }) => `${name ? `${name}: ` : ""}${message}`);
   const [first] = lines;
   const more = lines.length > 1 ? ` (and ${lines.length - 1} more)` : "";
-  const summary =
-    first === undefined
-      ? `${certificates} certificate${certificates === 1 ? "" : "s"}`
-      : first.split("\n")[0] + more;
+  const summary = first === undefined ? plural(certificates, "certificate") : first.split("\n")[0] + more;
   const details = problems.map(({ severity, hint }, index) =>
     `${severity}: ${[lines[index], hint].filter(Boolean).join("\n")}`.replaceAll("\n", "\n  "),
   );

@@ -4,6 +4,8 @@ import { command } from "../define.ts";
 import { newPassphrase } from "../terminal/passphrase.ts";
 import { formatOf, writeResult } from "../terminal/write-out.ts";
 
+type Flags = ExportOptions & { passwordFile?: string; out: string };
+
 export function exportCertificate(program: Command): void {
   command(
     program,
@@ -20,20 +22,14 @@ export function exportCertificate(program: Command): void {
     .option("--password-file <file>", "for p12 (default: ask)")
     .option("--legacy", "p12 for older macOS and Windows")
     .requiredOption("--out <file>", "required: where to save it; - for standard output")
-    .perform(
-      async (
-        { certctl, output, signal },
-        name: string,
-        flags: ExportOptions & { passwordFile?: string; out: string },
-      ) => {
-        const { passwordFile, out, format = formatOf(out) } = flags;
-        await certctl.show(name);
-        const password =
-          format === "p12" || passwordFile
-            ? await newPassphrase(passwordFile, "--password-file", signal)
-            : undefined;
-        const bytes = await certctl.export(name, { ...flags, format, password });
-        await writeResult(output, bytes, { out, secret: format === "combined" || format === "p12" });
-      },
-    );
+    .perform(async ({ certctl, output, signal }, name: string, flags: Flags) => {
+      const { passwordFile, out, format = formatOf(out) } = flags;
+      await certctl.show(name);
+      const password =
+        format === "p12" || passwordFile
+          ? await newPassphrase(passwordFile, "--password-file", signal)
+          : undefined;
+      const bytes = await certctl.export(name, { ...flags, format, password });
+      await writeResult(output, bytes, { out, secret: format === "combined" || format === "p12" });
+    });
 }

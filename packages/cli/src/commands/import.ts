@@ -7,6 +7,8 @@ import { editConsent } from "../terminal/edit-consent.ts";
 import { withPassphrase } from "../terminal/passphrase.ts";
 import { printable } from "../terminal/text.ts";
 
+type CertbotFlags = CertbotImportOptions & { editConfig?: boolean };
+
 export function importFrom(program: Command): void {
   const group = command(
     program,
@@ -31,41 +33,34 @@ function certbot(group: Command): void {
     .option("--config <file>", "nginx's or HAProxy's configuration, if it is not found; repeatable", collect)
     .option("--dry-run", "only say what would be adopted")
     .option("--directory-ca <file>", "for a private ACME CA: the roots of its own TLS certificate")
-    .perform(
-      async (
-        session,
-        dir: string | undefined,
-        flags: CertbotImportOptions & { editConfig?: boolean },
-        self: Command,
-      ) => {
-        const { certctl, output, signal } = session;
-        output.showNames = true;
-        const editConfig = editConsent(flags, session);
-        const report = await certctl.importCertbot({ ...flags, dir, editConfig, signal });
-        const verb = report.dryRun ? "Would adopt" : "Adopted";
-        const { home } = self.optsWithGlobals<{ home?: string }>();
-        if (home !== undefined) {
-          const program = `certctl --home ${shellQuote(resolve(home))} `;
-          report.steps = report.steps.map((step) => step.replace(/^certctl /, () => program));
-        }
-        for (const url of report.accounts) output.done(`${verb} the account ${url}`);
-        for (const { name, action, takenOver, notes, error } of report.certificates) {
-          if (error) output.failure(error, name);
-          else if (takenOver) output.done(`${name} is taken over: certctl renews it, and certbot does not`);
-          else if (action === "skipped") output.event({ type: "warning", name, message: "Left out" });
-          else if (action === "present") output.done(`${name} is here already, and was left as it is`);
-          else output.done(`${verb} ${name}`);
-          for (const message of notes) output.event({ type: "warning", name, message });
-        }
-        if (report.error) output.failure(report.error);
-        for (const message of report.notes) output.event({ type: "warning", message });
-        output.result(report, () => {
-          const steps = report.steps.map((step) => `  ${step}\n`).join("");
-          const when = report.ok ? "" : " once the failures are mended";
-          if (steps) output.write(printable(`To finish the move${when}:\n${steps}`));
-        });
-      },
-    );
+    .perform(async (session, dir: string | undefined, flags: CertbotFlags, self: Command) => {
+      const { certctl, output, signal } = session;
+      output.showNames = true;
+      const editConfig = editConsent(flags, session);
+      const report = await certctl.importCertbot({ ...flags, dir, editConfig, signal });
+      const verb = report.dryRun ? "Would adopt" : "Adopted";
+      const { home } = self.optsWithGlobals<{ home?: string }>();
+      if (home !== undefined) {
+        const program = `certctl --home ${shellQuote(resolve(home))} `;
+        report.steps = report.steps.map((step) => step.replace(/^certctl /, () => program));
+      }
+      for (const url of report.accounts) output.done(`${verb} the account ${url}`);
+      for (const { name, action, takenOver, notes, error } of report.certificates) {
+        if (error) output.failure(error, name);
+        else if (takenOver) output.done(`${name} is taken over: certctl renews it, and certbot does not`);
+        else if (action === "skipped") output.event({ type: "warning", name, message: "Left out" });
+        else if (action === "present") output.done(`${name} is here already, and was left as it is`);
+        else output.done(`${verb} ${name}`);
+        for (const message of notes) output.event({ type: "warning", name, message });
+      }
+      if (report.error) output.failure(report.error);
+      for (const message of report.notes) output.event({ type: "warning", message });
+      output.result(report, () => {
+        const steps = report.steps.map((step) => `  ${step}\n`).join("");
+        const when = report.ok ? "" : " once the failures are mended";
+        if (steps) output.write(printable(`To finish the move${when}:\n${steps}`));
+      });
+    });
 }
 
 function certificate(group: Command): void {

@@ -1,10 +1,12 @@
 import type { InspectedItem, InspectOptions } from "@certctl/core/api";
-import { describeDuration } from "@certctl/core/system";
+import { describeDuration, plural } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 import { when } from "../terminal/certificate-cells.ts";
 import { withPassphrase } from "../terminal/passphrase.ts";
 import type { Cell } from "../terminal/text.ts";
+
+type Flags = InspectOptions & { passwordFile?: string };
 
 export function inspect(program: Command): void {
   command(
@@ -17,28 +19,22 @@ export function inspect(program: Command): void {
     .option("--key <file>", "check that this key matches")
     .option("--password-file <file>", "the password of a PKCS#12 file or a key")
     .option("--server-name <name>", "the name to ask a server for (default: its host)")
-    .perform(
-      async (
-        { certctl, output, signal },
-        source: string,
-        flags: InspectOptions & { passwordFile?: string },
-      ) => {
-        const inspection = await withPassphrase({ passphraseFile: flags.passwordFile }, signal, (password) =>
-          certctl.inspect(source, { ...flags, password }),
-        );
-        const { items, findings } = inspection;
-        output.result(inspection, () => {
-          const verdict = findings.flatMap(({ message, hint }): Cell[][] => [
-            [["Problem", "red"], message],
-            ["", hint],
-          ]);
-          output.fields([
-            ...items.flatMap((item) => [...explain(item), []]),
-            ...(verdict.length > 0 ? verdict : [["Problems", "none found"]]),
-          ]);
-        });
-      },
-    );
+    .perform(async ({ certctl, output, signal }, source: string, flags: Flags) => {
+      const inspection = await withPassphrase({ passphraseFile: flags.passwordFile }, signal, (password) =>
+        certctl.inspect(source, { ...flags, password }),
+      );
+      const { items, findings } = inspection;
+      output.result(inspection, () => {
+        const verdict = findings.flatMap(({ message, hint }): Cell[][] => [
+          [["Problem", "red"], message],
+          ["", hint],
+        ]);
+        output.fields([
+          ...items.flatMap((item) => [...explain(item), []]),
+          ...(verdict.length > 0 ? verdict : [["Problems", "none found"]]),
+        ]);
+      });
+    });
 }
 
 function explain(item: InspectedItem): Cell[][] {
@@ -75,7 +71,7 @@ function explain(item: InspectedItem): Cell[][] {
     case "crl":
       return [
         heading("CRL", `from ${item.issuer}`),
-        ["  Revoked", `${item.revoked} certificate${item.revoked === 1 ? "" : "s"}`],
+        ["  Revoked", plural(item.revoked, "certificate")],
         [
           "  Valid",
           `${when(item.thisUpdate)} to ${item.nextUpdate ? when(item.nextUpdate) : "no stated end"}`,

@@ -4,6 +4,8 @@ import { collect, command } from "../define.ts";
 import { addPathFlags, TARGET_TYPES } from "../target-flags.ts";
 import { addEditFlags, type EditFlags, editConsent } from "../terminal/edit-consent.ts";
 
+type Flags = Omit<InstallOptions, "type"> & EditFlags;
+
 export function install(program: Command): void {
   const defined = command(
     program,
@@ -28,21 +30,19 @@ export function install(program: Command): void {
     .option("--in-place", "rewrite the same inodes, for a container that mounts single files")
     .option("--replace-links", "replace symbolic links at the paths, keeping a backup")
     .option("--force", "let a staging certificate take the place of a valid one");
-  addEditFlags(defined).perform(
-    async (session, name: string, type: TargetType, flags: Omit<InstallOptions, "type"> & EditFlags) => {
-      const { certctl, output, signal } = session;
-      const info = await certctl.install(name, {
-        ...flags,
-        type,
-        signal,
-        editConfig: editConsent(flags, session),
-      });
-      output.result(info);
-      if (output.hasSpoken) return;
-      for (const { status, reason, files } of info.targets.filter((target) => target.type === type)) {
-        const message = `Already installed at ${files[0]}, ${status === "verified" ? "and served" : `not verified: ${reason}`}`;
-        output.event({ type: status === "verified" ? "done" : "warning", message });
-      }
-    },
-  );
+  addEditFlags(defined).perform(async (session, name: string, type: TargetType, flags: Flags) => {
+    const { certctl, output, signal } = session;
+    const info = await certctl.install(name, {
+      ...flags,
+      type,
+      signal,
+      editConfig: editConsent(flags, session),
+    });
+    output.result(info);
+    if (output.hasSpoken) return;
+    for (const { status, reason, files } of info.targets.filter((target) => target.type === type)) {
+      const message = `Already installed at ${files[0]}, ${status === "verified" ? "and served" : `not verified: ${reason}`}`;
+      output.event({ type: status === "verified" ? "done" : "warning", message });
+    }
+  });
 }

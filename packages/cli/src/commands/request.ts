@@ -3,6 +3,8 @@ import type { Command } from "commander";
 import { command } from "../define.ts";
 import { checkOut, writeResult } from "../terminal/write-out.ts";
 
+type Flags = RequestOptions & { out?: string };
+
 export function request(program: Command): void {
   command(
     program,
@@ -14,14 +16,9 @@ export function request(program: Command): void {
     .option("--subject <dn>", "as the vendor wants it, such as O=Example,C=DE")
     .option("--key-type <type>", "p256 (default), p384, rsa2048, rsa3072 or rsa4096")
     .option("--name <name>", "what certctl will call it (default: the first name)")
-    .perform(
-      async ({ certctl, output }, names: string[], { out, ...flags }: RequestOptions & { out?: string }) => {
-        checkOut(out);
-        await writeResult(output, Buffer.from(await certctl.request({ ...flags, names })), {
-          out,
-          secret: false,
-        });
-        output.note("Give it to the vendor, then run: certctl import certificate --cert FILE");
-      },
-    );
+    .perform(async ({ certctl, output }, names: string[], { out, ...flags }: Flags) => {
+      checkOut(out);
+      await writeResult(output, await certctl.request({ ...flags, names }), { out, secret: false });
+      output.note("Give it to the vendor, then run: certctl import certificate --cert FILE");
+    });
 }

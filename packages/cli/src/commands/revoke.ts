@@ -3,6 +3,8 @@ import type { Command } from "commander";
 import { command } from "../define.ts";
 import { type PassphraseFlag, withPassphrase } from "../terminal/passphrase.ts";
 
+type Flags = RevokeOptions & PassphraseFlag;
+
 export function revoke(program: Command): void {
   command(
     program,
@@ -17,18 +19,12 @@ export function revoke(program: Command): void {
     .option("--with-key", "ACME: sign with the certificate's key, not the account's")
     .option("--passphrase-file <file>", "for what a root signed itself: the root key's passphrase")
     .option("--root-key <file>", "likewise: the root key, if it is offline")
-    .perform(
-      async (
-        { certctl, output, signal },
-        name: string | undefined,
-        flags: RevokeOptions & PassphraseFlag,
-      ) => {
-        output.showNames = true;
-        output.result(
-          await withPassphrase(flags, signal, (passphrase) =>
-            certctl.revoke({ ...flags, name, passphrase, signal }),
-          ),
-        );
-      },
-    );
+    .perform(async ({ certctl, output, signal }, name: string | undefined, flags: Flags) => {
+      output.showNames = true;
+      output.result(
+        await withPassphrase(flags, signal, (passphrase) =>
+          certctl.revoke({ ...flags, name, passphrase, signal }),
+        ),
+      );
+    });
 }

@@ -1,4 +1,5 @@
 import type { StoreCopyOptions } from "@certctl/core/api";
+import { plural } from "@certctl/core/system";
 import type { Command } from "commander";
 import { command } from "../define.ts";
 
@@ -23,7 +24,7 @@ export function store(program: Command): void {
     .perform(async ({ certctl, output }, flags: StoreCopyOptions) => {
       const result = await certctl.store.copy(flags);
       output.done(
-        `Copied ${result.copied} record${result.copied === 1 ? "" : "s"} from ${result.from} to ${result.to}${result.unchanged > 0 ? ` (${result.unchanged} there already)` : ""}`,
+        `Copied ${plural(result.copied, "record")} from ${result.from} to ${result.to}${result.unchanged > 0 ? ` (${result.unchanged} there already)` : ""}`,
       );
       if (!flags.to) output.note("Run `certctl renew` to bring live/ and the servers up to date.");
       output.result(result);

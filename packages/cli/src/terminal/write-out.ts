@@ -12,9 +12,10 @@ const STREAM = /^\/dev\/(stdout|stderr|null|fd\/\d+)$/;
 /** Hands bytes to the user: in the file that `--out` names, else on standard output. `extra` joins the JSON. */
 export async function writeResult(
   output: Output,
-  bytes: Uint8Array,
+  content: Uint8Array | string,
   { out, secret, extra }: { out?: string; secret: boolean; extra?: object },
 ): Promise<void> {
+  const bytes = Buffer.from(content);
   if (out === undefined || out === "-") {
     const isText = isUtf8(bytes);
     if (output.flags.json ? secret || !isText : !isText && process.stdout.isTTY) {
@@ -23,7 +24,7 @@ export async function writeResult(
         "Name a file with --out.",
       );
     }
-    return output.result({ ...extra, pem: Buffer.from(bytes).toString() }, () => output.write(bytes));
+    return output.result({ ...extra, pem: bytes.toString() }, () => output.write(bytes));
   }
   const path = resolve(out);
   await writeOut(path, bytes, secret);

@@ -259,9 +259,7 @@ export async function checkNotLost(context: Context, name: string): Promise<void
   throw new CertctlError(
     "STORE_DAMAGED",
     `The CA ${name} existed, but ${context.store.describe("authorities", name)} is gone`,
-    {
-      hint: "Restore it from a backup. A new CA, which no client would trust yet, needs another --name.",
-    },
+    { hint: "Restore it from a backup. A new CA, which no client would trust yet, needs another --name." },
   );
 }
 

@@ -63,9 +63,7 @@ export async function findKey(
     throw new CertctlError(
       "KEY_MISMATCH",
       `${options.key ?? "Its key"} is not the key of the certificate in ${cert}`,
-      {
-        hint: "Give the CA's own certificate and key.",
-      },
+      { hint: "Give the CA's own certificate and key." },
     );
   }
   const { caRequests } = context.records;

@@ -57,7 +57,7 @@ function checkAuthority(ca: Certificate, below: readonly Certificate[]): void {
 }
 
 function checkNames({ names, subject, usages }: Identity, constraints: Constraints): void {
-  // Verifiers also judge a subject's e-mail address, and a common name that looks like a host name.
+  // Verifiers also check a subject's e-mail address, and a common name that looks like a host name.
   const hosts = valuesOf(subject, "CN").filter((name) => /^[\w*-]+(\.[\w-]+)+$/.test(name));
   const refused =
     [...names, ...hosts].find((name) => !allows(constraints, name)) ??

@@ -1,5 +1,6 @@
 import type { Context } from "../context.ts";
 import type { AuthorityRecord } from "../model/authority.ts";
+import { plural } from "../system/spelling.ts";
 import { iso } from "../system/time.ts";
 import type { Certificate } from "../x509/certificate.ts";
 import type { Crl, CrlEntry } from "../x509/crl.ts";
@@ -84,7 +85,7 @@ export async function restoreRevocations(
     const count = data.revoked.length - ca.entry.data.revoked.length;
     context.emit({
       type: "done",
-      message: `Put ${count} lost revocation${count === 1 ? "" : "s"} back into the CA ${name}`,
+      message: `Put ${plural(count, "lost revocation")} back into the CA ${name}`,
     });
     return true;
   });

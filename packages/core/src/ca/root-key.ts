@@ -17,9 +17,7 @@ export function unlockRootKey(
     throw new CertctlError(
       "CA_ROOT_KEY_REQUIRED",
       `This needs the root key of the CA ${ca.name}, which is offline`,
-      {
-        hint: "Fetch it, and give its file with --root-key.",
-      },
+      { hint: "Fetch it, and give its file with --root-key." },
     );
   }
   const source = rootKey ?? `the root of the CA ${ca.name}`;
@@ -29,8 +27,6 @@ export function unlockRootKey(
   throw new CertctlError(
     "KEY_MISMATCH",
     `${rootKey ?? "The stored key"} is not the root key of the CA ${ca.name}`,
-    {
-      hint: "Give the file that `certctl ca offline` wrote for this CA.",
-    },
+    { hint: "Give the file that `certctl ca offline` wrote for this CA." },
   );
 }

@@ -27,9 +27,7 @@ export async function signWith(
     throw new CertctlError(
       "CA_REFUSED",
       `${labelOf(issuer.subject)} is revoked, so no client would take what it signs`,
-      {
-        hint: `Get its successor with: ${successorStep(ca)}`,
-      },
+      { hint: `Get its successor with: ${successorStep(ca)}` },
     );
   }
   const end = endOf(ca.issuing);

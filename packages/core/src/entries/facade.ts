@@ -102,9 +102,9 @@ export function createCertctl(context: Context): Certctl {
     show: lazy(async () => (await import("../operations/list.ts")).showCertificate),
     config: lazy(async () => (await import("../operations/config.ts")).serverConfig),
     check: () =>
-      call(import("../operations/check.ts"), (m) =>
+      call(import("../health/assess.ts"), (m) =>
         admit().then(
-          () => m.check(context),
+          () => m.assess(context, { probe: true }),
           async (error) => (await import("../health/store.ts")).unreadableReport(error),
         ),
       ),

@@ -15,6 +15,7 @@ export {
 } from "../system/failure.ts";
 export { readInput, readSecretFile } from "../system/input.ts";
 export { findProgram, lastWords, type RunResult, runProgram, shellQuote } from "../system/process.ts";
+export { plural } from "../system/spelling.ts";
 export { decodeText, toBytes } from "../system/text.ts";
 export { describeDuration, describeTime, MINUTE, SECOND, sleep, steadyNow, waitFor } from "../system/time.ts";
 export { VERSION } from "../system/version.ts";

@@ -242,8 +242,6 @@ function nothingToRevoke(
     name === undefined
       ? `No certificate has the serial ${serial}`
       : `No unexpired certificate is named ${name}`,
-    {
-      hint: guess ? `Did you mean ${guess}?` : "`certctl list` and `certctl ca issued` show what there is.",
-    },
+    { hint: guess ? `Did you mean ${guess}?` : "`certctl list` and `certctl ca issued` show what there is." },
   );
 }

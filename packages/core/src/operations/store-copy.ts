@@ -103,9 +103,7 @@ async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyRes
     throw new CertctlError(
       "FORCE_REQUIRED",
       `${result.to} has other versions of ${clashes.slice(0, 3).join(", ")}${more}`,
-      {
-        hint: "Nothing was copied. --force replaces them, and so loses any newer key or revocation there.",
-      },
+      { hint: "Nothing was copied. --force replaces them, and so loses any newer key or revocation there." },
     );
   }
   for await (const { id, document, target, existing, same } of differences(pairs)) {

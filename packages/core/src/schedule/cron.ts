@@ -107,8 +107,6 @@ function failure(what: string, result: RunResult): CertctlError {
   return new CertctlError(
     "COMMAND_FAILED",
     `${what} ${result.ending}\n${lastWords({ ...result, stdout: "" })}`.trim(),
-    {
-      hint: "The crontab was not changed. Mend or install cron, or run `certctl daemon` instead.",
-    },
+    { hint: "The crontab was not changed. Mend or install cron, or run `certctl daemon` instead." },
   );
 }

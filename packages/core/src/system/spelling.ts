@@ -29,3 +29,8 @@ export function editDistance(from: string, to: string): number {
 export function oneOf(words: readonly string[]): string {
   return [words.slice(0, -1).join(", "), words.at(-1)].filter(Boolean).join(" or ");
 }
+
+/** "1 record", "2 records". */
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}

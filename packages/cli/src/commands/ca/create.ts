@@ -12,6 +12,8 @@ import { checkOut, writeResult } from "../../terminal/write-out.ts";
 
 // The commands that bring a CA into the store.
 
+type RequestFlags = CaRequestOptions & { out?: string };
+
 export function init(group: Command): void {
   command(
     group,
@@ -78,14 +80,9 @@ export function request(group: Command): void {
     .option("--out <file>", "for the CSR (default: standard output)")
     .option("--name <name>", "what certctl calls the CA")
     .option("--key-type <type>", "p256 (default), p384, rsa2048, rsa3072, rsa4096 or ed25519")
-    .perform(
-      async ({ certctl, output }, { name, subject, keyType, out }: CaRequestOptions & { out?: string }) => {
-        checkOut(out);
-        await writeResult(output, Buffer.from(await certctl.ca.request({ name, subject, keyType })), {
-          out,
-          secret: false,
-        });
-        output.note("Have it signed as a CA, then run: certctl ca import --cert FILE --chain FILE");
-      },
-    );
+    .perform(async ({ certctl, output }, { name, subject, keyType, out }: RequestFlags) => {
+      checkOut(out);
+      await writeResult(output, await certctl.ca.request({ name, subject, keyType }), { out, secret: false });
+      output.note("Have it signed as a CA, then run: certctl ca import --cert FILE --chain FILE");
+    });
 }

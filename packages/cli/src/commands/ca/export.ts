@@ -6,6 +6,8 @@ import { formatOf, writeResult } from "../../terminal/write-out.ts";
 
 // The commands that write out a CA's public files.
 
+type ExportRootFlags = CaExportOptions & { passwordFile?: string; out?: string };
+
 export function exportRoot(group: Command): void {
   command(
     group,
@@ -24,17 +26,13 @@ export function exportRoot(group: Command): void {
     .option("--password-file <file>", "for p12 (default password: changeit)")
     .option("--legacy", "p12 for older macOS and Windows")
     .option("--out <file>", "default: standard output")
-    .perform(
-      async ({ certctl, output }, flags: CaExportOptions & { passwordFile?: string; out?: string }) => {
-        const { format = formatOf(flags.out) } = flags;
-        const password = flags.passwordFile === undefined ? undefined : readSecretFile(flags.passwordFile);
-        await writeResult(output, await certctl.ca.export({ ...flags, format, password }), {
-          out: flags.out,
-          secret: false,
-        });
-        if (format === "p12" && !password) output.note("Its password is changeit. It holds no secret.");
-      },
-    );
+    .perform(async ({ certctl, output }, flags: ExportRootFlags) => {
+      const { passwordFile, out, format = formatOf(out) } = flags;
+      const password = passwordFile === undefined ? undefined : readSecretFile(passwordFile);
+      const root = await certctl.ca.export({ ...flags, format, password });
+      await writeResult(output, root, { out, secret: false });
+      if (format === "p12" && !password) output.note("Its password is changeit. It holds no secret.");
+    });
 }
 
 export function crl(group: Command): void {
@@ -50,7 +48,7 @@ export function crl(group: Command): void {
     .option("--add <file>", "first store this CRL from the CA above an imported intermediate")
     .perform(
       async ({ certctl, output }, flags: { name?: string; out?: string; add?: string; dir?: string }) => {
-        const bundle = Buffer.from(await certctl.ca.crl(flags));
+        const bundle = await certctl.ca.crl(flags);
         if (flags.dir !== undefined) output.done(`Wrote each issuer's CRL to ${flags.dir}`);
         if (flags.dir === undefined || flags.out !== undefined)
           await writeResult(output, bundle, { out: flags.out, secret: false });

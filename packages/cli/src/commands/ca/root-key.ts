@@ -11,6 +11,8 @@ import {
 
 // The commands that use or move the root key.
 
+type RotateFlags = { name?: string; rootKey?: string } & PassphraseFlag;
+
 export function rotate(group: Command): void {
   command(
     group,
@@ -21,26 +23,22 @@ export function rotate(group: Command): void {
     .option("--name <name>", "which CA")
     .option("--root-key <file>", "the root key, if it is offline")
     .option("--passphrase-file <file>", "its passphrase")
-    .perform(
-      async ({ certctl, output, signal }, flags: { name?: string; rootKey?: string } & PassphraseFlag) => {
-        output.showNames = true;
-        const info = await withPassphrase(flags, signal, (passphrase) =>
-          certctl.ca.rotate({ ...flags, passphrase }),
+    .perform(async ({ certctl, output, signal }, flags: RotateFlags) => {
+      output.showNames = true;
+      const info = await withPassphrase(flags, signal, (passphrase) =>
+        certctl.ca.rotate({ ...flags, passphrase }),
+      );
+      const [, previous] = info.intermediates;
+      if (previous && !previous.revokedAt) {
+        const key = flags.rootKey === undefined ? "" : ` --root-key ${shellQuote(flags.rootKey)}`;
+        const secret =
+          flags.passphraseFile === undefined ? "" : ` --passphrase-file ${shellQuote(flags.passphraseFile)}`;
+        output.note(
+          `If the old one's key has leaked, run: certctl revoke --serial ${previous.serial} --reason keyCompromise${key}${secret}`,
         );
-        const [, previous] = info.intermediates;
-        if (previous && !previous.revokedAt) {
-          const key = flags.rootKey === undefined ? "" : ` --root-key ${shellQuote(flags.rootKey)}`;
-          const secret =
-            flags.passphraseFile === undefined
-              ? ""
-              : ` --passphrase-file ${shellQuote(flags.passphraseFile)}`;
-          output.note(
-            `If the old one's key has leaked, run: certctl revoke --serial ${previous.serial} --reason keyCompromise${key}${secret}`,
-          );
-        }
-        output.result(info);
-      },
-    );
+      }
+      output.result(info);
+    });
 }
 
 export function offline(group: Command): void {

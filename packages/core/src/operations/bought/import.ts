@@ -153,9 +153,7 @@ async function findPair(
     ? new CertctlError(
         "KEY_MISMATCH",
         `No certificate in ${options.cert} is for the key in ${options.key ?? "that file"}`,
-        {
-          hint: "Give the key from which the CSR was made. If `certctl request` made it, leave out --key.",
-        },
+        { hint: "Give the key from which the CSR was made. If `certctl request` made it, leave out --key." },
       )
     : new CertctlError("KEY_MISMATCH", `certctl has no key for any certificate in ${options.cert}`, {
         hint: "Give the key with --key, or run this on the home in which `certctl request` made the CSR.",

@@ -11,6 +11,7 @@ import type { Context } from "../../context.ts";
 import type { EabKey } from "../../model/acme-server.ts";
 import { deployCaFiles } from "../../reconcile/ca-changes.ts";
 import { invalidOption } from "../../system/failure.ts";
+import { plural } from "../../system/spelling.ts";
 import { iso, parseDuration } from "../../system/time.ts";
 import { invalidName, kindOf, normalizeName } from "../../x509/names.ts";
 
@@ -93,7 +94,6 @@ export async function revokeEabKey(
     ({ account, notAfter }) => account && accounts.has(account) && Date.parse(notAfter) > Date.now(),
   );
   if (entries.length > 0) await revokeInCa(context, key.ca, entries, "cessationOfOperation", {});
-  const plural = (count: number, noun: string) => `${count} ${noun}${count === 1 ? "" : "s"}`;
   context.emit({
     type: "done",
     message: `Revoked the EAB key ${kid}, with ${plural(accounts.size, "account")} and ${plural(entries.length, "certificate")}`,

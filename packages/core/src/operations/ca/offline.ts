@@ -16,18 +16,14 @@ export async function takeRootOffline(context: Context, options: CaOfflineOption
       throw new CertctlError(
         "NOT_FOUND",
         `The root key of the CA ${ca.name} is ${ca.isExternal(ca.root) ? "behind a signer" : "offline"} already`,
-        {
-          hint: "There is nothing to do.",
-        },
+        { hint: "There is nothing to do." },
       );
     }
     if (ca.intermediates.length === 0) {
       throw new CertctlError(
         "CA_REFUSED",
         `The root of the CA ${ca.name} issues directly, so its key is needed daily`,
-        {
-          hint: "Make a new CA with `certctl ca init --name`, whose root can go offline.",
-        },
+        { hint: "Make a new CA with `certctl ca init --name`, whose root can go offline." },
       );
     }
     // A key that is already encrypted keeps its passphrase. Refuse a different one now, or the user

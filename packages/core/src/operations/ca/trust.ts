@@ -65,9 +65,7 @@ async function planNss(change: Change, databases: string[], root: Root): Promise
     throw new CertctlError(
       "COMMAND_FAILED",
       "Firefox's and Chromium's stores need NSS's certutil, which is not installed",
-      {
-        hint: "Install libnss3-tools (Debian), nss-tools (Red Hat) or nss (Homebrew), or give --system.",
-      },
+      { hint: "Install libnss3-tools (Debian), nss-tools (Red Hat) or nss (Homebrew), or give --system." },
     );
   }
   const commands = [];
