@@ -4,7 +4,7 @@ import { examples } from "./terminal/text.ts";
 
 type Work<Args extends unknown[]> = (session: Session, ...args: Args) => Promise<unknown>;
 
-interface Subcommand extends Command {
+export interface Subcommand extends Command {
   /** Like `action`, but `work` runs in a session, which it gets before commander's arguments. */
   perform<Args extends unknown[]>(work: Work<Args>): void;
 }

@@ -1,5 +1,4 @@
-import type { Command } from "commander";
-import { collect } from "./define.ts";
+import { collect, type Subcommand } from "./define.ts";
 import { PARTS } from "./parts.ts";
 
 export const TARGET_TYPES = PARTS.adapters.map(({ type }) => type);
@@ -7,7 +6,7 @@ export const TARGET_TYPES = PARTS.adapters.map(({ type }) => type);
 export const SERVERS = PARTS.adapters.filter(({ options }) => options.config);
 
 /** One flag for each of these adapters' options, which says what it means to each that takes it. */
-export function addPathFlags(command: Command, adapters = PARTS.adapters): Command {
+export function addPathFlags(command: Subcommand, adapters = PARTS.adapters): Subcommand {
   for (const name of new Set(adapters.flatMap(({ options }) => Object.keys(options)))) {
     const takers = adapters.flatMap(({ type, options: { [name]: option } }) =>
       option ? { type, ...option } : [],

@@ -1,6 +1,5 @@
 import type { EditOptions } from "@certctl/core/api";
-import type { Command } from "commander";
-import { wholeNumber } from "../define.ts";
+import { type Subcommand, wholeNumber } from "../define.ts";
 import type { Session } from "../session.ts";
 import { canPrompt, confirm } from "./prompt.ts";
 
@@ -8,7 +7,7 @@ export interface EditFlags extends Omit<EditOptions, "editConfig"> {
   editConfig?: boolean;
 }
 
-export function addEditFlags(command: Command): Command {
+export function addEditFlags(command: Subcommand): Subcommand {
   return command
     .option("--edit-config", "add what the server's configuration lacks, without asking")
     .option("--no-redirect", "leave the redirect from HTTP to HTTPS out of that edit")
