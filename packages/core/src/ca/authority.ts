@@ -9,6 +9,7 @@ import type { Entry } from "../store/collection.ts";
 import { about } from "../system/failure.ts";
 import { iso } from "../system/time.ts";
 import { type Certificate, certificateFromPem, fingerprintOf, matchesKey } from "../x509/certificate.ts";
+import type { Crl } from "../x509/crl.ts";
 import { encryptKey } from "../x509/key-encryption.ts";
 import { publicKeyOf } from "../x509/keys.ts";
 import { permittedBy } from "../x509/permit.ts";
@@ -35,6 +36,19 @@ export function crlFileOf(issuer: Certificate): string {
 
 export function crlUrlOf(base: string | undefined, issuer: Certificate): string | undefined {
   return base && `${base}/${crlFileOf(issuer)}`;
+}
+
+/** The stored CRL of this issuer, if someone else signed it. Such a "foreign" CRL is stored with number 0. */
+export function foreignCrl(record: AuthorityRecord, issuer: string): Crl[] {
+  const stored = record.crls[issuer];
+  return stored?.number === 0 ? readContents(stored.pem, "The stored CRL").crls : [];
+}
+
+/** When our CRL takes the place of someone else's, what that one revoked stays revoked. */
+export function foreignRevocations(record: AuthorityRecord, issuer: string): Revocation[] {
+  return foreignCrl(record, issuer)
+    .flatMap(({ entries }) => entries)
+    .map((entry) => ({ ...entry, issuer, revokedAt: iso(entry.revokedAt) }));
 }
 
 /** One revision of a private CA's record, parsed. */
@@ -77,11 +91,7 @@ export class Authority {
     if (!this.#revocations) {
       const { revoked, crls } = this.entry.data;
       const ours = revoked.filter(({ issuer }) => issuer === idOf(this.root));
-      const theirs = Object.entries(crls).flatMap(([issuer, { number, pem }]) =>
-        (number === 0 ? readContents(pem, "The stored CRL").crls : [])
-          .flatMap(({ entries }) => entries)
-          .map((entry) => ({ ...entry, issuer, revokedAt: iso(entry.revokedAt) })),
-      );
+      const theirs = Object.keys(crls).flatMap((issuer) => foreignRevocations(this.entry.data, issuer));
       this.#revocations = new Map(
         [...ours, ...theirs].map((each) => [`${each.issuer} ${each.serial}`, each]),
       );

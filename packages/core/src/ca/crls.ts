@@ -1,15 +1,16 @@
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
-import type { AuthorityRecord, Revocation } from "../model/authority.ts";
+import type { AuthorityRecord } from "../model/authority.ts";
 import { SKEW } from "../model/policy.ts";
-import { readInput } from "../system/input.ts";
+import { caRefused } from "../system/failure.ts";
 import { DAY, iso } from "../system/time.ts";
 import { type Certificate, labelOf } from "../x509/certificate.ts";
 import { type Crl, signCrl } from "../x509/crl.ts";
+import { invalidFile } from "../x509/invalid-file.ts";
 import { pemBlocks } from "../x509/pem.ts";
 import { readContents } from "../x509/reader.ts";
 import type { SigningCa } from "../x509/sign-certificate.ts";
-import { type Authority, changeAuthority, crlFileOf, idOf } from "./authority.ts";
+import { type Authority, crlFileOf, foreignCrl, foreignRevocations, idOf } from "./authority.ts";
 
 const CRL_LIFETIME = 30 * DAY;
 /** Re-signed with this much left, so that three weeks of failed runs still lock nobody out. */
@@ -32,19 +33,6 @@ export async function withCrl(record: AuthorityRecord, ca: SigningCa): Promise<A
     .map((entry) => ({ ...entry, revokedAt: Math.min(Date.parse(entry.revokedAt), Date.now()) }));
   const pem = await signCrl({ entries, number, nextUpdate }, ca);
   return { ...record, revoked, crls: { ...record.crls, [id]: { number, nextUpdate: iso(nextUpdate), pem } } };
-}
-
-/** The stored CRL of this issuer, if someone else signed it. Such a "foreign" CRL is stored with number 0. */
-function foreignCrl(record: AuthorityRecord, issuer: string): Crl[] {
-  const stored = record.crls[issuer];
-  return stored?.number === 0 ? readContents(stored.pem, "The stored CRL").crls : [];
-}
-
-/** When our CRL takes the place of someone else's, what that one revoked stays revoked. */
-function foreignRevocations(record: AuthorityRecord, issuer: string): Revocation[] {
-  return foreignCrl(record, issuer)
-    .flatMap(({ entries }) => entries)
-    .map((entry) => ({ ...entry, issuer, revokedAt: iso(entry.revokedAt) }));
 }
 
 /** The CA certificates whose CRL is missing, or expires soon and before the certificate does. */
@@ -74,7 +62,7 @@ export function crlObstacle(ca: Authority): { message: string; hint: string } | 
 /** One CRL from each CA certificate: nginx and HAProxy refuse every client if any in the chain is lacking. */
 export function crlBundle(ca: Authority): string {
   const obstacle = crlObstacle(ca);
-  if (obstacle) throw new CertctlError("CA_REFUSED", obstacle.message, { hint: obstacle.hint });
+  if (obstacle) throw caRefused(obstacle.message, obstacle.hint);
   return ca.certificates
     .map((issuer) => {
       const crl = ca.entry.data.crls[idOf(issuer)];
@@ -110,24 +98,27 @@ export function withForeignCrls(
   return { ...record, crls };
 }
 
-export async function addForeignCrls(context: Context, name: string, path: string): Promise<void> {
-  const { crls } = readContents(readInput(path), path);
-  await changeAuthority(context, name, async (ca) => {
-    // A CRL that we sign ourselves knows revocations that a file may not.
-    const foreign = ca.certificates.filter(
-      (issuer) =>
-        ca.entry.secrets[idOf(issuer)] === undefined &&
-        !ca.isExternal(issuer) &&
-        !ca.entry.data.crls[idOf(issuer)]?.number,
+export async function addForeignCrls(
+  context: Context,
+  ca: Authority,
+  crls: Crl[],
+  path: string,
+): Promise<void> {
+  // A CRL that we sign ourselves knows revocations that a file may not.
+  const foreign = ca.certificates.filter(
+    (issuer) =>
+      ca.entry.secrets[idOf(issuer)] === undefined &&
+      !ca.isExternal(issuer) &&
+      !ca.entry.data.crls[idOf(issuer)]?.number,
+  );
+  const data = withForeignCrls(ca.entry.data, foreign, crls);
+  if (foreign.every((issuer) => data.crls[idOf(issuer)] === ca.entry.data.crls[idOf(issuer)])) {
+    throw invalidFile(
+      `${path} holds no current CRL from a CA above ${ca.name}`,
+      "Give a fresh one, signed by the root that this CA was imported under.",
     );
-    const data = withForeignCrls(ca.entry.data, foreign, crls);
-    if (foreign.every((issuer) => data.crls[idOf(issuer)] === ca.entry.data.crls[idOf(issuer)])) {
-      throw new CertctlError("INVALID_FILE", `${path} holds no current CRL from a CA above ${name}`, {
-        hint: "Give a fresh one, signed by the root that this CA was imported under.",
-      });
-    }
-    await context.records.authorities.save({ ...ca.entry, data });
-  });
+  }
+  await context.records.authorities.save({ ...ca.entry, data });
 }
 
 /** Whether a CRL of ours was signed while the clock was ahead. Its number is at least the second of its signing. */

@@ -2,6 +2,7 @@ import type { CaImportOptions, CaInfo } from "../api/authorities.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import { checkRecordName } from "../model/record-name.ts";
+import { caRefused } from "../system/failure.ts";
 import { readInput } from "../system/input.ts";
 import { describeTime } from "../system/time.ts";
 import { actsAsCa, buildChain, type Certificate, isSelfSigned, labelOf } from "../x509/certificate.ts";
@@ -133,20 +134,19 @@ function warnOfLimits(context: Context, ca: Authority, arrival: Arrival, { index
 
 /** The path from the certificate to a root. Refuses a CA that is unfit for use. */
 function findPath({ certificate, signer: { publicKey: key }, pool: own }: Imported, above: Certificate[]) {
-  const refuse = (message: string, hint: string) => new CertctlError("CA_REFUSED", message, { hint });
   const label = labelOf(certificate.subject);
   if (!actsAsCa(certificate)) {
-    throw refuse(`${label} is not a CA certificate`, "Give the certificate that signs the others.");
+    throw caRefused(`${label} is not a CA certificate`, "Give the certificate that signs the others.");
   }
   if (!isStrong(key))
-    throw refuse(
+    throw caRefused(
       `The key of ${label} is too weak (${describeKey(key)})`,
       "Make a new CA with `certctl ca init`.",
     );
   const path = buildChain(certificate, [...own, ...above]);
   const root = path.at(-1) ?? certificate;
   if (!isSelfSigned(root)) {
-    throw refuse(
+    throw caRefused(
       `${labelOf(root.subject)} was issued by ${labelOf(root.issuer)}, which is not given`,
       "Give the certificates up to the root with --chain.",
     );

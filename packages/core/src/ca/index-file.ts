@@ -1,10 +1,10 @@
 import type { RevocationReason } from "../api/certificates.ts";
-import { CertctlError } from "../api/errors.ts";
 import type { LedgerEntry, Revocation } from "../model/authority.ts";
 import { decodeText } from "../system/text.ts";
 import { iso } from "../system/time.ts";
 import { findReason } from "../x509/crl.ts";
 import { parseTime, toHex } from "../x509/der.ts";
+import { invalidFile } from "../x509/invalid-file.ts";
 import { formatSubject, type Subject } from "../x509/subject.ts";
 
 const MAX_LINE_LENGTH = 16_384;
@@ -48,13 +48,10 @@ export function parseIndex(
         findReason(why) ?? (Object.hasOwn(OPENSSL_REASONS, why) ? OPENSSL_REASONS[why] : undefined);
       revoked.push({ serial, issuer, revokedAt: iso(parseTime(at)), reason: reason ?? "unspecified" });
     } catch (cause) {
-      throw new CertctlError(
-        "INVALID_FILE",
+      throw invalidFile(
         `Line ${index + 1} of ${source} is not a line of an OpenSSL index`,
-        {
-          hint: "It needs a status, an expiry, for R a revocation time, a serial, a file name and a subject. Nothing was imported.",
-          cause,
-        },
+        "It needs a status, an expiry, for R a revocation time, a serial, a file name and a subject. Nothing was imported.",
+        cause,
       );
     }
   }

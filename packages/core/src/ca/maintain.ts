@@ -2,6 +2,7 @@ import type { CaInfo, CaSelection, RootKeyAccess } from "../api/authorities.ts";
 import type { AuthorityResult } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
+import { caRefused } from "../system/failure.ts";
 import { describeTime, YEAR } from "../system/time.ts";
 import { type Certificate, labelOf } from "../x509/certificate.ts";
 import { Authority, changeAuthority, idOf, loadAuthority } from "./authority.ts";
@@ -24,9 +25,7 @@ export async function rotateAuthority(
 async function rotate(context: Context, ca: Authority, access: RootKeyAccess): Promise<Authority> {
   const hint = "Make its successor with `certctl ca init --name NEW`.";
   if (ca.root.pathLength === 0) {
-    throw new CertctlError("CA_REFUSED", `The root of the CA ${ca.name} allows no intermediate below it`, {
-      hint,
-    });
+    throw caRefused(`The root of the CA ${ca.name} allows no intermediate below it`, hint);
   }
   if (ca.root.notAfter <= Date.now())
     throw new CertctlError("CA_EXPIRED", `The root of the CA ${ca.name} has expired`, { hint });

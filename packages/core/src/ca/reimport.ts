@@ -1,6 +1,6 @@
-import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import type { LedgerEntry, Revocation } from "../model/authority.ts";
+import { caRefused } from "../system/failure.ts";
 import { describeTime } from "../system/time.ts";
 import { type Certificate, labelOf } from "../x509/certificate.ts";
 import type { Crl } from "../x509/crl.ts";
@@ -51,23 +51,22 @@ export function mergeInto(context: Context, name: string, arrival: Arrival): Pro
   const { authorities, ledger } = context.records;
   const { certificate, root, entries } = arrival;
   return changeAuthority(context, name, async (ca) => {
-    const refuse = (message: string, hint: string) => new CertctlError("CA_REFUSED", message, { hint });
     const label = labelOf(certificate.subject);
     const old = sameIn(ca, certificate);
     if (!isSameCa(root, ca.root))
-      throw refuse(
+      throw caRefused(
         `${label} leads to ${labelOf(root.subject)}, which is not the root of the CA ${name}`,
         old
           ? "Give the chain to that CA's root."
           : "To keep it as a second CA, run this again with --name NEW.",
       );
     if ((old && idOf(old) !== idOf(certificate)) || idOf(root) !== idOf(ca.root))
-      throw refuse(
+      throw caRefused(
         `The renewed ${label} has another key identifier, so verifiers would not find it for what it has issued`,
         "Renew it with the same subjectKeyIdentifier.",
       );
     if (old && certificate.notAfter < old.notAfter)
-      throw refuse(`The CA ${name} has a later certificate for ${label} already`, "Give the newest one.");
+      throw caRefused(`The CA ${name} has a later certificate for ${label} already`, "Give the newest one.");
 
     if (entries.length > 0)
       await ledger.update(importedPage(name), (page) => ({

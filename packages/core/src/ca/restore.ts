@@ -1,10 +1,9 @@
 import type { Context } from "../context.ts";
-import type { AuthorityRecord } from "../model/authority.ts";
 import { plural } from "../system/spelling.ts";
 import { iso } from "../system/time.ts";
 import type { Certificate } from "../x509/certificate.ts";
 import type { Crl, CrlEntry } from "../x509/crl.ts";
-import { type Authority, changeAuthority, idOf } from "./authority.ts";
+import { type Authority, idOf } from "./authority.ts";
 import { withCrl } from "./crls.ts";
 import { readLedger } from "./ledger.ts";
 
@@ -33,14 +32,14 @@ export function setbacksOf(ca: Authority, crls: readonly Crl[]): Setback[] {
   });
 }
 
-/** The record with the lost revocations, and CRLs that outrank these. Undefined if nothing was lost. */
-async function withRestored(
+/** `ca crl --add` for the CA's own CRLs, which the new ones outrank. False if they tell nothing new. */
+export async function restoreRevocations(
   context: Context,
   ca: Authority,
   crls: readonly Crl[],
-): Promise<AuthorityRecord | undefined> {
+): Promise<boolean> {
   const setbacks = setbacksOf(ca, crls);
-  if (setbacks.length === 0) return undefined;
+  if (setbacks.length === 0) return false;
   const ledger = new Map(
     (await readLedger(context, ca)).map(({ issuer, serial, name }) => [`${issuer} ${serial}`, name]),
   );
@@ -69,24 +68,11 @@ async function withRestored(
     if (ca.hasKey(issuer) || !isComplete)
       data = await withCrl(data, { certificate: issuer, signer: ca.signerFor(issuer, {}) });
   }
-  return data;
-}
-
-/** `ca crl --add` for the CA's own CRLs. False if they tell nothing new. */
-export async function restoreRevocations(
-  context: Context,
-  name: string,
-  crls: readonly Crl[],
-): Promise<boolean> {
-  return changeAuthority(context, name, async (ca) => {
-    const data = await withRestored(context, ca, crls);
-    if (!data) return false;
-    await context.records.authorities.save({ ...ca.entry, data });
-    const count = data.revoked.length - ca.entry.data.revoked.length;
-    context.emit({
-      type: "done",
-      message: `Put ${plural(count, "lost revocation")} back into the CA ${name}`,
-    });
-    return true;
+  await context.records.authorities.save({ ...ca.entry, data });
+  const count = data.revoked.length - ca.entry.data.revoked.length;
+  context.emit({
+    type: "done",
+    message: `Put ${plural(count, "lost revocation")} back into the CA ${ca.name}`,
   });
+  return true;
 }

@@ -1,8 +1,8 @@
 import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
+import { caRefused } from "../system/failure.ts";
 import { DAY, describeTime } from "../system/time.ts";
-import type { Certificate } from "../x509/certificate.ts";
-import { labelOf } from "../x509/certificate.ts";
+import { type Certificate, labelOf } from "../x509/certificate.ts";
 import type { Identity } from "../x509/identity.ts";
 import { BACKDATE } from "../x509/sign-certificate.ts";
 import type { Authority } from "./authority.ts";
@@ -24,10 +24,9 @@ export async function signWith(
   const wanted = Date.now() + leaf.lifetime;
   const [issuer] = ca.issuing;
   if (ca.revocationOf(issuer)) {
-    throw new CertctlError(
-      "CA_REFUSED",
+    throw caRefused(
       `${labelOf(issuer.subject)} is revoked, so no client would take what it signs`,
-      { hint: `Get its successor with: ${successorStep(ca)}` },
+      `Get its successor with: ${successorStep(ca)}`,
     );
   }
   const end = endOf(ca.issuing);

@@ -2,13 +2,13 @@ import { createPrivateKey, type KeyObject } from "node:crypto";
 import { join } from "node:path";
 import * as v from "valibot";
 import { directoryId } from "../acme/directories.ts";
-import { CertctlError } from "../api/errors.ts";
 import type { Context } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import { withAccountLock } from "../issuers/acme/account.ts";
 import { messageOf } from "../system/failure.ts";
 import { decodeText } from "../system/text.ts";
 import { iso } from "../system/time.ts";
+import { invalidFile } from "../x509/invalid-file.ts";
 import { keyToPem } from "../x509/keys.ts";
 import type { RenewalSettings } from "./settings.ts";
 
@@ -95,8 +95,6 @@ function readJson<T>(host: Host, path: string, read: (json: unknown) => T): T {
     return read(JSON.parse(text));
   } catch {
     // No cause: a parser's message would quote the key.
-    throw new CertctlError("INVALID_FILE", `${path} is damaged`, {
-      hint: "Restore it, or let certctl register a new account.",
-    });
+    throw invalidFile(`${path} is damaged`, "Restore it, or let certctl register a new account.");
   }
 }

@@ -1,9 +1,8 @@
 import { join } from "node:path";
-import { CertctlError } from "../api/errors.ts";
 import type { Host } from "../host/host.ts";
 import { readTable, writeTable } from "../schedule/cron.ts";
 import { PUBLIC, replaceFile } from "../store/durable.ts";
-import { lastWords } from "../system/process.ts";
+import { commandFailed } from "../system/process.ts";
 import { onlyRenews, runsRenew, worksOn } from "./command-line.ts";
 
 const SNAP_TIMER = "snap.certbot.renew.timer";
@@ -113,6 +112,5 @@ async function findLines({ where, lead, read, write }: Table): Promise<CertbotSc
 async function run(host: Host, program: string, ...args: string[]): Promise<string> {
   const result = await host.run(program, args);
   if (result.ok) return result.stdout.trim();
-  const message = `${program} ${args.join(" ")} ${result.ending}\n${lastWords(result)}`.trim();
-  throw new CertctlError("COMMAND_FAILED", message, { hint: "Run this command again as root." });
+  throw commandFailed(`${program} ${args.join(" ")}`, result, "Run this command again as root.");
 }

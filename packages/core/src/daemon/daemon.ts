@@ -10,9 +10,9 @@ import { deployPass, renew } from "../operations/renew.ts";
 import { parseAddress } from "../system/address.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { stopListening } from "../system/listen.ts";
+import { lastWords, runProgram } from "../system/process.ts";
 import { HOUR, MINUTE } from "../system/time.ts";
 import { serveMonitoring } from "./monitoring.ts";
-import { notifySystemd } from "./notify.ts";
 import type { PassStats } from "./reading.ts";
 import { watchRemoteCas } from "./remote-watch.ts";
 import { hourlyWithJitter, type Reason, Wakeups } from "./wakeups.ts";
@@ -189,4 +189,25 @@ class Daemon {
       return "A pass has been running for over an hour";
     return this.#fault && "The last pass could not be made; see the log";
   }
+}
+
+/**
+ * Tells systemd that the daemon is ready, and keeps telling its watchdog that it is alive: see sd_notify(3).
+ * Node has no datagram Unix sockets, so each message is sent by a run of `systemd-notify`.
+ */
+function notifySystemd({ emit }: Context): { ready(): void; close(): void } | undefined {
+  const { NOTIFY_SOCKET, WATCHDOG_USEC } = process.env;
+  if (!NOTIFY_SOCKET) return undefined;
+  // A hook, or a server that it starts, would otherwise speak to systemd in the daemon's name.
+  for (const name of ["NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID"]) delete process.env[name];
+
+  const send = async (message: string) => {
+    const result = await runProgram("systemd-notify", [message], { env: { NOTIFY_SOCKET } });
+    if (!result.ok)
+      emit({ type: "warning", message: `systemd-notify ${result.ending}\n${lastWords(result)}`.trim() });
+  };
+  // A timer of the main thread, so that the watchdog hears nothing while the event loop is blocked.
+  const patience = Number(WATCHDOG_USEC) / 1000;
+  const timer = patience > 0 ? setInterval(send, patience / 4, "WATCHDOG=1") : undefined;
+  return { ready: () => void send("READY=1"), close: () => clearInterval(timer) };
 }

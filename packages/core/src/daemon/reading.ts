@@ -4,8 +4,8 @@ import { readableAuthorities } from "../ca/authority.ts";
 import { endOf } from "../ca/hierarchy.ts";
 import type { Context } from "../context.ts";
 import { problem } from "../health/problem.ts";
+import { unreadableReport } from "../health/store.ts";
 import { listCertificates } from "../operations/list.ts";
-import { toCertctlError } from "../system/failure.ts";
 
 /** What only the running daemon knows. */
 export interface PassStats {
@@ -30,7 +30,7 @@ export interface Reading {
 /** Never throws: a store that cannot be read is one of the problems. */
 export async function takeReading(context: Context, stats: PassStats): Promise<Reading> {
   const { problems: found, stored } = await readStore(context).catch((error) => ({
-    problems: [problem("unknown", "store-unreadable", undefined, toCertctlError(error))],
+    problems: unreadableReport(error).problems,
     stored: undefined,
   }));
   // The daemon is this host's schedule, so passes that do not run are a dead schedule.

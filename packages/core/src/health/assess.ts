@@ -4,16 +4,18 @@ import { trySigners } from "../ca/maintain.ts";
 import { type Context, isShared } from "../context.ts";
 import type { Outcome } from "../deploy/outcome.ts";
 import type { Deployment } from "../deploy/plan.ts";
+import { listHosts } from "../fleet/hosts.ts";
 import { sourceOf } from "../issuers/kinds.ts";
 import { type Standing, standingOf } from "../model/standing.ts";
 import { describeTarget } from "../model/target-info.ts";
 import { allNames, loadCertificate } from "../reconcile/certificates.ts";
 import { deploymentsOf } from "../reconcile/deploy.ts";
 import { loadRemoteCa, remoteCasInUse } from "../reconcile/remote-cas.ts";
-import { toCertctlError } from "../system/failure.ts";
+import { messageOf, toCertctlError } from "../system/failure.ts";
+import { describeTime } from "../system/time.ts";
 import { problem } from "./problem.ts";
 import { authorityProblems, certificateProblems, remoteCaProblems } from "./problems.ts";
-import { surroundingProblems } from "./surroundings.ts";
+import { storeProblems } from "./store.ts";
 import { postHookProblems, readTroubles, type Trouble } from "./troubles.ts";
 
 const WORST_FIRST = ["critical", "unknown", "warning"] as const;
@@ -75,7 +77,9 @@ const RULES: [scope: "certificate" | "host", rule: (facts: Facts) => Promise<Pro
   ["host", assessRemoteCas],
   ["certificate", unexplainedTroubles],
   ["host", emptyStore],
-  ["host", ({ context }) => surroundingProblems(context)],
+  ["host", ({ context }) => storeProblems(context)],
+  ["host", scheduleProblems],
+  ["host", hostProblems],
 ];
 
 async function findProblems(context: Context, names: string[], evidence: Evidence): Promise<Problem[]> {
@@ -202,4 +206,28 @@ async function probeTargets(
     const telling = state.error && target.state?.error ? target.state : state;
     standing?.targets.push(describeTarget({ ...target, state: telling }, standing.version));
   }
+}
+
+async function hostProblems({ context }: Facts): Promise<Problem[]> {
+  return (await listHosts(context))
+    .filter(({ quiet }) => quiet)
+    .map(({ id, seenAt }) =>
+      problem("warning", "host-quiet", id, {
+        message: `This host has been quiet since ${describeTime(Date.parse(seenAt))}`,
+        hint: `Start its daemon, or run: certctl store forget-host ${id}`,
+      }),
+    );
+}
+
+/** A schedule that was installed must still run. Where none was, the system is asked nothing. */
+async function scheduleProblems({ context }: Facts): Promise<Problem[]> {
+  if ((await context.records.schedule.ids()).length === 0) return [];
+  const { find, whyDead } = await import("../schedule/installed.ts");
+  const dead = await find(context)
+    .then((found) => whyDead(context, found))
+    .catch((error) => ({
+      message: `The schedule cannot be checked: ${messageOf(error)}`,
+      hint: "Mend that, then run: certctl schedule install",
+    }));
+  return dead ? [problem("warning", "schedule-dead", undefined, dead)] : [];
 }

@@ -158,32 +158,20 @@ function assessDeploy({ home }: Context, { name, version, targets, deployHook }:
 export function authorityProblems(ca: Authority): Problem[] {
   const { name } = ca;
   const problems: Problem[] = [];
-  const add: Add = (severity, code, message, hint) =>
-    problems.push(problem(severity, code, name, { message, hint }));
   const warning = warningFor(ca);
+  const hasEnded = () => ca.issuing[0].notAfter <= Date.now() || ca.revocationOf(ca.issuing[0]);
   if (warning)
-    problems.push(
-      problem(
-        ca.issuing[0].notAfter <= Date.now() || ca.revocationOf(ca.issuing[0]) ? "critical" : "warning",
-        "ca-ending",
-        name,
-        {
-          message: warning,
-        },
-      ),
-    );
+    problems.push(problem(hasEnded() ? "critical" : "warning", "ca-ending", name, { message: warning }));
 
   const crls = ca.certificates.flatMap((issuer) => {
     const crl = ca.entry.data.crls[idOf(issuer)];
     return crl ? { ...crl, issuer } : [];
   });
-  if (crls.some(isAhead))
-    add(
-      "critical",
-      "crl-not-yet-valid",
-      `A CRL of the CA ${name} is not valid yet; servers that use it refuse every client`,
-      "Check this host's clock, and run `certctl renew`.",
-    );
+  if (crls.some(isAhead)) {
+    const message = `A CRL of the CA ${name} is not valid yet; servers that use it refuse every client`;
+    const hint = "Check this host's clock, and run `certctl renew`.";
+    problems.push(problem("critical", "crl-not-yet-valid", name, { message, hint }));
+  }
   const ends = crls.map(({ nextUpdate, issuer }) =>
     Date.parse(nextUpdate) < issuer.notAfter ? Date.parse(nextUpdate) : Infinity,
   );

@@ -45,7 +45,8 @@ export async function inspect(
   if (options.key !== undefined) keys.push(keyToCompare(options.key, options.password));
   const alone = certificates.length === 1;
   const ofMany = contents.pkcs12 !== undefined || contents.keys.length > 1;
-  const ownRoots = await rootsOf(context);
+  // Inspecting needs no store, so one that cannot be read only means fewer known roots.
+  const ownRoots = (await readableAuthorities(context).catch(() => [])).map(({ root }) => root);
 
   // Parsing has not yet looked inside the public keys.
   return parsing("certificate's key", () => ({
@@ -129,11 +130,6 @@ async function fromFile(path: string, password: string | undefined): Promise<Con
   throw new CertctlError("INVALID_FILE", `${path} holds no certificate, request, CRL or private key`, {
     hint: "Give a PEM, DER or PKCS#12 file, or a server as HOST:PORT.",
   });
-}
-
-/** Inspecting needs no store, so one that cannot be read only means fewer known roots. */
-async function rootsOf(context: Context): Promise<Certificate[]> {
-  return (await readableAuthorities(context).catch(() => [])).map(({ root }) => root);
 }
 
 function describe(certificate: Certificate, alone: boolean): InspectedItem {

@@ -1,10 +1,10 @@
 import type { SignedCertificate, SignOptions } from "../api/authorities.ts";
-import { CertctlError } from "../api/errors.ts";
 import { loadAuthority } from "../ca/authority.ts";
 import { recordIssued } from "../ca/ledger.ts";
 import { identityFor, omissionsOf } from "../ca/request-identity.ts";
 import { LEAF_LIFETIME, signWith } from "../ca/sign-leaf.ts";
 import type { Context } from "../context.ts";
+import { caRefused } from "../system/failure.ts";
 import { iso, parseDuration } from "../system/time.ts";
 import { describeKey, isStrong } from "../x509/keys.ts";
 import { readCsr } from "../x509/reader.ts";
@@ -15,20 +15,20 @@ export async function signRequest(context: Context, options: SignOptions): Promi
   const lifetime = options.lifetime === undefined ? LEAF_LIFETIME : parseDuration(options.lifetime);
   const csr = readCsr(options.csr, "The request file");
   if (csr.unsupportedAlgorithm) {
-    throw refused(
-      `is signed with ${csr.unsupportedAlgorithm}, which is unsupported`,
+    throw caRefused(
+      `The request is signed with ${csr.unsupportedAlgorithm}, which is unsupported`,
       "Make it again with an RSA or ECDSA key and SHA-256.",
     );
   }
   if (!csr.signatureIsValid || csr.hash === "md5") {
-    throw refused(
-      csr.hash === "md5" ? "is signed with MD5" : "has a bad signature",
+    throw caRefused(
+      `The request ${csr.hash === "md5" ? "is signed with MD5" : "has a bad signature"}`,
       "Make it again, with SHA-256.",
     );
   }
   if (!isStrong(csr.publicKey)) {
-    throw refused(
-      `has a weak or unusual key (${describeKey(csr.publicKey)})`,
+    throw caRefused(
+      `The request has a weak or unusual key (${describeKey(csr.publicKey)})`,
       "Make it again with P-256, or RSA of at least 2048 bits.",
     );
   }
@@ -47,8 +47,4 @@ export async function signRequest(context: Context, options: SignOptions): Promi
     notAfter: iso(leaf.notAfter),
     fullchain: [leaf, ...ca.issuing.slice(0, -1)].map(({ pem }) => pem).join(""),
   };
-}
-
-function refused(fault: string, hint: string): CertctlError {
-  return new CertctlError("CA_REFUSED", `The request ${fault}`, { hint });
 }

@@ -30,16 +30,6 @@ export async function namesIn(context: Context, target: Target): Promise<string[
   return (await adapter.editedFor?.(target.server).catch(() => undefined)) ?? [];
 }
 
-/** Says where the lines under a name are, and how to take them out. */
-function describeLines(context: Context, name: string, target: Target): string {
-  const configs = target.server.config.flatMap((path) => ["--config", path]);
-  const words = [name, target.type, "--edit-config", ...configs];
-  return (
-    `${serverLabel(context, target)}'s configuration still has the lines that certctl added for ${name}. ` +
-    `Once no site needs them, run: certctl uninstall ${words.map(shellQuote).join(" ")}`
-  );
-}
-
 /** Tells of the lines in these servers whose certificate is not installed in any server of that kind. */
 export async function reportStrayLines(context: Context, servers: readonly Target[]): Promise<void> {
   if (servers.length === 0) return;
@@ -47,7 +37,12 @@ export async function reportStrayLines(context: Context, servers: readonly Targe
   for (const server of onePerServer(servers)) {
     for (const name of await namesIn(context, server)) {
       if (targets.get(name)?.some(({ type }) => type === server.type)) continue;
-      context.emit({ type: "notice", message: describeLines(context, name, server) });
+      const configs = server.server.config.flatMap((path) => ["--config", path]);
+      const words = [name, server.type, "--edit-config", ...configs];
+      const message =
+        `${serverLabel(context, server)}'s configuration still has the lines that certctl added for ${name}. ` +
+        `Once no site needs them, run: certctl uninstall ${words.map(shellQuote).join(" ")}`;
+      context.emit({ type: "notice", message });
     }
   }
 }

@@ -1,16 +1,11 @@
-import { existsSync, readdirSync, readFileSync } from "node:fs";
-import { CertctlError } from "../api/errors.ts";
-import {
-  findProgram,
-  lastWords,
-  OUTPUT_LIMIT,
-  type RunResult,
-  runProgram,
-  shellQuote,
-} from "../system/process.ts";
+import { existsSync, readdirSync } from "node:fs";
+import { commandFailed, findProgram, OUTPUT_LIMIT, runProgram, shellQuote } from "../system/process.ts";
+import { readProc } from "../system/process-table.ts";
 import type { InstalledEntry, ScheduleEntry, Scheduler } from "./scheduler.ts";
 
 // Other people's lines are carried as Latin-1, which gives back every byte as it came.
+
+const UNCHANGED = "The crontab was not changed. Mend or install cron, or run `certctl daemon` instead.";
 
 const isOurs = (id: string) => (line: string) => line.trimEnd().endsWith(`# ${id}`) && !/^\s*#/.test(line);
 
@@ -72,13 +67,7 @@ function parse(text: string): InstalledEntry {
 /** False only if every process can be seen, and none of them is a cron. */
 async function mayBeRunning(): Promise<boolean> {
   if (!existsSync("/proc/1/comm")) return true;
-  const isCron = (pid: string) => {
-    try {
-      return /^\d+ \([bdfm]?cron(d|ie)?\) [^ZT]/.test(readFileSync(`/proc/${pid}/stat`, "utf8"));
-    } catch {
-      return false; // It has just ended.
-    }
-  };
+  const isCron = (pid: string) => /^\d+ \([bdfm]?cron(d|ie)?\) [^ZT]/.test(readProc(`${pid}/stat`) ?? "");
   if (readdirSync("/proc").some((name) => /^\d+$/.test(name) && isCron(name))) return true;
   // systemd-cron turns crontabs into timers, and has no process.
   return (
@@ -92,7 +81,7 @@ export async function readTable(): Promise<string[]> {
   if (result.ok && result.stdout.length < OUTPUT_LIMIT)
     return result.stdout ? result.stdout.replace(/\n$/, "").split("\n") : [];
   if (!result.stdout && /no crontab for|can't open '[^']+': No such file/i.test(result.stderr)) return [];
-  throw failure("crontab -l", result);
+  throw commandFailed("crontab -l", { ...result, stdout: "" }, UNCHANGED);
 }
 
 export async function writeTable(lines: string[]): Promise<void> {
@@ -100,13 +89,5 @@ export async function writeTable(lines: string[]): Promise<void> {
     encoding: "latin1",
     input: lines.map((line) => `${line}\n`).join(""),
   });
-  if (!result.ok) throw failure("crontab", result);
-}
-
-function failure(what: string, result: RunResult): CertctlError {
-  return new CertctlError(
-    "COMMAND_FAILED",
-    `${what} ${result.ending}\n${lastWords({ ...result, stdout: "" })}`.trim(),
-    { hint: "The crontab was not changed. Mend or install cron, or run `certctl daemon` instead." },
-  );
+  if (!result.ok) throw commandFailed("crontab", { ...result, stdout: "" }, UNCHANGED);
 }

@@ -1,9 +1,8 @@
 import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { CertctlError } from "../api/errors.ts";
 import { PUBLIC, replaceFile } from "../store/durable.ts";
 import { unlessMissing } from "../system/failure.ts";
-import { lastWords, runProgram } from "../system/process.ts";
+import { commandFailed, runProgram } from "../system/process.ts";
 import type { ScheduleEntry, Scheduler } from "./scheduler.ts";
 import { daemonUnit, parseUnits, passUnit, timerUnit } from "./units.ts";
 
@@ -111,14 +110,9 @@ async function systemctl(...args: string[]): Promise<string> {
     args[0] === "show" ? {} : { timeout: SYSTEMCTL_TIMEOUT },
   );
   if (result.ok) return result.stdout;
-  throw new CertctlError(
-    "COMMAND_FAILED",
-    `systemctl ${args.join(" ")} ${result.ending}\n${lastWords(result)}`.trim(),
-    {
-      hint:
-        args[0] === "restart"
-          ? `The daemon did not start. See why with: journalctl -u ${args[1]}`
-          : "Run it as root, or use --method cron.",
-    },
-  );
+  const hint =
+    args[0] === "restart"
+      ? `The daemon did not start. See why with: journalctl -u ${args[1]}`
+      : "Run it as root, or use --method cron.";
+  throw commandFailed(`systemctl ${args.join(" ")}`, result, hint);
 }

@@ -117,6 +117,10 @@ export function invalidOption(message: string, hint: string, subject?: string): 
   return about(subject, new CertctlError("INVALID_OPTION", message, { hint }));
 }
 
+export function caRefused(message: string, hint: string): CertctlError {
+  return new CertctlError("CA_REFUSED", message, { hint });
+}
+
 function aborted(cause: unknown): CertctlError {
   return new CertctlError("ABORTED", "Interrupted", { hint: "Run it again to finish.", cause });
 }

@@ -112,14 +112,18 @@ export function lastWords({ stdout, stderr }: RunResult): string {
     .join("\n");
 }
 
+export function commandFailed(what: string, result: RunResult, hint: string): CertctlError {
+  return new CertctlError("COMMAND_FAILED", `${what} ${result.ending}\n${lastWords(result)}`.trim(), {
+    hint,
+  });
+}
+
 /** Runs a user's command in the shell. Values reach it through `env` only, never through its text. */
 export async function runHook(label: string, command: string, options: RunOptions = {}): Promise<RunResult> {
   const [shell, flag] = process.platform === "win32" ? ["cmd.exe", "/c"] : ["/bin/sh", "-c"];
   const result = await runProgram(shell, [flag, command], { timeout: HOOK_TIMEOUT, ...options });
   if (result.ok) return result;
-  throw new CertctlError("COMMAND_FAILED", `The ${label} ${result.ending}\n${lastWords(result)}`.trim(), {
-    hint: `Run the ${label} by hand to see why it fails.`,
-  });
+  throw commandFailed(`The ${label}`, result, `Run the ${label} by hand to see why it fails.`);
 }
 
 /** One word of a POSIX shell command line, quoted only when it has to be. */

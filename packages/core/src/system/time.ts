@@ -1,5 +1,6 @@
 import { setTimeout } from "node:timers/promises";
 import { invalidOption, throwIfAborted } from "./failure.ts";
+import { plural } from "./spelling.ts";
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
@@ -27,16 +28,13 @@ export function parseDuration(text: string): number {
 /** A length of time in its most telling unit: "90 days". */
 export function describeDuration(duration: number): string {
   const size = Math.abs(duration);
-  const [unit, word] =
-    size >= 2 * DAY
-      ? [DAY, "day"]
-      : size >= 2 * HOUR
-        ? [HOUR, "hour"]
-        : size >= 2 * MINUTE
-          ? [MINUTE, "minute"]
-          : [SECOND, "second"];
-  const count = Math.round(size / unit);
-  return `${count} ${word}${count === 1 ? "" : "s"}`;
+  const words = [
+    [DAY, "day"],
+    [HOUR, "hour"],
+    [MINUTE, "minute"],
+  ] as const;
+  const [unit, word] = words.find(([each]) => size >= 2 * each) ?? [SECOND, "second"];
+  return plural(Math.round(size / unit), word);
 }
 
 export function iso(time: number): string {

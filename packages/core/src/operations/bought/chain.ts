@@ -1,5 +1,4 @@
 import { rootCertificates } from "node:tls";
-import { CertctlError } from "../../api/errors.ts";
 import { describeTime } from "../../system/time.ts";
 import {
   buildChain,
@@ -9,6 +8,7 @@ import {
   isSelfSigned,
   labelOf,
 } from "../../x509/certificate.ts";
+import { invalidFile } from "../../x509/invalid-file.ts";
 
 /**
  * What a server has to send with `leaf`, from whatever came with it and from its predecessor's chain, since a
@@ -39,18 +39,13 @@ export function chainFor(
   const stale = given.find((each) => isIssuedBy(top, each) && !pool.includes(each));
   if (stale) {
     const dates = `${describeTime(stale.notBefore)} to ${describeTime(stale.notAfter)}`;
-    throw new CertctlError(
-      "INVALID_FILE",
-      `Its issuer ${labelOf(stale.subject)} is valid only from ${dates}`,
-      { hint },
-    );
+    throw invalidFile(`Its issuer ${labelOf(stale.subject)} is valid only from ${dates}`, hint);
   }
   // With no root in sight, the issuer that is missing may be one. With a root that it fails to reach, there is a gap.
   if (path.length > 0 && roots.length === 0) return { chain, unknownIssuer: labelOf(top.issuer) };
-  throw new CertctlError(
-    "INVALID_FILE",
+  throw invalidFile(
     `The certificate of ${labelOf(top.issuer)}, which issued ${labelOf(top.subject)}, is missing, and most clients would refuse it without`,
-    { hint },
+    hint,
   );
 }
 

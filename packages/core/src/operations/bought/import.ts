@@ -6,21 +6,27 @@ import type { Context } from "../../context.ts";
 import { describeCertificate } from "../../health/describe.ts";
 import { currentVersion, type Request } from "../../model/certificate.ts";
 import { SKEW } from "../../model/policy.ts";
-import { checkRecordName } from "../../model/record-name.ts";
+import { checkRecordName, toRecordName } from "../../model/record-name.ts";
 import { prepareJob } from "../../planner/job.ts";
 import { loadCertificate } from "../../reconcile/certificates.ts";
 import { reconcileOne } from "../../reconcile/reconcile.ts";
 import { ifDamaged } from "../../store/damage.ts";
 import { readInput } from "../../system/input.ts";
 import { DAY, describeTime } from "../../system/time.ts";
-import { type Certificate, certificateFromPem, labelOf, matchesKey } from "../../x509/certificate.ts";
+import {
+  type Certificate,
+  certificateFromPem,
+  identitiesOf,
+  labelOf,
+  matchesKey,
+} from "../../x509/certificate.ts";
 import { describeKey, isStrong, nearestKeyType } from "../../x509/keys.ts";
 import { covers } from "../../x509/names.ts";
 import { openPkcs12 } from "../../x509/pkcs12.ts";
 import { readCertificates, readContents, readKey, readKeyFile } from "../../x509/reader.ts";
+import { attributeOf } from "../../x509/subject.ts";
 import { isScheduled } from "../issue.ts";
 import { chainFor } from "./chain.ts";
-import { nameFor } from "./name.ts";
 
 /** Time for a person to order, validate and pay. */
 const NOTICE = 30 * DAY;
@@ -204,4 +210,37 @@ function checkUsable(
       `has a ${describeKey(key)} key, which clients refuse`,
       "Start again with `certctl request`.",
     );
+}
+
+/** The names without `www.`, which vendors add and drop as they please. */
+function siteOf(names: readonly string[]): string {
+  return [...new Set(names.map((name) => name.replace(/^www\./, "")))].sort().join();
+}
+
+/**
+ * What to call an import that was given no name. Next year's certificate has to reach this year's targets,
+ * so it takes the name of the imported certificate for the same site, whatever that was called.
+ */
+async function nameFor(
+  { records: { certificates } }: Context,
+  leaf: Certificate,
+  origin: { request?: { name: string; names: string[] }; keyOwner?: string },
+): Promise<string> {
+  const { request, keyOwner } = origin;
+  if (request && request.name !== toRecordName(request.names[0] ?? "")) return request.name;
+  const commonName = attributeOf(leaf.subject, "CN")?.toLowerCase() ?? "";
+  const first = leaf.names.includes(commonName) ? commonName : (identitiesOf(leaf)[0] ?? "");
+  const usual = request?.name ?? toRecordName(first);
+
+  const ids = await certificates.ids();
+  const sameSite: string[] = [];
+  for (const name of ids) {
+    const stored = (await certificates.get(name).catch(ifDamaged(undefined)))?.data.request;
+    if (stored?.issuer.type !== "imported") continue;
+    // One key may serve several sites, so having the key is not enough.
+    if (name === keyOwner && identitiesOf(stored).some((each) => identitiesOf(leaf).includes(each)))
+      return name;
+    if (siteOf(identitiesOf(stored)) === siteOf(identitiesOf(leaf))) sameSite.push(name);
+  }
+  return (sameSite.length === 1 && !ids.includes(usual) && sameSite[0]) || usual;
 }

@@ -1,6 +1,6 @@
 import { resolve } from "node:path";
 import type { CaImportOptions, CaInfo, CaSelection, RootKeyAccess } from "../../api/authorities.ts";
-import { loadAuthority, readableAuthorities } from "../../ca/authority.ts";
+import { changeAuthority, loadAuthority, readableAuthorities } from "../../ca/authority.ts";
 import { addForeignCrls, crlBundle, crlFiles } from "../../ca/crls.ts";
 import { importAuthority } from "../../ca/import.ts";
 import { maintainAuthority, rotateAuthority } from "../../ca/maintain.ts";
@@ -42,7 +42,9 @@ export async function crls(
   const { name } = before;
   if (add !== undefined) {
     const added = readContents(readInput(add), add).crls;
-    if (!(await restoreRevocations(context, name, added))) await addForeignCrls(context, name, add);
+    await changeAuthority(context, name, async (ca) => {
+      if (!(await restoreRevocations(context, ca, added))) await addForeignCrls(context, ca, added, add);
+    });
   }
   const failure = add === undefined ? undefined : await retireNewlyRevoked(context, before);
   const action = await maintainAuthority(context, await loadAuthority(context, name));

@@ -5,6 +5,7 @@ import { CertctlError } from "../../api/errors.ts";
 import { Authority, changeAuthority, idOf, loadAuthority } from "../../ca/authority.ts";
 import type { Context } from "../../context.ts";
 import { PRIVATE, replaceFile } from "../../store/durable.ts";
+import { caRefused } from "../../system/failure.ts";
 import { readInput } from "../../system/input.ts";
 
 /** Moves the root's key out of the store. It is dropped there only once the file is on disk and reads back. */
@@ -20,10 +21,9 @@ export async function takeRootOffline(context: Context, options: CaOfflineOption
       );
     }
     if (ca.intermediates.length === 0) {
-      throw new CertctlError(
-        "CA_REFUSED",
+      throw caRefused(
         `The root of the CA ${ca.name} issues directly, so its key is needed daily`,
-        { hint: "Make a new CA with `certctl ca init --name`, whose root can go offline." },
+        "Make a new CA with `certctl ca init --name`, whose root can go offline.",
       );
     }
     // A key that is already encrypted keeps its passphrase. Refuse a different one now, or the user

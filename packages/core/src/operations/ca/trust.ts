@@ -6,7 +6,7 @@ import { CertctlError } from "../../api/errors.ts";
 import { loadAuthority } from "../../ca/authority.ts";
 import type { Context } from "../../context.ts";
 import { makeFolder, PUBLIC, replaceFile } from "../../store/durable.ts";
-import { findProgram, lastWords, runProgram, shellQuote } from "../../system/process.ts";
+import { commandFailed, findProgram, runProgram, shellQuote } from "../../system/process.ts";
 import { fingerprintOf } from "../../x509/certificate.ts";
 import {
   type Change,
@@ -91,9 +91,8 @@ function planSystem(change: Change, root: Root): string[][] {
 async function execute([program = "", ...args]: string[], remaining: string[][]): Promise<void> {
   const result = await runProgram(program, args, { mayPrompt: true, timeout: 5 * 60_000 });
   if (result.ok) return;
-  throw new CertctlError("COMMAND_FAILED", `${program} ${result.ending}\n${lastWords(result)}`.trim(), {
-    hint: `Mend that and run this again, or finish by hand:\n${remaining.map(asText).join("\n")}`,
-  });
+  const hint = `Mend that and run this again, or finish by hand:\n${remaining.map(asText).join("\n")}`;
+  throw commandFailed(program, result, hint);
 }
 
 function asText(command: string[]): string {
