@@ -37,6 +37,9 @@ const TYPED = {
   install: { signal, type: text, ...SHARED.install },
 };
 
+/** In the other calls, the options that are stored, or that a wrong type would turn on. */
+const TYPED_EVERYWHERE: Members = { ...v.entriesFromList(["command", "webhook", "signer", "crlUrl"], text), names: v.array(text), force: flag, prune: flag };
+
 /** Programs pass null for the other options, where it is harmless or has its own error. These would store it or crash. */
 const NEVER_NULL =
   /^(install|inPlace|replaceLinks|directory|directoryCa|email|profile|preferredChain|webroot|dns|dnsHook|kid|keyFile|zone)$/;
@@ -126,8 +129,9 @@ type Surroundings = Pick<Context, "adapters" | "emit">;
 
 function optionsOf(call: Call | Agreeing<Differences>, { adapters }: Surroundings): Members {
   const paths = call === "install" ? adapters.flatMap(({ options }) => Object.keys(options)) : [];
+  const words = OPTIONS[call as keyof typeof OPTIONS]?.match(/\w+/g) ?? [];
   return {
-    ...v.entriesFromList(OPTIONS[call as keyof typeof OPTIONS]?.match(/\w+/g) ?? [], v.unknown()),
+    ...Object.fromEntries(words.map((word) => [word, TYPED_EVERYWHERE[word] ?? v.unknown()])),
     ...v.entriesFromList(paths, text),
     ...TYPED[call as keyof typeof TYPED],
   };
@@ -143,7 +147,7 @@ export function checkOptions(context: Surroundings, call: Call, given: unknown):
   for (const [key, value] of Object.entries(options)) {
     if (value === undefined) continue;
     const schema = Object.hasOwn(known, key) && known[key];
-    if (!schema) judgeUnknown(context, call, key, Object.keys(known));
+    if (!schema) refuseUnknown(context, call, key, Object.keys(known));
     else if (value !== null || NEVER_NULL.test(key)) checkValue(context, key, schema, value);
   }
   const missing = OPTIONS[call as keyof typeof OPTIONS]
@@ -159,7 +163,7 @@ function checkValue(context: Surroundings, key: string, schema: v.GenericSchema,
   if (nested in TYPED) for (const each of [value].flat()) checkOptions(context, nested as Call, each);
 }
 
-function judgeUnknown(context: Surroundings, call: Call, key: string, known: string[]): void {
+function refuseUnknown(context: Surroundings, call: Call, key: string, known: string[]): void {
   const message = `${call} has no option ${JSON.stringify(key.slice(0, 80))}`;
   const meant = known.find((option) => isNearMiss(key, option));
   if (meant) throw invalidOption(message, `Did you mean ${meant}?`);

@@ -14,7 +14,7 @@ interface Dialect extends Record<"path" | "duration" | "keyType" | "type", v.Gen
   section(members: Members, required?: Members): v.GenericSchema;
 }
 
-const PORT = "a port from 1 to 65535";
+const PORT = ({ input }: { input: number }) => `a port from 1 to 65535, not ${input}`;
 export const text = v.string();
 export const flag = v.boolean();
 const port = v.pipe(v.number(), v.integer(PORT), v.minValue(1, PORT), v.maxValue(65535, PORT));

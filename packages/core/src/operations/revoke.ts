@@ -105,7 +105,7 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
       context.emit({
         type: "warning",
         name,
-        message: "Its servers go on showing the revoked certificate until then",
+        message: "Its servers go on showing the revoked certificate until `certctl issue` replaces it",
       });
     }
   }
