@@ -322,7 +322,7 @@ test("passes leave it alone, and every view says that it is renewed by hand", as
   for (const flags of [[], ["--force"], ["--dry-run"], ["--rehearse"]]) {
     const { output } = await cli.ok("renew", ...flags);
     expect(output).toContain("renewed by hand");
-    expect(output).not.toMatch(flags[0] === "--dry-run" ? /not due/ : /not due|passed over/);
+    expect(output).not.toMatch(flags[0] === "--dry-run" ? /not due/ : /not due|skipped/);
     if (flags.length === 0) expect(output).toContain("will not renew itself");
   }
   expect((await cli.ok("list")).stdout.match(/by hand/g)).toHaveLength(2);

@@ -78,7 +78,7 @@ test("a lifetime past the issuer's is cut short with a warning, and Apple's limi
   const clamped = leafOf(cert);
   expect(clamped.validTo).toBe(leafOf(certctl.root).validTo);
   const late = await certctl.with({ now: Date.now() + 1000 * DAY }).run("renew", "b.test");
-  expect(late).toMatchObject(ended(1, /passed over[\s\S]*It expires in/));
+  expect(late).toMatchObject(ended(1, /skipped[\s\S]*It expires in/i));
   expect(leafOf(cert).serialNumber).toBe(clamped.serialNumber);
 });
 

@@ -94,7 +94,7 @@ test("Java refuses a plain CN under permitted domains: we warn of it, and the hi
   }
 });
 
-test("a CA that excludes ::/0, as ours once did, is warned of, and a rotation mends it", async () => {
+test("a CA that excludes ::/0, as ours once did, is warned of, and a rotation fixes it", async () => {
   const constraints = "permitted;DNS:corp.test,permitted;IP:10.0.0.0/255.0.0.0,excluded;IP:::/::";
   const extensions = `${CA_EXTENSIONS}\nnameConstraints=critical,${constraints}`;
   const root = await opensslCa({ extensions });

@@ -21,7 +21,7 @@ test("a certificate that ends with its root is sent to a new CA", async () => {
   expect(Date.parse(leafOf(certctl.live("a.test").cert).validTo)).toBeGreaterThan(Date.now() + 100 * DAY);
 });
 
-test("an expired intermediate is mended by rotating that very CA, with its offline key", async () => {
+test("an expired intermediate is fixed by rotating that very CA, with its offline key", async () => {
   const certctl = command({ now: Date.now() + 6 * 365 * DAY });
   const key = join(certctl.cwd, "root.key");
   await prepare(certctl, async (library) => {

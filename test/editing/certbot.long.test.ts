@@ -181,7 +181,7 @@ describe("import certbot", () => {
     expect(stderr).toMatch(/✗ alone.test: certctl has another certificate of this name/);
     expect(stderr).toMatch(/✗ empty: .*empty.conf names no authenticator/);
     expect(stderr).toContain("✓ Adopted shop");
-    expect(stdout).toContain("once the failures are mended");
+    expect(stdout).toContain("once the failures are fixed");
 
     const nothing = await certctl.run("import", "certbot", scratch());
     expect(nothing).toMatchObject({ code: 1, stderr: expect.stringContaining("no renewal/*.conf") });

@@ -78,13 +78,13 @@ const FAULTS = {
 test.each(Object.keys(FAULTS))("%s shows in check, alerts once, and recovers", async (code) => {
   const db = await postgres.database();
   const host = await createHost(db);
-  const mend = await FAULTS[code](db);
+  const repair = await FAULTS[code](db);
   expect(await host.problems()).toContainEqual(expect.objectContaining({ code }));
   expect((await host.renew({ dryRun: true, names: ["api.test"] })).ok).toBe(false);
   await host.renew();
   await host.renew();
   expect(host.alerts()).toEqual([expect.stringMatching(/^failure/)]);
-  await mend();
+  await repair();
   expect((await host.renew()).ok).toBe(true);
   expect(host.alerts().slice(1)).toEqual(["recovery All is well again"]);
 });

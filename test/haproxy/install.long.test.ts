@@ -128,7 +128,9 @@ test("a configuration that was already broken is quoted, and nothing changes", a
   const { install, configure, path } = await haproxySite();
   configure("no-such-keyword");
   const before = snapshot(path(""));
-  expect(await install()).toMatchObject(ended(1, /broken before[\s\S]*unknown keyword 'no-such-keyword'/));
+  expect(await install()).toMatchObject(
+    ended(1, /fails its own check[\s\S]*unknown keyword 'no-such-keyword'/),
+  );
   expect(snapshot(path(""))).toEqual(before);
 });
 

@@ -47,12 +47,12 @@ async function installed() {
   await certctl.ok("issue", "a.test", "--self-signed");
   await certctl.ok("install", "a.test", "files", "--dir", dir);
   const file = join(dir, "cert.pem");
-  const mend = () => rmSync(file, { recursive: true });
+  const fix = () => rmSync(file, { recursive: true });
   function spoil() {
-    mend();
+    fix();
     writeFile(join(file, "in the way"), "");
   }
-  return { certctl, spoil, mend };
+  return { certctl, spoil, fix };
 }
 
 describe("alerts", () => {
@@ -101,12 +101,12 @@ describe("alerts", () => {
   });
 
   test("a daemon tells of each change, not of each pass", async () => {
-    const { certctl, spoil, mend } = await installed();
+    const { certctl, spoil, fix } = await installed();
     const { webhook, news } = await subscribe(certctl);
     spoil();
     const daemon = startDaemon(certctl, "--cron", "* * * * * *");
     await daemon.passes(3);
-    mend();
+    fix();
     await daemon.until("the recovery was told", () => webhook.alerts.length > 1);
     await daemon.stop();
     expect(news()).toEqual(both("failure a.test", "recovery a.test"));

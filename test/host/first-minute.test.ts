@@ -161,7 +161,7 @@ describe("a name with an AAAA record", () => {
     }
   });
 
-  test("costs no order where another site answers on IPv6, and the hint mends it", async () => {
+  test("costs no order where another site answers on IPv6, and the hint fixes it", async () => {
     // Debian's default site holds [::]:80, so that is where the CA would look for the token.
     const site = await startSite(IPV4_ONLY);
     await pebble.dns.addAaaa(site.name, "::1");

@@ -68,7 +68,7 @@ export async function unlessBroken<T>(instance: Instance, search: () => T): Prom
     throw (
       deniedToUs("nginx", problem.output) ??
       new CertctlError("CONFIG_BROKEN", `nginx rejects its configuration as it is\n${problem.output}`, {
-        hint: "Mend it until `nginx -t` passes, then run the command again.",
+        hint: "Fix it until `nginx -t` passes, then run the command again.",
         cause,
       })
     );

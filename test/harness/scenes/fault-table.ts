@@ -40,7 +40,7 @@ export interface Fault {
   /** What `check` and the alerts must say of it. */
   says: RegExp;
   isCritical?: boolean;
-  /** Its cause is over, so the pass that alerts also mends it. */
+  /** Its cause is over, so the pass that alerts also fixes it. */
   isPast?: boolean;
   /** Clients must not notice it. */
   isHarmless?: boolean;
@@ -51,8 +51,8 @@ export interface Fault {
   stops?: Step[];
 }
 
-const INNER_IS_STUCK = /inner\.test: It (has been due|was passed over)/;
-const PUBLIC_IS_STUCK = /(?<!inner)\.test: It (has been due|was passed over)/;
+const INNER_IS_STUCK = /inner\.test: (It has been due|Skipped)/;
+const PUBLIC_IS_STUCK = /(?<!inner)\.test: (It has been due|Skipped)/;
 
 function clockAhead(name: string, days: number, isCaDown = false): Fault {
   return {

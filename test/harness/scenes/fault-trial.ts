@@ -5,7 +5,7 @@ import { DAY, type FaultSite, faultSite } from "./fault-site.ts";
 import type { Fault } from "./fault-table.ts";
 
 // The rule: either a real client works and will go on working, or `check` is not OK and an alert has gone out.
-// No fault here leaves clients safe for good, so each must be told. Once it is removed, one pass mends everything.
+// No fault here leaves clients safe for good, so each must be told. Once it is removed, one pass fixes everything.
 
 export type Trial = Awaited<ReturnType<typeof startTrials>>;
 

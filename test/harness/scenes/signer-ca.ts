@@ -3,7 +3,7 @@ import { command, readText, serialOf, writeFile } from "../index.ts";
 import { prepare } from "../library.ts";
 import { crlVerdict, ended, file, opensslCa } from "./ca-tools.ts";
 
-/** Breaks the signer of a CA in use, then mends it: nothing may be lost, and `check` must say `fault`. */
+/** Breaks the signer of a CA in use, then fixes it: nothing may be lost, and `check` must say `fault`. */
 export async function surviveSigner(broken: string, fault: RegExp): Promise<void> {
   const [certctl, ca] = [command(), await opensslCa()];
   const working = `openssl pkeyutl -sign -inkey ${ca.key}`;

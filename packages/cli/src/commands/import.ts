@@ -57,7 +57,7 @@ function certbot(group: Command): void {
       for (const message of report.notes) output.event({ type: "warning", message });
       output.result(report, () => {
         const steps = report.steps.map((step) => `  ${step}\n`).join("");
-        const when = report.ok ? "" : " once the failures are mended";
+        const when = report.ok ? "" : " once the failures are fixed";
         if (steps) output.write(printable(`To finish the move${when}:\n${steps}`));
       });
     });

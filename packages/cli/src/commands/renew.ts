@@ -36,7 +36,7 @@ function summarise(
   for (const result of certificates) reportFailures(output, result, result.name);
   for (const result of rehearsals) reportFailures(output, result, `${result.name} (rehearsal)`);
   for (const { name, reason, byHand } of certificates)
-    if (reason && !byHand) output.note(`${name} is passed over: ${reason}`);
+    if (reason && !byHand) output.note(`${name} is skipped: ${reason}`);
 
   for (const { name, action, targets } of certificates) {
     // A target that was just deployed has had its warning, and one that nobody can probe needs no reminder.

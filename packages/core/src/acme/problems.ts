@@ -94,7 +94,7 @@ export function refusal(ca: string, problem: AcmeProblem): CertctlError {
   const known = [problem, ...(problem.subproblems ?? [])].find(({ type }) => Object.hasOwn(HINTS, type));
   const hint = known && HINTS[known.type];
   return new CertctlError("ACME_REFUSED", `${ca} refused: ${describe(problem)}`, {
-    hint: hint ?? "Mend what the CA names, and run this again.",
+    hint: hint ?? "Fix what the CA names, and run this again.",
     problem,
   });
 }

@@ -82,7 +82,7 @@ export interface ScheduleInfo {
   text?: string;
   /** Set if it is the daemon's service. */
   daemon?: boolean;
-  /** Why it renews nothing, and how to mend that. */
+  /** Why it renews nothing, and how to fix that. */
   dead?: { message: string; hint: string };
 }
 

@@ -215,7 +215,7 @@ export function faultsIn(file: string, given: readonly Fault[]): CertctlError {
     code === "INVALID_OPTION" || code === "INVALID_NAME" ? "INVALID_FILE" : code,
     lines.join("\n"),
     {
-      hint: distinct.length > 1 || !hint ? "Nothing was changed. Mend these and run it again." : hint,
+      hint: distinct.length > 1 || !hint ? "Nothing was changed. Fix these and run it again." : hint,
       patch,
     },
   );

@@ -29,7 +29,7 @@ export function readSections(host: Host, path: string): Sections {
   };
   const fault = (what: string) =>
     new CertctlError("INVALID_FILE", `Line ${text.slice(0, at).split("\n").length} of ${path} ${what}`, {
-      hint: "Mend it, so that `certbot renew --dry-run` accepts it too.",
+      hint: "Fix it, so that `certbot renew --dry-run` accepts it too.",
     });
   const takeValues = (): string[] => {
     if (/^("""|''')/.test(text.slice(at, at + 3))) {

@@ -25,7 +25,7 @@ export async function findSchedules(host: Host, root: string): Promise<CertbotSc
     : [];
   const cronFiles = host
     .list("/etc/cron.d")
-    // cron passes over other names, such as certbot.dpkg-old.
+    // cron skips other names, such as certbot.dpkg-old.
     .filter((name) => /^[\w-]+$/.test(name))
     .map((name) => join("/etc/cron.d", name));
   const tables = [

@@ -125,7 +125,7 @@ export class TakeOver {
       }
     } catch (cause) {
       error = toCertctlError(cause).toJSON();
-      notes.push("certbot no longer renews what was taken over, so mend this and run the command again");
+      notes.push("certbot no longer renews what was taken over, so fix this and run the command again");
     }
     for (const schedule of this.#schedules)
       notes.push(...this.#describe(schedule, stopped.has(schedule), isNeeded));

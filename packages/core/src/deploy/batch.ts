@@ -133,7 +133,7 @@ async function compare(
 
 function forReload(context: Context, plan: Plan): Need {
   const files = plan.files.map((file) => ({ ...file, stale: file.stale || file.role === "crl" }));
-  const drift = `${serverLabel(context, plan.target)} has not been reloaded since its configuration was mended, so revoked clients may get in`;
+  const drift = `${serverLabel(context, plan.target)} has not been reloaded since its configuration was fixed, so revoked clients may get in`;
   return { plan: { ...plan, files }, drift };
 }
 
@@ -186,7 +186,7 @@ async function verifyInPlace(
   const complaint = isChecked && (await problem());
   const findings = [...(verification.findings ?? [])];
   if (complaint) {
-    const hint = "Mend its configuration. Until then no renewal can be deployed.";
+    const hint = "Fix its configuration. Until then no renewal can be deployed.";
     findings.unshift({
       severity: "critical",
       message: `${label} would not start again\n${complaint.output}`,

@@ -12,7 +12,7 @@ import { otherFilesHint } from "./plan.ts";
 
 export function refused(context: Context, plan: Plan, problem: ConfigProblem): CertctlError {
   const message = `${serverLabel(context, plan.target)} refuses the new files\n${problem.output}`;
-  const hint = `It was not reloaded with them. Mend the cause and run ${plan.edit ? "this again" : "`certctl renew`"}; it will not issue again.`;
+  const hint = `It was not reloaded with them. Fix the cause and run ${plan.edit ? "this again" : "`certctl renew`"}; it will not issue again.`;
   return amend(new CertctlError("CONFIG_REJECTED", message, { hint }), [oldFiles(plan)]);
 }
 

@@ -82,6 +82,6 @@ export async function removePlaceholder(context: Context, { outline, target }: D
     type: "warning",
     name,
     message: `Took the placeholder away again. As before, ${label} cannot reload or restart without ${files[0]?.path}`,
-    hint: "Mend the cause below and run this again, or take the lines that name it out of the configuration.",
+    hint: "Fix the cause below and run this again, or take the lines that name it out of the configuration.",
   });
 }

@@ -36,7 +36,7 @@ export function brokenConfig(context: Context, target: Target, { output }: Confi
   return (
     deniedToUs(label, output) ??
     new CertctlError("CONFIG_BROKEN", `${label}'s configuration fails its own check\n${output}`, {
-      hint: "Nothing was changed. Mend the configuration and run this again.",
+      hint: "Nothing was changed. Fix the configuration and run this again.",
     })
   );
 }

@@ -38,7 +38,12 @@ const TYPED = {
 };
 
 /** In the other calls, the options that are stored, or that a wrong type would turn on. */
-const TYPED_EVERYWHERE: Members = { ...v.entriesFromList(["command", "webhook", "signer", "crlUrl"], text), names: v.array(text), force: flag, prune: flag };
+const TYPED_EVERYWHERE: Members = {
+  ...v.entriesFromList(["command", "webhook", "signer", "crlUrl"], text),
+  names: v.array(text),
+  force: flag,
+  prune: flag,
+};
 
 /** Programs pass null for the other options, where it is harmless or has its own error. These would store it or crash. */
 const NEVER_NULL =

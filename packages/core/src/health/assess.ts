@@ -227,7 +227,7 @@ async function scheduleProblems({ context }: Facts): Promise<Problem[]> {
     .then((found) => whyDead(context, found))
     .catch((error) => ({
       message: `The schedule cannot be checked: ${messageOf(error)}`,
-      hint: "Mend that, then run: certctl schedule install",
+      hint: "Fix that, then run: certctl schedule install",
     }));
   return dead ? [problem("warning", "schedule-dead", undefined, dead)] : [];
 }

@@ -44,7 +44,7 @@ function isCurrent(context: Context, entry: CertificateEntry): boolean {
     try {
       return readUtf8(`${folder}/${name}`) === content;
     } catch {
-      // Publishing it anew mends that, or says what is in the way.
+      // Publishing it anew fixes that, or says what is in the way.
       return false;
     }
   });

@@ -5,7 +5,7 @@ import type { InstalledEntry, ScheduleEntry, Scheduler } from "./scheduler.ts";
 
 // Other people's lines are carried as Latin-1, which gives back every byte as it came.
 
-const UNCHANGED = "The crontab was not changed. Mend or install cron, or run `certctl daemon` instead.";
+const UNCHANGED = "The crontab was not changed. Fix or install cron, or run `certctl daemon` instead.";
 
 const isOurs = (id: string) => (line: string) => line.trimEnd().endsWith(`# ${id}`) && !/^\s*#/.test(line);
 

@@ -130,7 +130,7 @@ export async function replaceFile(
   }
 }
 
-/** A file or a link, if it is there. `rmSync` passes over a dangling link in some versions of Node. */
+/** A file or a link, if it is there. `rmSync` skips a dangling link in some versions of Node. */
 export function removeFile(path: string): void {
   unlessMissing(() => unlinkSync(path));
 }

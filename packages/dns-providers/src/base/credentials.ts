@@ -10,7 +10,7 @@ export const readSmallFile = (path: string) => decodeText(readInput(path, MAX_BY
 
 /**
  * The variables in a shell or ini file, by `[section]`; those before any section are under "". Nothing is
- * expanded or run, and a line that is no assignment is passed over.
+ * expanded or run, and a line that is no assignment is skipped.
  */
 export function parseVariables(text: string): Map<string, Map<string, string>> {
   let section = new Map<string, string>();
@@ -64,7 +64,7 @@ export class Credentials {
     if (missing.length > 0) throw this.#lacks(missing);
   }
 
-  /** One spelling of each is enough to mend the file. */
+  /** One spelling of each is enough to fix the file. */
   #lacks(settings: string[][]): CertctlError {
     const names = settings.map(([name = ""]) => name);
     const lines = names.map((name) => `${name}=…`).join(", ");

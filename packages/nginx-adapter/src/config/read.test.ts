@@ -81,7 +81,7 @@ describe("words", () => {
   });
 });
 
-test("Lua code is passed over, as the Lua module does", async () => {
+test("Lua code is skipped, as the Lua module does", async () => {
   const nginx = createNginx({
     main: "load_module modules/ndk_http_module.so; load_module modules/ngx_http_lua_module.so;",
     http: `upstream not_by_lua_block { server 127.0.0.1:1; }

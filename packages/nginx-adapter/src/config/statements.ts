@@ -17,7 +17,7 @@ const LUA_TOKEN = /[{}]|(?:--)?\[(=*)\[|--.*|["']/g;
 
 export function brokenConfig(place: string, problem: string): CertctlError {
   return new CertctlError("CONFIG_BROKEN", `Cannot read nginx's configuration: ${place}: ${problem}`, {
-    hint: "Mend it until `nginx -t` passes, then run the command again.",
+    hint: "Fix it until `nginx -t` passes, then run the command again.",
   });
 }
 

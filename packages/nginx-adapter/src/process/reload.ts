@@ -67,10 +67,10 @@ function failure(outcome: "refused" | "ignored" | undefined, logged: string | un
     ignored: `nginx started no new workers after the reload${byCommand ? " command" : ""}`,
     late: `nginx did not finish reloading in ${LIMIT / SECOND} s`,
   }[outcome ?? "late"];
-  let hint = "See nginx's error log for the cause, and mend it.";
+  let hint = "See nginx's error log for the cause, and fix it.";
   if (/Address (already )?in use/.test(logged ?? ""))
     hint = "Free the port, or take it out of the configuration.";
-  else if (outcome === "refused") hint = "Mend what the error log names.";
+  else if (outcome === "refused") hint = "Fix what the error log names.";
   else if (byCommand) hint = "Check that --reload-cmd reloads this nginx, and see its error log.";
   return new CertctlError("RELOAD_FAILED", logged ? `${headline}\n${logged}` : headline, { hint });
 }

@@ -115,7 +115,7 @@ function explain(
   const cause = `${where} answers a trial challenge for ${name} with ${describeAnswer(seen)}`;
   if (fault) return { cause: `${cause}\n${fault.cause}`, hint: fault.hint };
   if (seen.end === "wrong" && seen.status >= 500) {
-    return { cause, hint: `Look for the reason in the error log of ${label}, mend it, and run this again.` };
+    return { cause, hint: `Look for the reason in the error log of ${label}, fix it, and run this again.` };
   }
   const webroot = solver.type === "webroot" ? solver.webroots[name] : undefined;
   if (webroot && seen.end === "wrong" && seen.status === 403 && !isOpenToAll(webroot)) {

@@ -8,7 +8,6 @@ import { serveChallenges } from "./challenge-server.ts";
 
 // The CA's request lands on whichever host the network picks, so HTTP-01 answers go into the store.
 
-
 /** Puts each answer in the store, as well as wherever `local` puts it. */
 export function publishing({ records: { challenges } }: Context, local?: Solver): Solver {
   return {

@@ -20,7 +20,7 @@ export async function solverStep(
     if (cause instanceof CertctlError) throw cause;
     throw solverFailed(
       `The solver ${solver.name} failed: ${messageOf(cause)}`,
-      "Mend the cause and run this again.",
+      "Fix the cause and run this again.",
       cause,
     );
   }

@@ -71,7 +71,7 @@ async function reloadEdited(
       "CONFIG_REJECTED",
       `${serverLabel(context, target)} refuses the edited configuration\n${found.output}`,
       {
-        hint: "The configuration is as it was. Mend the cause, and run this again.",
+        hint: "The configuration is as it was. Fix the cause, and run this again.",
       },
     );
   }
@@ -94,7 +94,7 @@ export async function reloadRestored(
     context.emit({
       type: "warning",
       message,
-      hint: `Mend the cause, and reload ${serverLabel(context, target)}.`,
+      hint: `Fix the cause, and reload ${serverLabel(context, target)}.`,
     });
   });
 }

@@ -81,7 +81,7 @@ export async function replaceManaged(
   const [first] = failed.values();
   const names = [...failed.keys()];
   const message = `The intermediate is revoked, but ${names.join(", ")} could not be moved away from it`;
-  const hint = `Mend the cause above, then run: certctl renew ${names.join(" ")}`;
+  const hint = `Fix the cause above, then run: certctl renew ${names.join(" ")}`;
   return { replaced, failure: first && new CertctlError(first.code, message, { hint }) };
 }
 
@@ -117,7 +117,7 @@ export async function reportLeft(
     warn(
       `${name ?? (subject || names.join(" "))} (serial ${serial}) was not replaced, and no longer works`,
       name && managed.includes(name)
-        ? `Once the cause is mended, run: certctl renew ${name}`
+        ? `Once the cause is fixed, run: certctl renew ${name}`
         : "If it is still in use, its holder needs another, from `certctl sign` or `certctl issue`.",
     );
   }

@@ -91,7 +91,7 @@ function planSystem(change: Change, root: Root): string[][] {
 async function execute([program = "", ...args]: string[], remaining: string[][]): Promise<void> {
   const result = await runProgram(program, args, { mayPrompt: true, timeout: 5 * 60_000 });
   if (result.ok) return;
-  const hint = `Mend that and run this again, or finish by hand:\n${remaining.map(asText).join("\n")}`;
+  const hint = `Fix that and run this again, or finish by hand:\n${remaining.map(asText).join("\n")}`;
   throw commandFailed(program, result, hint);
 }
 
