@@ -49,7 +49,7 @@ test.each([
   [{ names: ["a.test"], acme: true }, "acme must be an object"],
   [acme({ preHook: ["stop"] }), "preHook must be text"],
   [acme({ httpPort: "80" }), "httpPort must be a number"],
-  [acme({ tlsPort: 70000 }), "tlsPort must be a port from 1 to 65535"],
+  [acme({ tlsPort: 70000 }), "tlsPort must be a port from 1 to 65535, not 70000"],
   [acme({ fallbackEab: { kid: 1, keyFile: "key" } }), "kid must be text"],
   [acme({ eab: { kid: "one" } }), "eab needs the option keyFile"],
   [acme({ solver: "cloudflare" }), "solver must be a Solver"],

@@ -1,5 +1,4 @@
-import type { Listener, Usage } from "@certctl/core/adapter";
-import { describeListener } from "@certctl/core/adapter";
+import { describeListener, type Listener, type Usage } from "@certctl/core/adapter";
 import { covers, serverNameFor } from "@certctl/core/x509";
 import {
   asSeenBy,

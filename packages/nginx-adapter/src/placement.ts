@@ -1,7 +1,6 @@
 import { join } from "node:path";
 import type { CertificateOutline, Host, TargetFile } from "@certctl/core/adapter";
-import type { KeyType } from "@certctl/core/api";
-import { CertctlError } from "@certctl/core/api";
+import { CertctlError, type KeyType } from "@certctl/core/api";
 import { covers } from "@certctl/core/x509";
 import { algorithmFor, algorithmIn, matchedPairs } from "./config/certificates.ts";
 import { all } from "./config/directives.ts";

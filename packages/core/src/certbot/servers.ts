@@ -1,7 +1,6 @@
 import { join, resolve } from "node:path";
 import type { InstallOptions, TargetType } from "../api/targets.ts";
-import type { Context } from "../context.ts";
-import { adapterFor } from "../context.ts";
+import { adapterFor, type Context } from "../context.ts";
 import { liveFiles } from "../deploy/files/certbot-files.ts";
 import { withTemplates } from "../operations/config.ts";
 import type {

@@ -1,7 +1,6 @@
 import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
-import type { Context } from "../context.ts";
-import { serverLabel } from "../context.ts";
+import { type Context, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import { withFileLock } from "../store/file-lock.ts";
 import { mapLimited } from "../system/concurrency.ts";
@@ -14,8 +13,7 @@ import { awaitsReload, digestOfUsage, roundOf, verify } from "./handshake/verify
 import { failed, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Deployment, makePlan, namesOurFiles, otherFilesHint, type Plan } from "./plan.ts";
 import { obstacleTo, type Stuck } from "./recovery.ts";
-import type { OpenServer } from "./server.ts";
-import { isStopped, openServer, serverKey } from "./server.ts";
+import { isStopped, type OpenServer, openServer, serverKey } from "./server.ts";
 import { PARALLEL_PROBES, Transaction } from "./transaction.ts";
 
 /** In a larger batch, a pass surveys only what has changed, and each of the rest once a day. */

@@ -5,8 +5,7 @@ import { amend } from "../system/failure.ts";
 import { describeDuration } from "../system/time.ts";
 import { cipherHint } from "./fitness.ts";
 import type { Fault } from "./handshake/chain.ts";
-import type { Plan } from "./plan.ts";
-import { otherFilesHint } from "./plan.ts";
+import { otherFilesHint, type Plan } from "./plan.ts";
 
 // How a transaction words its failures: the cause, what is being served now, and what to do.
 

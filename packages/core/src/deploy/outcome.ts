@@ -1,6 +1,5 @@
 import type { CertctlError } from "../api/errors.ts";
-import type { Context } from "../context.ts";
-import { serverLabel } from "../context.ts";
+import { type Context, serverLabel } from "../context.ts";
 import type { Target, TargetState } from "../model/binding.ts";
 import { iso } from "../system/time.ts";
 import { digestOf } from "./files/installed-file.ts";

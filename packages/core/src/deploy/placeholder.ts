@@ -1,6 +1,5 @@
 import { signSelf } from "../ca/hierarchy.ts";
-import type { Context } from "../context.ts";
-import { adapterFor, serverLabel } from "../context.ts";
+import { adapterFor, type Context, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import type { Target } from "../model/binding.ts";
 import { removeFile } from "../store/durable.ts";

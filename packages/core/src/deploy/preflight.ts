@@ -1,14 +1,12 @@
 import { CertctlError } from "../api/errors.ts";
-import type { Context } from "../context.ts";
-import { serverLabel } from "../context.ts";
+import { type Context, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import { covers } from "../x509/names.ts";
 import { checkWritable, examine } from "./files/installed-file.ts";
 import { readableBy } from "./files/readable.ts";
 import type { Destination, LocalUsage } from "./plan.ts";
 import { certificateIn, checkSites, namesOurFiles, usageOf } from "./plan.ts";
-import type { OpenServer } from "./server.ts";
-import { brokenConfig, couldBeFixed, isStopped } from "./server.ts";
+import { brokenConfig, couldBeFixed, isStopped, type OpenServer } from "./server.ts";
 
 // Whether a deploy could succeed, as far as that shows without changing anything.
 

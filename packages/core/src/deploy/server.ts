@@ -1,7 +1,6 @@
 import * as v from "valibot";
 import { CertctlError } from "../api/errors.ts";
-import type { Context } from "../context.ts";
-import { adapterFor, pluginFor, serverLabel } from "../context.ts";
+import { adapterFor, type Context, pluginFor, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import type { Target } from "../model/binding.ts";
 import type { Activation, ConfigProblem, FileChange, Listener, Server } from "../seams/adapter.ts";

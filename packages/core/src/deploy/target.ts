@@ -1,8 +1,7 @@
 import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { InstallOptions } from "../api/targets.ts";
-import type { Context } from "../context.ts";
-import { pluginFor } from "../context.ts";
+import { type Context, pluginFor } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import { isSameTarget, type Target, withCas } from "../model/binding.ts";
 import type { LocateOptions, Placement, TargetFile } from "../seams/adapter.ts";

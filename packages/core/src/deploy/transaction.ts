@@ -1,6 +1,5 @@
 import type { CertctlError } from "../api/errors.ts";
-import type { Context } from "../context.ts";
-import { serverLabel } from "../context.ts";
+import { type Context, serverLabel } from "../context.ts";
 import type { Target } from "../model/binding.ts";
 import type { Activation, ConfigProblem, FileChange, Server } from "../seams/adapter.ts";
 import { mapLimited } from "../system/concurrency.ts";
@@ -12,8 +11,7 @@ import { isCaFile } from "./files/material.ts";
 import { editedFiles, Staging } from "./files/staging.ts";
 import { LONG_RUN, verifyChain } from "./handshake/chain.ts";
 import { LocalSockets, type SurveyedSpot, survey } from "./handshake/survey.ts";
-import type { Verification } from "./handshake/verify.ts";
-import { roundOf, verify } from "./handshake/verify.ts";
+import { roundOf, type Verification, verify } from "./handshake/verify.ts";
 import { describeListener } from "./listener.ts";
 import { failed, type InstalledState, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Plan, usageOf } from "./plan.ts";

@@ -45,7 +45,7 @@ export function createCertctl(context: Context): Certctl {
       import: lazy(async () => (await import("../operations/ca/changes.ts")).importCa),
       list: lazy(async () => (await import("../operations/ca/authorities.ts")).listAuthorities),
       export: lazy(async () => (await import("../operations/ca/authorities.ts")).exportRoot),
-      issued: lazy(async () => (await import("../operations/ca/issued.ts")).listIssued),
+      issued: lazy(async () => (await import("../ca/issued.ts")).listIssued),
       crl: lazy(async () => (await import("../operations/ca/changes.ts")).crls),
       rotate: lazy(async () => (await import("../operations/ca/changes.ts")).rotate),
       request: lazy(async () => (await import("../operations/ca/request.ts")).requestIntermediate),

@@ -1,8 +1,7 @@
 import { resolve } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { TargetInfo, TargetType, UninstallOptions } from "../api/targets.ts";
-import type { Context } from "../context.ts";
-import { adapterFor, pluginFor } from "../context.ts";
+import { adapterFor, type Context, pluginFor } from "../context.ts";
 import { withDeployLock } from "../deploy/locks.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
 import { type Target, withTargets } from "../model/binding.ts";

@@ -1,15 +1,13 @@
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { EditOptions, InstallOptions } from "../api/targets.ts";
-import type { Context } from "../context.ts";
-import { adapterFor, serverLabel } from "../context.ts";
+import { adapterFor, type Context, serverLabel } from "../context.ts";
 import { objectionTo } from "../deploy/config/changes.ts";
 import { ConfigEdit } from "../deploy/config/edit.ts";
 import { renderPatch } from "../deploy/config/patch.ts";
 import { acceptsConnections } from "../deploy/listener.ts";
 import type { Host } from "../host/host.ts";
-import type { Target } from "../model/binding.ts";
-import { CHALLENGE_PORT } from "../model/binding.ts";
+import { CHALLENGE_PORT, type Target } from "../model/binding.ts";
 import type { EditWishes, Proposal } from "../seams/adapter.ts";
 import { checkPort, formatAddress } from "../system/address.ts";
 

@@ -1,11 +1,9 @@
 import { CertctlError } from "../api/errors.ts";
-import type { Context } from "../context.ts";
-import { serverLabel } from "../context.ts";
+import { type Context, serverLabel } from "../context.ts";
 import type { Material } from "../deploy/files/material.ts";
 import { withDeployLock } from "../deploy/locks.ts";
 import { isBare, placePlaceholders, removePlaceholder } from "../deploy/placeholder.ts";
-import type { Destination } from "../deploy/plan.ts";
-import { namesOurFiles } from "../deploy/plan.ts";
+import { type Destination, namesOurFiles } from "../deploy/plan.ts";
 import { serverKey } from "../deploy/server.ts";
 import type { Target } from "../model/binding.ts";
 import { outlineOf } from "../reconcile/certificates.ts";

@@ -1,14 +1,12 @@
 import { resolve } from "node:path";
 import type { InstallOptions } from "../api/targets.ts";
-import type { Context } from "../context.ts";
-import { adapterFor } from "../context.ts";
+import { adapterFor, type Context } from "../context.ts";
 import { withLiveFiles } from "../deploy/files/certbot-files.ts";
 import { isCaFile } from "../deploy/files/material.ts";
 import { PathOwners } from "../deploy/files/path-owners.ts";
 import { withDeployLock } from "../deploy/locks.ts";
 import type { Preflight } from "../deploy/preflight.ts";
-import type { Stuck } from "../deploy/recovery.ts";
-import { findUnfinished, obstacleTo, recoverFiles } from "../deploy/recovery.ts";
+import { findUnfinished, obstacleTo, recoverFiles, type Stuck } from "../deploy/recovery.ts";
 import { locateTarget } from "../deploy/target.ts";
 import type { Host } from "../host/host.ts";
 import { readRoots } from "../issuers/acme/options.ts";

@@ -1,9 +1,9 @@
 import { dirname, resolve } from "node:path";
 import type { InstallOptions } from "../api/targets.ts";
+import { listIssued } from "../ca/issued.ts";
 import type { Context } from "../context.ts";
 import { isCaFile } from "../deploy/files/material.ts";
 import { casOf, isRemoteCa, isSameTarget, type Target, withCas } from "../model/binding.ts";
-import { listIssued } from "../operations/ca/issued.ts";
 import { spellCa } from "./ca-choice.ts";
 
 // `install --ca` on a target that has CA files already, as during a change of root.

@@ -1,6 +1,5 @@
 import type { AuthorityResult, CertificateResult } from "../api/certificates.ts";
-import type { Authority } from "../ca/authority.ts";
-import { loadAuthority } from "../ca/authority.ts";
+import { type Authority, loadAuthority } from "../ca/authority.ts";
 import { compactLedgers } from "../ca/ledger.ts";
 import { maintainAuthority, trySigners, warningFor } from "../ca/maintain.ts";
 import type { Context } from "../context.ts";

@@ -1,12 +1,9 @@
 import { basename } from "node:path";
-import type { Context } from "../context.ts";
-import { serverLabel, storesOf } from "../context.ts";
+import { type Context, serverLabel, storesOf } from "../context.ts";
 import { checkFitness } from "../deploy/fitness.ts";
 import { type Destination, usageOf } from "../deploy/plan.ts";
-import type { Preflight } from "../deploy/preflight.ts";
-import { preflight } from "../deploy/preflight.ts";
-import type { Stuck } from "../deploy/recovery.ts";
-import { obstacleTo } from "../deploy/recovery.ts";
+import { type Preflight, preflight } from "../deploy/preflight.ts";
+import { obstacleTo, type Stuck } from "../deploy/recovery.ts";
 import { brokenConfig, couldBeFixed, type OpenServer, openServer, serverKey } from "../deploy/server.ts";
 import type { Target } from "../model/binding.ts";
 import { currentVersion } from "../model/certificate.ts";

@@ -1,7 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { CertctlError } from "../../api/errors.ts";
-import type { Context } from "../../context.ts";
-import { serverLabel } from "../../context.ts";
+import { type Context, serverLabel } from "../../context.ts";
 import type { Target } from "../../model/binding.ts";
 import type { ConfigChange } from "../../seams/adapter.ts";
 import { toCertctlError } from "../../system/failure.ts";

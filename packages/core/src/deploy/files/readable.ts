@@ -4,8 +4,7 @@ import { CertctlError } from "../../api/errors.ts";
 import type { Host } from "../../host/host.ts";
 import type { Target } from "../../model/binding.ts";
 import type { Reader } from "../../seams/adapter.ts";
-import type { Access } from "../../store/durable.ts";
-import { PRIVATE } from "../../store/durable.ts";
+import { type Access, PRIVATE } from "../../store/durable.ts";
 import type { InstalledFile } from "./installed-file.ts";
 
 const [READ, ENTER] = [4, 1];

@@ -3,13 +3,10 @@ import type { Host } from "../../host/host.ts";
 import { readContents } from "../../x509/reader.ts";
 import { cipherHint, isWrongUse } from "../fitness.ts";
 import { describeListener } from "../listener.ts";
-import type { Plan } from "../plan.ts";
-import { otherFilesHint } from "../plan.ts";
+import { otherFilesHint, type Plan } from "../plan.ts";
 import type { Fault } from "./chain.ts";
-import type { Other } from "./other-certificate.ts";
-import { describeOther, findingAbout } from "./other-certificate.ts";
-import type { Answer, Client } from "./probe.ts";
-import { clientFor } from "./probe.ts";
+import { describeOther, findingAbout, type Other } from "./other-certificate.ts";
+import { type Answer, type Client, clientFor } from "./probe.ts";
 import { keyOf, type Spot, type SurveyedSpot } from "./survey.ts";
 
 // What a survey means for clients. Deploys, `renew` and `check` all come through here.

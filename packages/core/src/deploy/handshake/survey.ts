@@ -1,7 +1,6 @@
 import { isIP } from "node:net";
 import type { Host } from "../../host/host.ts";
-import type { ListeningSocket } from "../../host/network.ts";
-import { holdersOf, localAddressTest } from "../../host/network.ts";
+import { holdersOf, type ListeningSocket, localAddressTest } from "../../host/network.ts";
 import type { Listener } from "../../seams/adapter.ts";
 import { mapLimited } from "../../system/concurrency.ts";
 import { parseCertificate, sharesKeyKind } from "../../x509/certificate.ts";

@@ -4,12 +4,10 @@ import type { Server } from "../../seams/adapter.ts";
 import { DAY, HOUR } from "../../system/time.ts";
 import { digestOf } from "../files/installed-file.ts";
 import type { Plan } from "../plan.ts";
-import type { Verdict } from "./chain.ts";
-import { isStillShown, verifyChain } from "./chain.ts";
+import { isStillShown, type Verdict, verifyChain } from "./chain.ts";
 import { verifySurvey } from "./findings.ts";
 import type { Answer, Client } from "./probe.ts";
-import type { LocalSockets, SurveyedSpot } from "./survey.ts";
-import { survey } from "./survey.ts";
+import { type LocalSockets, type SurveyedSpot, survey } from "./survey.ts";
 
 /** All that is known of whether clients get a plan's certificate. */
 export interface Verification extends Verdict {

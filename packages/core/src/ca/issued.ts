@@ -1,8 +1,8 @@
-import type { IssuedFilter, IssuedInfo } from "../../api/authorities.ts";
-import { idOf, loadAuthority } from "../../ca/authority.ts";
-import { readLedger } from "../../ca/ledger.ts";
-import type { Context } from "../../context.ts";
-import { iso, parseDuration } from "../../system/time.ts";
+import type { IssuedFilter, IssuedInfo } from "../api/authorities.ts";
+import type { Context } from "../context.ts";
+import { iso, parseDuration } from "../system/time.ts";
+import { idOf, loadAuthority } from "./authority.ts";
+import { readLedger } from "./ledger.ts";
 
 /** What a CA has issued, the soonest to expire first. With both filters, a certificate need match only one. */
 export async function listIssued(
