@@ -37,6 +37,7 @@ interface Named {
 }
 
 export interface Planned extends Named, Entry, Pick<AppliedCertificate, "action" | "changes"> {
+  prepared: PreparedJob;
   /** Those of `changes` that let go of a target. */
   forgotten: string[];
   /** Its targets as they were recorded. */

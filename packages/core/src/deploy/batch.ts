@@ -2,14 +2,15 @@ import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { type Context, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
+import { editCommand } from "../model/binding.ts";
 import { withFileLock } from "../store/file-lock.ts";
 import { mapLimited } from "../system/concurrency.ts";
 import { throwIfAborted, toCertctlError } from "../system/failure.ts";
-import { shellQuote } from "../system/process.ts";
 import { digestOf } from "./files/installed-file.ts";
 import { cipherHint } from "./fitness.ts";
 import { LocalSockets } from "./handshake/survey.ts";
 import { awaitsReload, digestOfUsage, roundOf, verify } from "./handshake/verify.ts";
+import { Holds } from "./hold.ts";
 import { failed, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Deployment, makePlan, namesOurFiles, otherFilesHint, type Plan } from "./plan.ts";
 import { obstacleTo, type Stuck } from "./recovery.ts";
@@ -71,13 +72,20 @@ async function deployBatch(
         thorough: batch.length <= SMALL_BATCH,
       });
       outcomes = settled;
-      for (const { plan, drift } of needs.filter(({ plan }) => hasDrifted(plan))) {
+      const holds = new Holds(opened.server);
+      const due = needs.filter(({ plan, servedNotAfter }) => {
+        const held = holds.on(plan);
+        if (held) outcomes.push(failed(plan, held, servedNotAfter));
+        return !held;
+      });
+      for (const { plan, drift } of due.filter(({ plan }) => hasDrifted(plan))) {
         plan.isRepair = true;
         context.emit({ type: "warning", name: plan.outline.name, message: `Repairing: ${drift}` });
       }
-      const [first, ...rest] = needs.map(({ plan }) => plan);
+      const [first, ...rest] = due.map(({ plan }) => plan);
       throwIfAborted(signal);
-      if (first) outcomes.push(...(await new Transaction(context, opened.server, [first, ...rest]).run()));
+      if (first)
+        outcomes.push(...(await new Transaction(context, opened.server, holds, [first, ...rest]).run()));
     });
     return outcomes;
   } catch (error) {
@@ -143,9 +151,7 @@ function pendingWork(context: Context, plan: Plan): Need | undefined {
     throw new CertctlError(
       "CONFIG_UNCLEAR",
       `The edit of ${serverLabel(context, target)}'s configuration was not completed`,
-      {
-        hint: `Run: certctl install ${[plan.outline.name, target.type, "--edit-config", ...target.awaitsEdit].map(shellQuote).join(" ")}`,
-      },
+      { hint: `Run: ${editCommand(plan.outline.name, target)}` },
     );
   }
   const file = plan.files.find(({ stale }) => stale);
@@ -170,7 +176,7 @@ async function verifyInPlace(
   // Where no listener has our file, no handshake can fail, so the server's other listeners are asked.
   const isUnasked = usage.listeners.length === 0;
   const ports = isUnasked ? (usage.neighbours ?? []) : usage.listeners;
-  const isStill = (Boolean(fault) || isUnasked) && (await isStopped(server, target, ports));
+  const isStill = (Boolean(fault) || isUnasked) && (await isStopped(context.host, server, target, ports));
   if (fault && !isStill)
     return {
       plan,

@@ -2,10 +2,12 @@ import { CertctlError } from "../api/errors.ts";
 import { type Context, serverLabel } from "../context.ts";
 import type { ConfigProblem } from "../seams/adapter.ts";
 import { amend } from "../system/failure.ts";
+import { shellQuote } from "../system/process.ts";
 import { describeDuration } from "../system/time.ts";
 import { cipherHint } from "./fitness.ts";
 import type { Fault } from "./handshake/chain.ts";
 import { otherFilesHint, type Plan } from "./plan.ts";
+import type { Harm } from "./site/harm.ts";
 
 // How a transaction words its failures: the cause, what is being served now, and what to do.
 
@@ -36,8 +38,24 @@ export function notServed(context: Context, plan: Plan, fault: Fault, log?: stri
   return withRetryHint(plan, new CertctlError("VERIFY_FAILED", message, { hint }));
 }
 
-export function withRetryHint({ edit }: Plan, error: CertctlError): CertctlError {
-  const retry = edit ? "Running this again" : "The next `certctl renew`";
+/** `isShared`: it may be the fault of another edit that was made with this one. */
+export function harmful(
+  context: Context,
+  plan: Plan,
+  harms: readonly Harm[],
+  isShared: boolean,
+): CertctlError {
+  const lines = [
+    `With the edit of ${serverLabel(context, plan.target)}'s configuration, visitors would be affected:`,
+    ...harms.slice(0, 3).map(({ message }) => message),
+  ];
+  const hint =
+    "Add HTTPS to the site by hand, and run this again without --edit-config; it will not issue again.";
+  return new CertctlError(isShared ? "CONFIG_REJECTED" : "VERIFY_FAILED", lines.join("\n"), { hint });
+}
+
+export function withRetryHint({ edit, outline }: Plan, error: CertctlError): CertctlError {
+  const retry = edit ? "Running this again" : `Then \`certctl renew ${shellQuote(outline.name)}\``;
   return amend(error, [], `${error.hint} ${retry} deploys it without issuing again.`);
 }
 

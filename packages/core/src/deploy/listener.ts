@@ -1,4 +1,4 @@
-import { connect } from "node:net";
+import { connect, isIP, type Socket } from "node:net";
 import type { Listener } from "../seams/adapter.ts";
 import { formatAddress } from "../system/address.ts";
 import { errnoOf } from "../system/failure.ts";
@@ -24,3 +24,11 @@ export function acceptsConnections({ address }: Listener): Promise<boolean> {
 
 /** A server may accept and hang up before Node has noticed the connection, which then fails with a reset. */
 export const wasAccepted = (error: Error) => errnoOf(error) === "ECONNRESET";
+
+/** Version 1 of HAProxy's PROXY protocol, which every receiver reads. */
+export function proxyHeader({ localAddress = "", remoteAddress, localPort, remotePort }: Socket): string {
+  const family = isIP(localAddress);
+  return family
+    ? `PROXY TCP${family} ${localAddress} ${remoteAddress} ${localPort} ${remotePort}\r\n`
+    : "PROXY UNKNOWN\r\n";
+}

@@ -9,6 +9,12 @@ import type { Destination, Plan } from "./plan.ts";
 /** How a deployment ended: the target's next state. */
 export interface Outcome extends Destination {
   state: TargetState;
+  retry?: EditRetry;
+}
+
+/** An edit that was rolled back, and deserves a second try: as it is, or without its redirect, for that reason. */
+export interface EditRetry {
+  redirectLeftOut?: string;
 }
 
 /** What is known of a target whose files are in place. */
@@ -42,6 +48,7 @@ export function installed(plan: Plan, known: InstalledState): Outcome {
     doubtedWorkers: known.doubtedWorkers,
     round: known.round ?? plan.target.state?.round,
     unconfirmed: unconfirmed || undefined,
+    redirectLeftOut: plan.edit ? undefined : plan.target.state?.redirectLeftOut,
   };
   return { outline: plan.outline, target: plan.target, state };
 }
@@ -58,6 +65,8 @@ export function failed(
     digests: target.state?.digests ?? {},
     servedNotAfter: servedNotAfter === undefined ? target.state?.servedNotAfter : iso(servedNotAfter),
     doubtedWorkers: target.state?.doubtedWorkers,
+    redirectLeftOut: target.state?.redirectLeftOut,
+    hold: target.state?.hold,
     error: error.toJSON(),
   };
   return { outline, target, state };

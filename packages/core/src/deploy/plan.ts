@@ -2,7 +2,8 @@ import { CertctlError } from "../api/errors.ts";
 import type { Host } from "../host/host.ts";
 import { localAddressTest } from "../host/network.ts";
 import type { Target } from "../model/binding.ts";
-import type { CertificateOutline, ConfigChange, Listener, Server, Usage } from "../seams/adapter.ts";
+import type { CertificateOutline, Listener, Server, Usage } from "../seams/adapter.ts";
+import type { ConfigChange } from "../seams/edit.ts";
 import { parseAddress } from "../system/address.ts";
 import { type Certificate, identitiesOf } from "../x509/certificate.ts";
 import { covers, serverNameFor } from "../x509/names.ts";
@@ -27,6 +28,8 @@ export interface Deployment extends Destination {
   serial: string;
   notAfter?: number;
   material: Material;
+  /** A person has named it, so it is tried even if it failed before. */
+  isUrgent?: boolean;
 }
 
 export interface PlannedFile extends InstalledFile {

@@ -47,7 +47,7 @@ export async function preflight(
       },
     );
 
-  const stopped = await isStopped(server, target, usage.listeners);
+  const stopped = await isStopped(host, server, target, usage.listeners);
   if (target.reloadCmd !== undefined) checkCommand(host, target.reloadCmd);
   else if (!stopped && (await server.isRunning()) === false) {
     throw new CertctlError(

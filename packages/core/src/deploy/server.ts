@@ -2,6 +2,7 @@ import * as v from "valibot";
 import { CertctlError } from "../api/errors.ts";
 import { adapterFor, type Context, pluginFor, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
+import { localAddressTest } from "../host/network.ts";
 import type { Target } from "../model/binding.ts";
 import type { Activation, ConfigProblem, FileChange, Listener, Server } from "../seams/adapter.ts";
 import { damaged } from "../store/complaints.ts";
@@ -11,14 +12,24 @@ import { acceptsConnections } from "./listener.ts";
 
 // A target's server: opening it, whether it runs, and having it take new files.
 
-/** A server whose process we cannot find still counts as running if its ports answer. */
+/**
+ * A server whose process we cannot find still counts as running if its ports answer. A service that we know only
+ * by its address is stopped if that is closed, so that its reload command does not start what someone has stopped.
+ */
 export async function isStopped(
+  host: Host,
   server: Server,
   target: Target,
   listeners: readonly Listener[],
 ): Promise<boolean> {
-  if ((await server.isRunning()) !== false) return false;
-  if (listeners.length === 0) return target.reloadCmd === undefined;
+  const isRunning = await server.isRunning();
+  if (isRunning) return false;
+  if (listeners.length === 0) return isRunning === false && target.reloadCmd === undefined;
+  if (isRunning === undefined) {
+    const isLocal = localAddressTest(host);
+    const isHere = ({ address }: Listener) => "path" in address || isLocal(address.host);
+    if (target.state?.serial === undefined || !listeners.every(isHere)) return false;
+  }
   const distinct = new Map(listeners.map((listener) => [JSON.stringify(listener.address), listener]));
   return !(await Promise.all([...distinct.values()].map(acceptsConnections))).includes(true);
 }

@@ -6,19 +6,29 @@ import { mapLimited } from "../system/concurrency.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { SECOND, steadyNow } from "../system/time.ts";
 import { announce, eventData } from "./announce.ts";
-import { notServed, refused, rolledBack, stranded, withRetryHint } from "./failures.ts";
+import { harmful, notServed, refused, rolledBack, stranded, withRetryHint } from "./failures.ts";
 import { isCaFile } from "./files/material.ts";
 import { editedFiles, Staging } from "./files/staging.ts";
-import { LONG_RUN, verifyChain } from "./handshake/chain.ts";
+import { type Fault, LONG_RUN, verifyChain } from "./handshake/chain.ts";
 import { LocalSockets, type SurveyedSpot, survey } from "./handshake/survey.ts";
 import { roundOf, type Verification, verify } from "./handshake/verify.ts";
+import type { Cause, Holds } from "./hold.ts";
 import { describeListener } from "./listener.ts";
 import { failed, type InstalledState, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Plan, usageOf } from "./plan.ts";
 import { activate, brokenConfig, couldBeFixed, isStopped, openServer } from "./server.ts";
+import type { Harm } from "./site/harm.ts";
+import { isWatched, SiteWatch } from "./site/watch.ts";
 
 const VERIFY_SECONDS = 6;
 export const PARALLEL_PROBES = 8;
+
+/** Why a plan that went live is rolled back. With a `cause`, it is then held. */
+interface Failure {
+  error: CertctlError;
+  cause?: Cause;
+  harms?: Harm[];
+}
 
 /**
  * Stage, check, activate, verify, or roll back, for all the plans on one server, with one reload.
@@ -30,17 +40,23 @@ export class Transaction {
   /** Any one of the targets: they agree on all that concerns the server. */
   readonly #target: Target;
   readonly #staging: Staging;
+  readonly #holds: Holds;
+  /** Set when the configuration is to be edited. */
+  readonly #sites: SiteWatch | undefined;
   /** The plans that have not failed. */
   #standing: Plan[];
   readonly #outcomes: Outcome[] = [];
   /** What each kind of client got before anything was changed. */
   readonly #before = new Map<Plan, SurveyedSpot[]>();
 
-  constructor(context: Context, server: Server, plans: [Plan, ...Plan[]]) {
+  constructor(context: Context, server: Server, holds: Holds, plans: [Plan, ...Plan[]]) {
     this.#context = context;
     this.#server = server;
     this.#target = plans[0].target;
     this.#standing = plans;
+    this.#holds = holds;
+    const map = plans.some(isWatched) ? server.siteMap?.() : undefined;
+    this.#sites = map && new SiteWatch(context.host, map, plans);
     this.#staging = new Staging(context, plans);
   }
 
@@ -50,7 +66,11 @@ export class Transaction {
   }
 
   async #run(): Promise<Outcome[]> {
-    const [before] = await Promise.all([this.#server.check(), this.#surveyBefore()]);
+    const [before] = await Promise.all([
+      this.#server.check(),
+      this.#surveyBefore(),
+      this.#sites?.visitBefore(),
+    ]);
     const targets = this.#standing.map(({ target }) => target);
     if (before && !couldBeFixed(this.#context.host, before, targets))
       throw brokenConfig(this.#context, this.#target, before);
@@ -128,7 +148,7 @@ export class Transaction {
 
   async #stopped(): Promise<InstalledState | undefined> {
     const listeners = this.#standing.flatMap(({ usage }) => usage.listeners);
-    return (await isStopped(this.#server, this.#target, listeners))
+    return (await isStopped(this.#context.host, this.#server, this.#target, listeners))
       ? notRunning(this.#context, this.#target)
       : undefined;
   }
@@ -140,24 +160,49 @@ export class Transaction {
       activation = await this.#activate(
         this.#standing.flatMap((plan) => [...changesOf(plan), ...editedFiles(plan)]),
       );
-    } catch (error) {
+    } catch (thrown) {
+      const error = toCertctlError(thrown);
+      // A server that refuses a reload has lost nothing by it, but a command may have restarted it.
+      const cause = error.code === "COMMAND_FAILED" ? "unnoticed" : undefined;
       return this.#rollBack(
-        new Map(this.#standing.map((plan) => [plan, withRetryHint(plan, toCertctlError(error))])),
+        new Map(this.#standing.map((plan) => [plan, { error: withRetryHint(plan, error), cause }])),
       );
     }
     // Rolling some back reloads the server again, so the rest are then verified again.
     while (this.#standing.length > 0) {
       const verdicts = await this.#verify(this.#standing);
-      const faults = verdicts.flatMap(([plan, { fault }]) => (fault ? { plan, fault } : []));
-      if (faults.length === 0) {
-        for (const [plan, verification] of verdicts) this.#succeed(plan, verification, activation);
-        return;
-      }
       const log = this.#server.complaints();
-      await this.#rollBack(
-        new Map(faults.map(({ plan, fault }) => [plan, notServed(this.#context, plan, fault, log)])),
+      const unserved = verdicts.flatMap(([plan, { fault }]): [Plan, Failure][] =>
+        fault ? [[plan, { error: notServed(this.#context, plan, fault, log), cause: causeOf(fault) }]] : [],
       );
+      const failures = unserved.length > 0 ? unserved : await this.#harmed();
+      if (failures.length > 0) await this.#rollBack(new Map(failures));
+      else
+        return verdicts.forEach(([plan, verification]) => void this.#succeed(plan, verification, activation));
     }
+  }
+
+  /** The plans whose edit has left visitors worse off. */
+  async #harmed(): Promise<[Plan, Failure][]> {
+    const editors = this.#standing.filter(({ edit }) => edit);
+    const map = editors.length > 0 ? this.#server.siteMap?.() : undefined;
+    const found = (map && (await this.#sites?.findHarm(map))) ?? [];
+    const hasCulprit = found.some(({ plan }) => plan);
+    return editors.flatMap((plan): [Plan, Failure][] => {
+      const harms = found.filter((harm) => !hasCulprit || harm.plan === plan);
+      const isShared = !hasCulprit && editors.length > 1;
+      if (harms.length === 0) return [];
+      return [
+        [
+          plan,
+          {
+            error: harmful(this.#context, plan, harms, isShared),
+            cause: isShared ? undefined : "lasting",
+            harms,
+          },
+        ],
+      ];
+    });
   }
 
   #activate(changes: FileChange[]): Promise<Activation> {
@@ -187,9 +232,9 @@ export class Transaction {
   }
 
   /** Restores the old files, has the server take them again, and verifies what it serves then. */
-  async #rollBack(failures: Map<Plan, CertctlError>): Promise<void> {
+  async #rollBack(failures: Map<Plan, Failure>): Promise<void> {
     for (const [plan, error] of this.#stranded(this.#standing.filter((each) => !failures.has(each))))
-      failures.set(plan, withRetryHint(plan, error));
+      failures.set(plan, { error: withRetryHint(plan, error) });
     const plans = [...failures.keys()];
     this.#standing = this.#standing.filter((plan) => !failures.has(plan));
     await this.#staging.keepOnly(this.#standing);
@@ -197,13 +242,14 @@ export class Transaction {
     // A server that refused the first reload will refuse this one too. The handshake below is what counts.
     if (reverted.length > 0) await this.#activate(reverted).catch(() => {});
     const deadline = steadyNow() + 2 * SECOND;
-    await mapLimited([...failures], PARALLEL_PROBES, async ([plan, error]) => {
+    await mapLimited([...failures], PARALLEL_PROBES, async ([plan, { error, cause, harms = [] }]) => {
       const { old, usage } = plan;
       const verdict =
         old && (await verifyChain(usage.listeners, { chain: [old.der] }, { deadline, times: 1 }));
-      this.#outcomes.push(
-        failed(plan, rolledBack(this.#context, plan, error, verdict?.fault), verdict?.servedNotAfter),
-      );
+      const told = rolledBack(this.#context, plan, error, verdict?.fault);
+      const outcome = failed(plan, told, verdict?.servedNotAfter);
+      if (cause) outcome.state.hold = this.#holds.after(plan, told, cause);
+      this.#outcomes.push({ ...outcome, retry: cause && (await this.#sites?.retryAfter(harms)) });
       const event = { name: plan.outline.name, ...eventData(plan), message: "Put the old files back" };
       this.#context.emit({ type: "debug", kind: "rolled-back", ...event });
     });
@@ -228,6 +274,10 @@ export class Transaction {
     this.#outcomes.push(outcome);
     announce(this.#context, plan, outcome.state, activation, known.leftBehind);
   }
+}
+
+function causeOf({ cause }: Fault): Cause {
+  return cause === "old-certificate" ? "unnoticed" : cause === "no-answer" ? "passing" : "lasting";
 }
 
 /** When no file is stale, it is the server that has drifted, and it is given them all. */

@@ -5,4 +5,5 @@ export type * from "../host/host.ts";
 export { liveHost } from "../host/live.ts";
 export { type AddressFamily, reachWildcard } from "../host/network.ts";
 export type * from "../seams/adapter.ts";
+export type * from "../seams/edit.ts";
 export type { ProcessEntry } from "../system/process-table.ts";

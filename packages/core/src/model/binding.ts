@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import * as v from "valibot";
+import { shellQuote } from "../system/process.ts";
 import { count, failure, path, serial, time } from "./fields.ts";
 
 // A binding is one host's record of what it does with a certificate: how it answers challenges, and where it
@@ -68,6 +69,19 @@ const state = v.object({
   doubtedWorkers: v.optional(v.array(v.number())),
   /** A CA or CRL file was changed, and nothing has shown since that the server loaded it. */
   unconfirmed: v.optional(v.boolean()),
+  /** Why the edit has no redirect to HTTPS. `apply` does not try it again. */
+  redirectLeftOut: v.optional(v.string()),
+  /** The deploy that was rolled back, and is not tried again before `until` while `key` stays the same. */
+  hold: v.optional(
+    v.object({
+      key: v.string(),
+      failures: count,
+      from: time,
+      until: time,
+      isLasting: v.boolean(),
+      error: failure,
+    }),
+  ),
   error: v.optional(failure),
 });
 
@@ -122,6 +136,11 @@ export type Binding = v.InferOutput<typeof bindingSchema>;
 /** A target is known by its certificate's file. */
 export function isSameTarget(one: Target, other: Target): boolean {
   return one.type === other.type && one.files[0]?.path === other.files[0]?.path;
+}
+
+/** The command that makes a target's edit again. */
+export function editCommand(name: string, { type, awaitsEdit = [] }: Target): string {
+  return `certctl install ${[name, type, "--edit-config", ...awaitsEdit].map(shellQuote).join(" ")}`;
 }
 
 export function casOf({ ca, moreCas = [] }: Pick<Target, "ca" | "moreCas">): string[] {

@@ -6,6 +6,7 @@ import { describeCertificate } from "../health/describe.ts";
 import { withTargets } from "../model/binding.ts";
 import { currentVersion, type Version } from "../model/certificate.ts";
 import { withEditLock } from "../planner/edits.ts";
+import { runEntry } from "../planner/run.ts";
 import { prepareTargets } from "../planner/targets.ts";
 import { withChangedCas } from "../planner/trusted-cas.ts";
 import { findCertificate, loadCertificate } from "../reconcile/certificates.ts";
@@ -32,7 +33,8 @@ export async function install(
       prepareTargets(context, name, request, [options], { signal: options.signal, needsRoute }),
     );
     await context.records.bindings.update(name, (binding) => withTargets(binding, prepared));
-    await reconcileOne(context, { name, deployOnly: true, edits: prepared.edits }, options);
+    const job = { name, deployOnly: true, edits: prepared.edits };
+    await runEntry(context, { name, job, prepared: { targets: prepared } }, options.signal);
     for (const other of sharers) await reconcileOne(context, { name: other, deployOnly: true }, options);
   });
   return describeCertificate(context, await loadCertificate(context, name));

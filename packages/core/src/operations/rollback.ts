@@ -51,6 +51,6 @@ export async function rollback(
         message: "That version is due, so the next `certctl renew` replaces it",
       });
   });
-  await reconcileOne(context, { name, deployOnly: true }, { signal });
+  await reconcileOne(context, { name, deployOnly: true, urgent: true }, { signal });
   return describeCertificate(context, await loadCertificate(context, name));
 }

@@ -8,14 +8,14 @@ import { renderPatch } from "../deploy/config/patch.ts";
 import { acceptsConnections } from "../deploy/listener.ts";
 import type { Host } from "../host/host.ts";
 import { CHALLENGE_PORT, type Target } from "../model/binding.ts";
-import type { EditWishes, Proposal } from "../seams/adapter.ts";
+import type { EditWishes, Proposal } from "../seams/edit.ts";
 import { checkPort, formatAddress } from "../system/address.ts";
 
 // Editing a server's configuration: what is asked of the adapter, and the user's consent.
 
 export interface Edit extends Proposal {
   /** Works it out again, from the configuration as this host shows it. */
-  afresh(host: Host): Promise<Proposal | undefined>;
+  afresh(host: Host, wishes?: Partial<EditWishes>): Promise<Proposal | undefined>;
 }
 
 export interface Offer {
@@ -65,7 +65,7 @@ export async function makeOffer(
   // In a patch applied by hand, a redirect would go live before the ACME order. If the order then failed,
   // visitors would be redirected to a placeholder certificate.
   const byHand = () => propose(ordersThroughServer ? { redirect: false } : {});
-  return { proposal: { ...proposal, afresh: (host) => proposeOn(host) }, byHand };
+  return { proposal: { ...proposal, afresh: proposeOn }, byHand };
 }
 
 /** Resolves if the edit may be made. Otherwise throws it as a patch, with nothing touched. */

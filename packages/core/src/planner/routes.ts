@@ -10,7 +10,7 @@ import { snapshotOf } from "../host/snapshot.ts";
 import { isSameTarget, type Target } from "../model/binding.ts";
 import type { Job } from "../reconcile/job.ts";
 import { willOrder } from "../reconcile/obtain.ts";
-import type { ConfigChange, Proposal } from "../seams/adapter.ts";
+import type { ConfigChange, Proposal } from "../seams/edit.ts";
 import { toCertctlError } from "../system/failure.ts";
 import type { Entry } from "./run.ts";
 
@@ -104,10 +104,12 @@ export async function editsAfresh(
 ): Promise<Map<string, Map<Target, Proposal>>> {
   const host = overlayOn(snapshotOf(base));
   const byName = new Map<string, Map<Target, Proposal>>();
-  for (const { name, prepared } of entries) {
+  for (const { name, prepared, retry } of entries) {
     const edits = new Map<Target, Proposal>();
     for (const [target, edit] of prepared.targets.edits) {
-      const proposal = await edit.afresh(host).catch(() => undefined);
+      const proposal = await edit
+        .afresh(host, retry?.redirectLeftOut ? { redirect: false } : {})
+        .catch(() => undefined);
       if (!proposal || !isSameTarget(target, { ...target, ...proposal.placement })) continue;
       host.plan(proposal.changes, target.files);
       edits.set(target, proposal);

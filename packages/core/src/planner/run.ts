@@ -1,6 +1,7 @@
 import type { Context } from "../context.ts";
+import type { EditRetry } from "../deploy/outcome.ts";
 import { findUnfinished } from "../deploy/recovery.ts";
-import type { Target } from "../model/binding.ts";
+import { editCommand, isSameTarget, type Target } from "../model/binding.ts";
 import type { Job } from "../reconcile/job.ts";
 import { failure, type Reconciled } from "../reconcile/pass.ts";
 import { reconcile, reconcileOne } from "../reconcile/reconcile.ts";
@@ -16,11 +17,15 @@ export interface Entry {
   name: string;
   /** Without an intent when all is recorded already. It is then looked after as `renew` would. */
   job: Job;
-  prepared: PreparedJob;
+  prepared: Pick<PreparedJob, "targets" | "stored" | "needsServers">;
+  /** A person has named it, so it is deployed even if that failed before. */
+  isNamed?: boolean;
   /** It fits only once the others' edits are live, as when it gives up a name to one of them. */
   waits?: boolean;
   /** Plans it again by itself, from the files as they are by then. */
-  planAgain(): Promise<PreparedJob>;
+  planAgain?(): Promise<PreparedJob>;
+  /** Set once its edit has been given a second try. */
+  retry?: EditRetry;
 }
 
 interface Result extends Reconciled {
@@ -37,28 +42,38 @@ export async function runEntries(
   const results = new Map<string, Result>();
   const obtained = (name: string) =>
     (["issued", "renewed"] as const).find((each) => each === results.get(name)?.action);
-  const note = (outcomes: Map<string, Result>) => {
-    for (const [name, result] of outcomes)
+  const attempt = async (tried: readonly Entry[], work: Promise<Map<string, Result>>): Promise<void> => {
+    for (const [name, result] of await work)
       results.set(name, { ...result, action: obtained(name) ?? result.action });
-  };
-  const retry = async (tried: readonly Entry[]): Promise<void> => {
     for (const group of regroup(tried.filter(isEditor), results)) {
-      const again = group.map((each) =>
-        obtained(each.name)
-          ? { ...each, job: { name: each.name, edits: each.job.edits, deployOnly: true } }
-          : each,
-      );
+      const again = group.map((each): Entry => {
+        const { name, job, retry = results.get(name)?.retry } = each;
+        const isIssued = results.get(name)?.serial !== undefined;
+        return {
+          ...each,
+          retry,
+          isNamed: true,
+          job: isIssued ? { name, edits: job.edits, deployOnly: true } : job,
+        };
+      });
       const [only, second] = again;
-      note(await (only && !second ? alone(context, only, signal) : together(context, again, signal, true)));
-      await retry(again);
+      const isAlone = only?.planAgain && !second && !only.retry;
+      await attempt(again, isAlone ? alone(context, only, signal) : together(context, again, signal, true));
     }
   };
 
   const first = entries.filter(({ waits }) => !waits);
-  note(await together(context, first, signal));
-  await retry(first);
-  for (const entry of entries.filter(({ waits }) => waits)) note(await alone(context, entry, signal));
+  await attempt(first, together(context, first, signal));
+  for (const entry of entries.filter(({ waits }) => waits))
+    await attempt([entry], alone(context, entry, signal));
   return results;
+}
+
+/** For the calls that concern one certificate, where a failure is thrown rather than reported. */
+export async function runEntry(context: Context, entry: Entry, signal?: AbortSignal): Promise<Reconciled> {
+  const result = (await runEntries(context, [{ ...entry, isNamed: true }], signal)).get(entry.name);
+  if (!result || result.error) throw result?.error;
+  return result;
 }
 
 /** The dry run of one entry. Only a challenge route that the user has allowed is added, while the order lasts. */
@@ -77,12 +92,24 @@ export async function rehearseEntry(context: Context, entry: Entry, signal?: Abo
 
 /** Edits that were made together fall together. These smaller groups are tried next, until only the guilty are left. */
 function regroup(tried: readonly Entry[], results: ReadonlyMap<string, Result>): Entry[][] {
-  const fallen = tried.length > 1 ? tried.filter(({ name }) => results.get(name)?.isSuspect) : [];
-  // A handshake that failed points at its own site, unless they all did.
-  const unclear = fallen.filter(({ name }) => results.get(name)?.error?.code !== "VERIFY_FAILED");
-  if (unclear.length === 0) return fallen.length === tried.length ? fallen.map((each) => [each]) : [];
-  const half = unclear.length >> 1;
-  return unclear.length < tried.length ? [unclear] : [unclear.slice(0, half), unclear.slice(half)];
+  const fallen = tried.filter(({ name }) => results.get(name)?.isSuspect);
+  const hasSecondTry = ({ name, retry, job }: Entry) => {
+    const offered = retry ? undefined : results.get(name)?.retry;
+    return (
+      offered &&
+      (!offered.redirectLeftOut || [...(job.edits?.values() ?? [])].some(({ redirects }) => redirects))
+    );
+  };
+  // A handshake or a visit that failed points at its own site, unless they all did.
+  const isUnclear = ({ name }: Entry) =>
+    tried.length > 1 && results.get(name)?.error?.code !== "VERIFY_FAILED";
+  const again = fallen.filter((entry) => hasSecondTry(entry) || isUnclear(entry));
+  if (again.length === 0)
+    return tried.length > 1 && fallen.length === tried.length ? fallen.map((each) => [each]) : [];
+  const half = again.length >> 1;
+  return again.length < tried.length || again.some(hasSecondTry)
+    ? [again]
+    : [again.slice(0, half), again.slice(half)];
 }
 
 export function isEditor({ job }: Entry): boolean {
@@ -121,10 +148,11 @@ async function together(
       isRetry || editors.length < entries.filter(isEditor).length
         ? await editsAfresh(context.host, editors)
         : new Map(editors.map(({ name, job }) => [name, job.edits]));
-    const jobs = ready().map(({ name, prepared: { stored } }) => ({
+    const jobs = ready().map(({ name, isNamed, prepared: { stored } }) => ({
       name,
       stored,
       deployOnly: true,
+      urgent: isNamed,
       edits: edits.get(name),
     }));
     for (const deployed of await reconcile(context, jobs, { signal })) {
@@ -134,6 +162,8 @@ async function together(
       results.set(name, { ...deployed, action, error, isSuspect });
       if (!deployed.error) live.push(...(edits.get(name)?.keys() ?? []));
     }
+    for (const entry of editors.filter(({ name }) => !results.get(name)?.isSuspect))
+      await noteRedirectLeftOut(context, entry);
     return results;
   } finally {
     await routes.settle(live);
@@ -145,10 +175,32 @@ async function together(
   }
 }
 
+async function noteRedirectLeftOut(context: Context, { name, retry, prepared }: Entry): Promise<void> {
+  const redirectLeftOut = retry?.redirectLeftOut;
+  for (const [target, { redirects }] of redirectLeftOut ? prepared.targets.edits : []) {
+    if (!redirects) continue;
+    context.emit({
+      type: "warning",
+      name,
+      message: `HTTP is not redirected to HTTPS. With the redirect, ${redirectLeftOut}`,
+      hint: `Have the site serve the same pages over HTTPS, then run: ${editCommand(name, target)}`,
+    });
+    const note = (each: Target) =>
+      isSameTarget(each, target) && each.state
+        ? { ...each, state: { ...each.state, redirectLeftOut } }
+        : each;
+    await context.records.bindings.update(
+      name,
+      (binding) => binding && { ...binding, targets: binding.targets.map(note) },
+    );
+  }
+}
+
 async function alone(context: Context, entry: Entry, signal?: AbortSignal): Promise<Map<string, Result>> {
   try {
-    const prepared = await entry.planAgain();
-    return await together(context, [{ ...entry, prepared, job: prepared }], signal);
+    const prepared = await entry.planAgain?.();
+    if (prepared) Object.assign(entry, { prepared, job: prepared });
+    return await together(context, [entry], signal);
   } catch (cause) {
     throwIfAborted(signal);
     return new Map([[entry.name, failure(entry.name, cause)]]);

@@ -20,7 +20,8 @@ import {
 import type { Request } from "../model/certificate.ts";
 import { outlineOf } from "../reconcile/certificates.ts";
 import { TargetCheck } from "../reconcile/dry-run.ts";
-import type { CertificateOutline, EditWishes } from "../seams/adapter.ts";
+import type { CertificateOutline } from "../seams/adapter.ts";
+import type { EditWishes } from "../seams/edit.ts";
 import { withAuthority } from "./ca-choice.ts";
 import { type Edit, makeOffer, type Offer, requireConsent, wishesFor } from "./edits.ts";
 import { refuseStaging } from "./staging-guard.ts";
@@ -127,6 +128,9 @@ async function place(
   isFirst: boolean,
 ): Promise<{ located: Target; offer?: Offer }> {
   const wishes = wishesFor(context, options, needsRoute && isFirst);
+  // A redirect that did harm is tried again only when a person asks for this certificate's edit.
+  if (whole && existing.some(({ type, state }) => type === options.type && state?.redirectLeftOut))
+    wishes.redirect = false;
   const inherited = whole ? existing.map((each) => bare(each, whole.prunes)) : existing;
   const inUse = existing.filter(({ state, awaitsEdit }) => state && !awaitsEdit);
   let offer: Offer | undefined;

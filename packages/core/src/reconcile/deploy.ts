@@ -6,7 +6,7 @@ import { keepCrls, loadGuarded } from "../deploy/files/crl-guard.ts";
 import type { Material } from "../deploy/files/material.ts";
 import { PathOwners } from "../deploy/files/path-owners.ts";
 import { withDeployLock, withHostLock } from "../deploy/locks.ts";
-import { failed, type Outcome } from "../deploy/outcome.ts";
+import { type EditRetry, failed, type Outcome } from "../deploy/outcome.ts";
 import type { Deployment } from "../deploy/plan.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
 import { serverKey } from "../deploy/server.ts";
@@ -37,6 +37,7 @@ export interface Bound {
 export interface Deployed {
   targets: TargetInfo[];
   error?: CertctlError;
+  retry?: EditRetry;
 }
 
 /**
@@ -72,10 +73,16 @@ export async function deploy(
     for (const each of members.keys()) {
       const result = results.get(each);
       if (!result) continue;
-      const { targets = [], error } =
-        deployed instanceof Map ? (deployed.get(each.job.name) ?? {}) : { error: deployed };
+      const {
+        targets = [],
+        error,
+        retry,
+      }: Partial<Deployed> = deployed instanceof Map
+        ? (deployed.get(each.job.name) ?? {})
+        : { error: deployed };
       result.targets.push(...targets);
       result.error ??= error;
+      result.retry ??= retry;
       if (--result.waitsFor > 0) continue;
       const place = ({ type, files }: TargetInfo) =>
         each.binding.targets.findIndex(
@@ -84,6 +91,7 @@ export async function deploy(
       onDeployed(each, {
         targets: result.targets.sort((one, other) => place(one) - place(other)),
         error: result.error,
+        retry: result.retry,
       });
     }
   };
@@ -113,7 +121,7 @@ function deployToServer(
           const edit = [...(job.edits ?? [])].find(([target]) => isSameTarget(target, each.target))?.[1]
             .changes;
           if ("state" in each) outcomes.push(each);
-          else deployments.push({ ...each, edit });
+          else deployments.push({ ...each, edit, isUrgent: job.urgent });
         }
       } catch (error) {
         results.set(job.name, { targets: [], error: toCertctlError(error) });
@@ -126,6 +134,7 @@ function deployToServer(
     await mapLimited(outcomes, PARALLEL_WRITES, async (outcome) => {
       const result = results.get(outcome.outline.name);
       if (!result?.version) return;
+      result.retry ??= outcome.retry;
       result.targets.push(describeTarget({ ...outcome.target, state: outcome.state }, result.version));
       await saveState(context, outcome).catch((error) => {
         result.error ??= toCertctlError(error);

@@ -4,7 +4,7 @@ import type { Context } from "../context.ts";
 import type { Issuers } from "../issuers/pool.ts";
 import type { Binding, Target } from "../model/binding.ts";
 import type { CertificateRecord, Terms } from "../model/certificate.ts";
-import type { Proposal } from "../seams/adapter.ts";
+import type { Proposal } from "../seams/edit.ts";
 import type { Hooks, Obtained, Setup } from "../seams/issuer.ts";
 import type { CertificateEntry } from "./certificates.ts";
 
@@ -27,7 +27,7 @@ export interface Job {
   /** Its record, if the caller has read it. That spares parsing it again, unless it has changed. */
   stored?: CertificateEntry;
   force?: boolean;
-  /** A person asked for this one, so our own back-off does not apply. */
+  /** A person asked for this one, so our own back-off does not apply, to its order or its deploy. */
   urgent?: boolean;
   /** Deploy what is stored, and ask no issuer. */
   deployOnly?: boolean;

@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import type { CertificateResult } from "../api/certificates.ts";
 import type { CertctlError } from "../api/errors.ts";
+import type { EditRetry } from "../deploy/outcome.ts";
 import type { Standing } from "../model/standing.ts";
 import type { Clock } from "../system/clock.ts";
 import { limiter } from "../system/concurrency.ts";
@@ -25,6 +26,7 @@ export type Reconciled = Omit<CertificateResult, "ok" | "error"> & {
   error?: CertctlError;
   /** Set when nothing happened to it, so that its health can be assessed without reading it again. */
   standing?: Standing;
+  retry?: EditRetry;
 };
 
 /** The work of a pass. Each step that can hang has a time limit of its own, or ends on the signal. */

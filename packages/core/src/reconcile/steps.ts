@@ -83,10 +83,10 @@ async function deployJobs(run: Run, ...[results, onDeployed]: Parameters<Steps["
     if (binding?.targets.length || binding?.deployHook) bound.push({ job, binding });
     else onDeployed(job, false);
   }
-  await deploy(run, bound, ({ job, binding: { deployHook } }, { targets, error }) => {
+  await deploy(run, bound, ({ job, binding: { deployHook } }, { targets, error, retry }) => {
     const result = results.get(job);
     if (!result) return;
-    result.targets = targets;
+    Object.assign(result, { targets, retry });
     if (result.standing) result.standing.targets = targets;
     const failedTarget = targets.find(({ status }) => status === "failed")?.error;
     const fault = error ?? (failedTarget && fromInfo(failedTarget));

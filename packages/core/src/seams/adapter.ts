@@ -2,6 +2,7 @@ import type { GenericSchema } from "valibot";
 import type { KeyType } from "../api/key-type.ts";
 import type { ServerConfigOptions } from "../api/server-config.ts";
 import type { Host } from "../host/host.ts";
+import type { ConfigChange, EditWishes, Proposal } from "./edit.ts";
 
 /** A kind of target as it is registered: all that is needed before its code is loaded. */
 export interface AdapterPlugin {
@@ -94,8 +95,30 @@ export interface Server {
   holds?(path: string, leaf: Buffer): Promise<boolean>;
   /** The pids of its workers. One that was not among them before shows a reload. */
   workers?(): Promise<number[]>;
+  /** Where its web sites are, so that they can be visited before and after an edit. */
+  siteMap?(): SiteMap;
+  /** The text of each configuration file. A deploy that failed is tried again when one of them has changed. */
+  configTexts?(): (string | Buffer)[];
   /** What the server has complained of since it was last activated. */
   complaints(): string | undefined;
+}
+
+export interface SiteMap {
+  /** The host names that the configuration has sites or rules for, without wildcards and patterns. */
+  names: string[];
+  /** The HTTP and HTTPS sockets on which a visitor could ask for this name, whether or not it has a site there. */
+  listenersFor(name: string): WebListener[];
+  /** The literal paths that the configuration treats specially for this name, over either protocol. */
+  pathsFor(name: string): string[];
+}
+
+export interface WebListener {
+  /** A wildcard address is given as its loopback address. */
+  address: { host: string; port: number };
+  tls: boolean;
+  proxyProtocol?: boolean;
+  /** The name has a site of its own here, rather than getting the default one. */
+  isNamed: boolean;
 }
 
 /** `reload` was seen to happen. `command` means only that the user's command succeeded. */
@@ -236,52 +259,6 @@ export interface Entrance {
   filtersVisitors: boolean;
   /** Set when the configuration itself shows why a challenge would not be answered here. */
   fault?: { cause: string; hint: string };
-}
-
-export interface EditWishes {
-  /** Add also what is merely missing, such as the redirect, although the server would work without. */
-  eager: boolean;
-  /** Redirect the certificate's names from HTTP to HTTPS. */
-  redirect: boolean;
-  httpsPort: number;
-  /** A folder of ours for this kind of server, for a certificate that has no place in the configuration. */
-  folder: string;
-  /** Set when HTTP-01 challenges must pass through this server: where to send them if nothing does yet. */
-  challenges?: {
-    /** Folders that could become the webroot, best first. */
-    webroots: string[];
-    /** A loopback port, for a server that cannot serve any of those. */
-    port: number;
-  };
-}
-
-/** One configuration file. Its text has a character for each byte, so that no encoding is touched. */
-export interface ConfigChange {
-  /** With every link resolved. */
-  path: string;
-  /** Undefined for a file that is to be made. */
-  before?: string;
-  /** Undefined for a file that is to be deleted. */
-  after?: string;
-}
-
-export interface Proposal {
-  /** What the configuration lacks, each as a sentence. */
-  lacks: string[];
-  /** What the edit leaves for the user to see to, each as a sentence. */
-  caveats?: string[];
-  /** The error's code, should the edit not be allowed. */
-  code: "CONFIG_UNCLEAR" | "PATH_CONFLICT";
-  /** Where the certificate goes once the changes are made. */
-  placement: Placement;
-  /** The whole edit, in an order in which the configuration can be loaded after each change. */
-  changes: ConfigChange[];
-  /** Set when the edit adds a challenge route: an edit that adds it alone, since it is needed first. */
-  routeChanges?: ConfigChange[];
-  /** Where challenges go once either edit is made. Set whenever `wishes.challenges` is. */
-  route?: ChallengeRoute;
-  /** The addresses on which the server does not listen yet, and will. A wildcard is given as its loopback. */
-  opens: { host: string; port: number }[];
 }
 
 /** `ServerConfigOptions` made ready to print: checked, with defaults, and with absolute paths. */

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, rmdirSync, statSync } from "node
 import { basename, dirname } from "node:path";
 import { CertctlError } from "../../api/errors.ts";
 import type { Host } from "../../host/host.ts";
-import type { ConfigChange } from "../../seams/adapter.ts";
+import type { ConfigChange } from "../../seams/edit.ts";
 import { PUBLIC, removeFile, replaceFile, syncFolder } from "../../store/durable.ts";
 import { sweepFolder } from "../../store/sweep.ts";
 import { fileError, unlessMissing } from "../../system/failure.ts";

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { CertctlError } from "../../api/errors.ts";
 import { type Context, serverLabel } from "../../context.ts";
 import type { Target } from "../../model/binding.ts";
-import type { ConfigChange } from "../../seams/adapter.ts";
+import type { ConfigChange } from "../../seams/edit.ts";
 import { toCertctlError } from "../../system/failure.ts";
 import { activate, isStopped, openServer } from "../server.ts";
 import { applyChanges, undoChanges } from "./changes.ts";
@@ -74,7 +74,7 @@ async function reloadEdited(
       },
     );
   }
-  if (await isStopped(server, target, [])) return;
+  if (await isStopped(context.host, server, target, [])) return;
   await activate(
     server,
     target,

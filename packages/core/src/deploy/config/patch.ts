@@ -1,5 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import type { ConfigChange } from "../../seams/adapter.ts";
+import type { ConfigChange } from "../../seams/edit.ts";
 
 const CONTEXT = 3;
 

@@ -22,7 +22,7 @@ export interface Fault {
   /** What is wrong, to follow the server's name. */
   message: string;
   hint?: string;
-  cause?: "old-certificate" | "cipher";
+  cause?: "old-certificate" | "cipher" | "no-answer";
 }
 
 export interface Verdict {
@@ -103,6 +103,7 @@ function secondProcess(listener: Listener, sharers: string[], { fault }: Verdict
   return {
     message: `${fault?.message} for some connections\n${who}.`,
     hint: `Stop the process that should not be listening on ${describeListener(listener)}.`,
+    cause: fault?.cause === "old-certificate" ? fault.cause : "no-answer",
   };
 }
 
@@ -112,13 +113,14 @@ function compare(answer: Answer, expected: Expectation, where: string): Verdict 
       return {
         fault: {
           message: `shows no certificate on ${where}: ${answer.failure}`,
-          cause: answer.noCipher ? "cipher" : undefined,
+          cause: answer.noCipher ? "cipher" : answer.spoke ? undefined : "no-answer",
         },
       };
     return {
       fault: {
         message: `turns away connections from this host on ${where}, before any handshake: ${answer.failure}`,
         hint: "Let this host in, or install with --verify HOST:PORT and an address at which it is let in.",
+        cause: "no-answer",
       },
     };
   }

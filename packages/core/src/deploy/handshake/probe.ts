@@ -1,5 +1,5 @@
 import type { X509Certificate } from "node:crypto";
-import { connect as connectTcp, isIP, type Socket } from "node:net";
+import { connect as connectTcp } from "node:net";
 import { Duplex } from "node:stream";
 import {
   connect as connectTls,
@@ -10,7 +10,7 @@ import {
 import type { KeyType } from "../../api/key-type.ts";
 import type { Listener } from "../../seams/adapter.ts";
 import { errnoOf, messageOf } from "../../system/failure.ts";
-import { CONNECT_TIMEOUT, wasAccepted } from "../listener.ts";
+import { CONNECT_TIMEOUT, proxyHeader, wasAccepted } from "../listener.ts";
 import { readHandshake } from "./tls-records.ts";
 
 const MAX_TAPPED = 256 * 1024;
@@ -136,12 +136,4 @@ function handshake(listener: Listener, { client, timeout, proxy, isBrief }: Prob
 
 function chainFrom(certificate: X509Certificate | undefined): Buffer[] {
   return certificate ? [certificate.raw, ...chainFrom(certificate.issuerCertificate)] : [];
-}
-
-/** Version 1 of HAProxy's PROXY protocol, which every receiver reads. */
-function proxyHeader({ localAddress = "", remoteAddress, localPort, remotePort }: Socket): string {
-  const family = isIP(localAddress);
-  return family
-    ? `PROXY TCP${family} ${localAddress} ${remoteAddress} ${localPort} ${remotePort}\r\n`
-    : "PROXY UNKNOWN\r\n";
 }
