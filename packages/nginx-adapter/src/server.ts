@@ -8,6 +8,7 @@ import { findMaster, type Master, mainDirectives, readPid } from "./process/mast
 import { listNginxProcesses } from "./process/processes.ts";
 import { readersOf } from "./process/readers.ts";
 import { reload } from "./process/reload.ts";
+import { siteMapOf } from "./site-map.ts";
 import { UsageIndex } from "./usage.ts";
 
 export async function openServer(instance: Instance): Promise<Server> {
@@ -17,6 +18,8 @@ export async function openServer(instance: Instance): Promise<Server> {
     isRunning: () => isRunning(instance),
     check: () => check(instance),
     usage: (certificate, files) => index.of(certificate, files),
+    siteMap: () => siteMapOf(instance.layout),
+    configTexts: () => instance.sources.map(({ text }) => text),
     async activate(_changes, reloadCommand) {
       const master = await masterOf(instance);
       log = new ErrorLog(instance.host, errorLogsOf(instance, master));

@@ -108,7 +108,7 @@ export function sitesFor(layout: Layout, request: Request): Site[] {
   return [...new Set(outward.map((socket) => siteFor(socket, request.host)))];
 }
 
-function describeEnding(ending: Ending): string {
+export function describeEnding(ending: Ending): string {
   if ("obstacle" in ending) return ending.obstacle;
   return "webroot" in ending ? `the folder ${ending.webroot}` : `port ${ending.port} of ${ending.address}`;
 }

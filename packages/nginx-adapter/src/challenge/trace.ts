@@ -9,7 +9,7 @@ import { expand, type Request, type Walk, walk } from "./walk.ts";
 export const CHALLENGE_FOLDER = "/.well-known/acme-challenge/";
 /** Stands for any token, and is as long as a real one. */
 const TOKEN = "certctl".padEnd(43, "0");
-const URI = CHALLENGE_FOLDER + TOKEN;
+export const URI = CHALLENGE_FOLDER + TOKEN;
 
 export type Ending =
   { webroot: string; flat?: boolean } | { address: string; port: number } | { obstacle: string };

@@ -12,7 +12,7 @@ export interface Location {
 
 /** The location that takes `uri`, after those that enclose it, as ngx_http_core_find_location chooses. */
 export function findLocation(block: Directive[], uri: string): Location[] {
-  const locations = all(block, "location").map(parse);
+  const locations = all(block, "location").map(parseLocation);
   const exact = locations.find(({ modifier, pattern }) => modifier === "=" && pattern === uri);
   if (exact) return [exact];
 
@@ -31,7 +31,7 @@ export function findLocation(block: Directive[], uri: string): Location[] {
 }
 
 /** The space after the modifier is optional. */
-function parse({ args, place, block = [] }: Directive): Location {
+export function parseLocation({ args, place, block = [] }: Directive): Location {
   const text = args.join("");
   const modifier = (["=", "^~", "~*", "~"] as const).find((sign) => text.startsWith(sign)) ?? "";
   return { place, block, modifier, pattern: text.slice(modifier.length) };

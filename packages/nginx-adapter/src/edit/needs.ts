@@ -2,12 +2,14 @@ import { dirname } from "node:path";
 import type { CertificateOutline, EditWishes, Host, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { covers } from "@certctl/core/x509";
-import { endingFor, toRoute } from "../challenge/route.ts";
-import type { Ending } from "../challenge/trace.ts";
+import { describeEnding, endingFor, requestFor, sitesFor, toRoute } from "../challenge/route.ts";
+import { type Ending, URI } from "../challenge/trace.ts";
+import { walk } from "../challenge/walk.ts";
 import { sitesForNames } from "../config/match.ts";
 import type { Layout } from "../config/sites.ts";
 import { findFiles } from "../placement.ts";
 import { UsageIndex } from "../usage.ts";
+import { isAdded } from "./draft.ts";
 import type { Destination } from "./lines.ts";
 
 // What keeps a certificate from being validated and served, as the configuration stands.
@@ -65,7 +67,7 @@ export function assessRoute(
   layout: Layout,
   names: string[],
   prefix: string,
-  { webroots, port }: NonNullable<EditWishes["challenges"]>,
+  { webroots, port, unrouted = [] }: NonNullable<EditWishes["challenges"]>,
 ): RouteNeeds {
   const { host } = layout;
   const webroot = webroots.find((each) => isWritable(host, each) && isOpenToWorkers(host, each));
@@ -73,6 +75,11 @@ export function assessRoute(
   const endings = new Map(
     names.map((name): [string, Ending] => {
       const ending = endingFor(layout, name, prefix);
+      if (unrouted.includes(name) && !("obstacle" in ending) && !hasOurRoute(layout, name))
+        return [
+          name,
+          { obstacle: `nginx does not answer the challenge of ${name} from ${describeEnding(ending)}` },
+        ];
       if (!("webroot" in ending) || isWritable(host, ending.webroot)) return [name, ending];
       const obstacle = `nginx looks for the challenge of ${name} under ${ending.webroot}, which cannot be written`;
       return [name, { obstacle }];
@@ -90,6 +97,14 @@ export function assessRoute(
     endings.set(name, destination);
   }
   return { endings, lacks, destination };
+}
+
+/** Whether an earlier edit routes the name's challenges. A second route would change nothing. */
+function hasOurRoute(layout: Layout, name: string): boolean {
+  const request = requestFor(name);
+  return sitesFor(layout, request).every((site) =>
+    walk(site, request, URI).locations.some(({ block }) => block.some(({ span }) => isAdded(span))),
+  );
 }
 
 function nearestExisting(host: Host, path: string): string {

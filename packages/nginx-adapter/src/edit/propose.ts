@@ -44,6 +44,7 @@ export function propose(
     code: fault?.code === "PATH_CONFLICT" ? fault.code : "CONFIG_UNCLEAR",
     files,
     changes,
+    redirects: redirects.size > 0,
     routeChanges: needs?.lacks.size ? routeDraft.changes() : undefined,
     route: needs && toRoute(needs.endings),
     opens: [...securing.listeners.opened.values()],

@@ -2,7 +2,7 @@ import { dirname, isAbsolute } from "node:path";
 import type { ConfigProblem, Host } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { amend } from "@certctl/core/system";
-import { all, type Directive, descendants } from "../config/directives.ts";
+import { all, type Directive, descendants, type Source } from "../config/directives.ts";
 import { resolvePath } from "../config/paths.ts";
 import { readConfig } from "../config/read.ts";
 import { type Layout, readLayout } from "../config/sites.ts";
@@ -20,6 +20,8 @@ export interface Instance extends Subject {
   layout: Layout;
   /** The same without the edits that are only planned. */
   onDisk: Layout;
+  /** The main file and all that it includes. */
+  sources: Source[];
 }
 
 export function loadInstance(
@@ -61,7 +63,7 @@ async function readInstance(
   const onDisk = host.unplanned.once(`nginx layout ${file}`, () =>
     config.sources.some(({ path }) => host.isPlanned(path)) ? readLayout(host.unplanned, file) : layout,
   );
-  return { host, file, prefix, binary, directives, layout, onDisk };
+  return { host, file, prefix, binary, directives, layout, onDisk, sources: config.sources };
 }
 
 export async function masterOf(subject: Subject): Promise<Master | undefined> {

@@ -1,0 +1,75 @@
+import type { SiteMap, WebListener } from "@certctl/core/adapter";
+import { all, type Directive } from "./config/directives.ts";
+import { parseLocation } from "./config/locations.ts";
+import { passedTo, prereadSockets } from "./config/passthrough.ts";
+import { hostNames } from "./config/server-names.ts";
+import { type Layout, type Site, type Socket, siteFor } from "./config/sites.ts";
+import { reach } from "./reach.ts";
+
+/** Where every site has an address or a port of its own, this many stand for those on which a name has no site. */
+const MAX_UNNAMED = 16;
+
+interface Way {
+  listener: WebListener;
+  site: Site;
+}
+
+/** Where visitors can ask this configuration for a name, and which paths it treats specially. */
+export function siteMapOf(layout: Layout): SiteMap {
+  const fronts = new Set(prereadSockets(layout));
+  const isUsual = ({ port }: WebListener["address"]) => Number(port === 80 || port === 443);
+  const entrances = layout.sockets
+    .filter((socket) => socket.defaultSite.isHttp || fronts.has(socket))
+    .flatMap((socket) => addressOf(layout, socket).map((address) => ({ socket, address })))
+    .sort((one, other) => isUsual(other.address) - isUsual(one.address));
+
+  const findWays = (name: string): Way[] => {
+    let unnamed = 0;
+    return entrances.flatMap(({ socket, address }) => {
+      // A name that a `stream` block passes to anything but this nginx is not ours to visit.
+      const end = fronts.has(socket) ? passedTo(layout, socket, name) : socket;
+      if (!end?.defaultSite.isHttp) return [];
+      const isNamed = end.sitesByName.find(name) !== undefined;
+      if (!isNamed && ++unnamed > MAX_UNNAMED) return [];
+      const listener = { address, tls: end.tls, proxyProtocol: socket.proxyProtocol, isNamed };
+      return { listener, site: siteFor(end, name) };
+    });
+  };
+  const known = new Map<string, Way[]>();
+  const waysTo = (name: string): Way[] => {
+    const ways = known.get(name) ?? findWays(name);
+    known.set(name, ways);
+    return ways;
+  };
+
+  const names = layout.sites.flatMap(({ isHttp, serverNames }) => (isHttp ? hostNames(serverNames) : []));
+  return {
+    names: [...new Set(names)].filter((name) => !name.startsWith("*")),
+    listenersFor: (name) => waysTo(name).map(({ listener }) => listener),
+    pathsFor(name) {
+      const ways = waysTo(name);
+      const isOwn = ({ listener: { tls, isNamed } }: Way) =>
+        isNamed || !ways.some(({ listener }) => listener.tls === tls && listener.isNamed);
+      const sites = new Set(ways.filter(isOwn).map(({ site }) => site));
+      return [...new Set([...sites].flatMap(({ scopes: [, own] }) => pathsIn(own)))];
+    },
+  };
+}
+
+function addressOf({ host, sockets }: Layout, socket: Socket): WebListener["address"][] {
+  const address = reach(host, socket, sockets);
+  if (!address || "path" in address) return [];
+  return [address.host === "localhost" ? { ...address, host: "127.0.0.1" } : address];
+}
+
+/** The paths that a block's locations name. A regular expression counts if it spells one out, as `^/admin` does. */
+export function pathsIn(block: Directive[]): string[] {
+  return all(block, "location").flatMap((directive) => {
+    const { modifier, pattern, block: inner } = parseLocation(directive);
+    const path = modifier.startsWith("~")
+      ? /^\^?((?:[\w/-]|\\[./])+)\$?$/.exec(pattern)?.[1]?.replaceAll("\\", "")
+      : pattern;
+    const isPage = path?.startsWith("/") && !path.startsWith("/.certctl/");
+    return [...(path && isPage ? [path] : []), ...pathsIn(inner)];
+  });
+}
