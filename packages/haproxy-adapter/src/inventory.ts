@@ -4,6 +4,7 @@ import { ClientChecks } from "./client-checks.ts";
 import type { Bind, Config, Crt, KeyFileRule } from "./config/model.ts";
 import { byBytes, filesIn, isTrustedFromDirectory } from "./config/paths.ts";
 import { type Identity, identify, readPem } from "./pem-file.ts";
+import { Relays } from "./site/relays.ts";
 
 /** One certificate file, and the `crt` through which HAProxy comes to load it. */
 export interface Slot {
@@ -38,6 +39,7 @@ export class Inventory {
   readonly #bundles = new Map<string, Crt[]>();
   #trusted: Set<string> | undefined;
   #clients: ClientChecks | undefined;
+  #relays: Relays | undefined;
   readonly #byName = new Map<Bind, Map<string, Slot[]>>();
 
   constructor(config: Config) {
@@ -58,6 +60,11 @@ export class Inventory {
   get clients(): ClientChecks {
     this.#clients ??= new ClientChecks(this.config);
     return this.#clients;
+  }
+
+  get relays(): Relays {
+    this.#relays ??= new Relays(this.config);
+    return this.#relays;
   }
 
   slotsOf(crts: readonly Crt[]): Slot[] {

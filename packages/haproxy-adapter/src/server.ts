@@ -5,11 +5,13 @@ import type {
   FileChange,
   Host,
   Server,
+  SiteMap,
   TargetFile,
   Usage,
 } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { errnoOf, SECOND } from "@certctl/core/system";
+import { placeOf, readBytes } from "./config/lines.ts";
 import { type Installation, pidIn } from "./installation.ts";
 import type { Inventory } from "./inventory.ts";
 import type { ServerSettings } from "./plugin.ts";
@@ -19,6 +21,7 @@ import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
 import { describeSharers } from "./process/sharers.ts";
 import { Declined, RuntimeApi } from "./runtime/api.ts";
 import { HotSwap } from "./runtime/hot-swap.ts";
+import { siteMapOf } from "./site/map.ts";
 import { holdsCertificate, usageOf } from "./usage.ts";
 
 const SOCKET_ACCESS =
@@ -74,6 +77,20 @@ export class HaproxyServer implements Server {
       return { ...usageOf(this.#inventory, certificate, files), reader: this.#installation?.reader };
     const unverifiable = "its listeners are not known; give --verify HOST:PORT";
     return { kind: "unobservable", listeners: [], sites: [], unverifiable };
+  }
+
+  siteMap(): SiteMap {
+    return this.#inventory
+      ? siteMapOf(this.#inventory)
+      : { names: [], listenersFor: () => [], pathsFor: () => [] };
+  }
+
+  configTexts(): string[] {
+    const config = this.#installation?.config;
+    if (!config) return [];
+    // A crt-list decides which certificate is served, as a bind line does.
+    const files = new Set([...config.files, ...config.crts.map(({ at }) => placeOf(at)[0])]);
+    return [...files].map((path) => (this.#host.stat(path) ? readBytes(this.#host, path) : ""));
   }
 
   async activate(changes: readonly FileChange[], reloadCommand?: () => Promise<void>): Promise<Activation> {

@@ -1,7 +1,7 @@
 // Works out whether a rule applies to a request, as §7 of HAProxy's configuration manual says.
 // It knows the tests of host, path and scheme. Of any other it answers "cannot tell".
 import { isIPv6 } from "node:net";
-import { inheritedLines, type Line, type Section, type Truth } from "./lines.ts";
+import { inheritedLines, type Line, perSection, type Section, type Truth } from "./lines.ts";
 import { isKnown } from "./words.ts";
 
 /** RFC 8555 §8.3. */
@@ -9,10 +9,11 @@ export const CHALLENGE_PATH = "/.well-known/acme-challenge/";
 /** Set by a rule of ours on the challenges that it lets through. */
 export const CHALLENGE_VARIABLE = "txn.certctl_challenge";
 const SAMPLE_TOKEN = "Zq7".repeat(14);
+const HELLO_TYPE = /^req[._]ssl_hello_type$/;
 const PREDEFINED: Record<string, string[]> = {
   TRUE: ["always_true"],
   FALSE: ["always_false"],
-  HTTP: ["always_true"],
+  HTTP: ["req.proto_http"],
   METH_GET: ["method", "GET"],
   METH_POST: ["method", "POST"],
   METH_OPTIONS: ["method", "OPTIONS"],
@@ -29,6 +30,10 @@ export interface Visit {
   port?: number;
   /** Whether `CHALLENGE_VARIABLE` is set. */
   flagged?: boolean;
+  /** A TLS ClientHello, as a frontend in TCP mode sees it. */
+  isHello?: boolean;
+  /** The patterns in the file of a `-f` flag. Without this, a test that has one cannot be decided. */
+  patternsIn?(file: string): string[] | undefined;
 }
 
 /** An ACL in a condition. It holds when one of its tests does, each being a fetch and its patterns. */
@@ -63,11 +68,17 @@ export function conditionOf(rule: Line, proxy: Section): Condition {
   return { keyword: rule.words[start], alternatives };
 }
 
+const aclsOf = perSection((proxy) => {
+  const acls = new Map<string, string[][]>();
+  for (const { words } of inheritedLines(proxy, "acl")) {
+    const [, name = "", ...test] = words;
+    acls.set(name, [...(acls.get(name) ?? []), test]);
+  }
+  return acls;
+});
+
 function acl(name: string, proxy: Section): string[][] {
-  const tests = inheritedLines(proxy, "acl").flatMap(({ words }) =>
-    words[1] === name ? [words.slice(2)] : [],
-  );
-  return tests.length > 0 ? tests : [(Object.hasOwn(PREDEFINED, name) && PREDEFINED[name]) || []];
+  return aclsOf(proxy).get(name) ?? [(Object.hasOwn(PREDEFINED, name) && PREDEFINED[name]) || []];
 }
 
 /** Every test on which a rule depends. */
@@ -93,42 +104,82 @@ export function testsHost([fetch = ""]: string[]): boolean {
   return /^(req\.)?f?hdr(_\w+)?\(host\)/i.test(fetch);
 }
 
-export function passes([expression = "", ...rest]: string[], visit: Visit): Truth {
-  if (expression === "ssl_fc") return rest.length === 0 ? visit.tls : undefined;
+/** Whether it tests the name that a visitor asks for, in the Host header or in the handshake. */
+export function testsName(test: string[]): boolean {
+  return testsHost(test) || /^(req[._]ssl_sni|ssl_fc_sni)/.test(test[0] ?? "");
+}
+
+/** The parts of a test, as in `hdr_end(host),lower -i -f FILE .example.com`. */
+export interface Test {
+  fetch: string;
+  converters: string;
+  method: string;
+  ignoreCase: boolean;
+  files: string[];
+  patterns: string[];
+}
+
+/** Undefined for a test with a flag or a variable that we do not know. */
+export function parseTest([expression = "", ...patterns]: string[]): Test | undefined {
+  const [, fetch = "", method = "str", argument = "", converters = ""] =
+    /^(.+?)(?:_(beg|end|sub|dir|dom|reg))?(\(.*?\))?(,.*)?$/.exec(expression) ?? [];
+  if (!patterns.every(isKnown)) return undefined;
+  const test: Test = {
+    fetch: fetch + argument.toLowerCase(),
+    converters,
+    method,
+    ignoreCase: false,
+    files: [],
+    patterns,
+  };
+  while (patterns[0]?.startsWith("-")) {
+    const flag = patterns.shift();
+    if (flag === "--") break;
+    if (flag === "-i") test.ignoreCase = true;
+    else if (flag === "-m") test.method = patterns.shift() ?? "";
+    else if (flag === "-f") test.files.push(patterns.shift() ?? "");
+    else return undefined;
+  }
+  return test;
+}
+
+/** These converters leave a host name in lower case and with no port as it is. */
+export function keepsName(converters: string): boolean {
+  return /^(,lower|,host_only|,(field|word)\(1,:\))*$/.test(converters);
+}
+
+export function passes(words: string[], visit: Visit): Truth {
+  const [expression = ""] = words;
+  if (expression === "ssl_fc") return words.length === 1 ? visit.tls : undefined;
   if (expression.startsWith("always_")) return expression === "always_true";
+  if (/^req[._]proto_http$/.test(expression)) return !visit.isHello;
   if (expression === `var(${CHALLENGE_VARIABLE})`) return visit.flagged ?? false;
   // Neither a CA nor a visitor who comes straight to us sends these.
   if (/^(req\.)?hdr\(x-forwarded-proto\)$/i.test(expression)) return false;
   if (visit.isChallenge && /^(http_auth|(req\.)?cook\()/.test(expression)) return false;
 
-  const [, fetch = "", suffix = "str", argument = "", converters = ""] =
-    /^(.+?)(?:_(beg|end|sub|dir|dom|reg))?(\(.*?\))?(,.*)?$/.exec(expression) ?? [];
-  const sample = sampleOf(fetch + argument.toLowerCase(), visit);
-  // These converters leave a host name in lower case and with no port as it is.
-  const isConverted = !/^(,lower|,host_only|,(field|word)\(1,:\))*$/.test(converters);
-  if (sample === undefined || isConverted || !rest.every(isKnown)) return undefined;
-
-  const patterns = [...rest];
-  let [method, ignoreCase] = [suffix, false];
-  while (patterns[0]?.startsWith("-")) {
-    const flag = patterns.shift();
-    if (flag === "--") break;
-    if (flag === "-i") ignoreCase = true;
-    else if (flag === "-m") method = patterns.shift() ?? "";
-    else return undefined;
-  }
+  const test = parseTest(words);
+  const sample = test && sampleOf(test.fetch, visit);
+  if (!test || sample === undefined || !keepsName(test.converters)) return undefined;
+  const { fetch, method, ignoreCase } = test;
+  const listed = test.files.map((file) => visit.patternsIn?.(file));
+  if (listed.includes(undefined)) return undefined;
+  const patterns = test.patterns.concat(...listed.map((each) => each ?? []));
   if (method === "found") return true;
-  if (fetch === "dst_port" && !patterns.every((pattern) => /^\d+$/.test(pattern))) return undefined;
+  const isNumber = fetch === "dst_port" || HELLO_TYPE.test(fetch);
+  if (isNumber && !patterns.every((pattern) => /^\d+$/.test(pattern))) return undefined;
   // A CA that validates on another port than 80 may name that port in the Host header.
-  if (method === "str" && testsHost([expression]) && patterns.some((each) => each.startsWith(`${sample}:`))) {
+  if (method === "str" && testsHost(words) && patterns.some((each) => each.startsWith(`${sample}:`))) {
     return patterns.includes(sample) || undefined;
   }
   return any(patterns.map((pattern) => matches(sample, method, pattern, ignoreCase)));
 }
 
-function sampleOf(fetch: string, { name, isChallenge, port }: Visit): string | undefined {
-  if (testsHost([fetch])) return isIPv6(name) ? `[${name}]` : name.replace(/^\*/, "any-name");
+function sampleOf(fetch: string, { name, isChallenge, isHello, port, tls }: Visit): string | undefined {
+  const isSni = isHello ? /^req[._]ssl_sni$/.test(fetch) : tls && fetch === "ssl_fc_sni";
+  if (isSni || testsHost([fetch])) return isIPv6(name) ? `[${name}]` : name.replace(/^\*/, "any-name");
   if (fetch === "dst_port") return port?.toString();
+  if (isHello && HELLO_TYPE.test(fetch)) return "1";
   if (!isChallenge) return undefined;
   if (fetch === "method") return "GET";
   return fetch === "path" || fetch === "url" ? CHALLENGE_PATH + SAMPLE_TOKEN : undefined;

@@ -1,11 +1,13 @@
 import type { CertctlError } from "@certctl/core/api";
 import { unclear } from "../errors.ts";
 import { endpointsOf, isWildcard } from "./address.ts";
-import { passes, testsHost, testsOf } from "./condition.ts";
-import { inheritedLines, isProxy, type Line, linesOf, type Section } from "./lines.ts";
+import { keepsName, parseTest, passes, testsHost, testsOf } from "./condition.ts";
+import { inheritedLines, isProxy, type Line, linesOf, perSection, type Section } from "./lines.ts";
 import type { Config } from "./model.ts";
+import { valuesOf } from "./words.ts";
 
-const HTTP_PORT = 80;
+export const HTTP_PORT = 80;
+export const HTTPS_PORT = 443;
 
 /** One TCP address of a `bind` line. */
 export interface Socket {
@@ -17,6 +19,8 @@ export interface Socket {
   host: string;
   port: number;
   tls: boolean;
+  /** The TCP frontend's socket, if one hands its connections to `line`. The address and port are then that socket's. */
+  via?: Socket;
 }
 
 export function socketsOf({ sections, binds }: Config): Socket[] {
@@ -47,16 +51,37 @@ export function speaksHttp(proxy: Section): boolean {
   return inheritedLines(proxy, "mode").at(-1)?.words[1] === "http";
 }
 
+/** Whether browsers are its clients. A frontend in TCP mode may as well be a database's. */
+export function isWeb({ sections }: Config, { proxy, line, tls, port }: Socket): boolean {
+  if (speaksHttp(proxy)) return true;
+  const backend = inheritedLines(proxy, "default_backend").at(-1)?.words[1];
+  if (sections.some((each) => each.type === "backend" && each.name === backend && speaksHttp(each)))
+    return true;
+  return (
+    tls && (port === HTTPS_PORT || valuesOf(line.words, "alpn").some((list) => list.includes("http/1.1")))
+  );
+}
+
+/** A proxy's tests of the Host header. Plain names are in a set, since there may be thousands. */
+const hostTestsOf = perSection((proxy) => {
+  const exact = new Set<string>();
+  const loose: string[][] = [];
+  const tests = proxy.lines.flatMap((line) =>
+    line.words[0] === "acl" ? [line.words.slice(2)] : testsOf(line, proxy),
+  );
+  for (const words of tests.filter(testsHost)) {
+    const test = parseTest(words);
+    if (test?.method !== "str" || !keepsName(test.converters)) loose.push(words);
+    else for (const each of test.patterns) exact.add(test.ignoreCase ? each.toLowerCase() : each);
+  }
+  const stranger = { name: "unclaimed.invalid", isChallenge: false };
+  return { exact, loose: loose.filter((test) => !passes(test, stranger)) };
+});
+
 /** Whether the proxy has a test for this host in particular. */
 export function claims(proxy: Section, name: string): boolean {
-  return proxy.lines
-    .flatMap((line) => (line.words[0] === "acl" ? [line.words.slice(2)] : testsOf(line, proxy)))
-    .some(
-      (test) =>
-        testsHost(test) &&
-        passes(test, { name, isChallenge: false }) &&
-        !passes(test, { name: "unclaimed.invalid", isChallenge: false }),
-    );
+  const { exact, loose } = hostTestsOf(proxy);
+  return exact.has(name) || loose.some((test) => passes(test, { name, isChallenge: false }));
 }
 
 /** The sockets that may take the sites' plain HTTP: those on port 80, or failing that on any port. */
@@ -100,7 +125,7 @@ export function noFrontend(sockets: Socket[], [name = ""]: string[], lack: strin
   return because("no frontend takes plain HTTP", [], hint);
 }
 
-function isStatusPage(proxy: Section): boolean {
+export function isStatusPage(proxy: Section): boolean {
   const showsStatus = ({ words }: Line) =>
     words[0] === "stats" || words[0] === "monitor-uri" || words.includes("prometheus-exporter");
   const serves =

@@ -83,6 +83,16 @@ export function inheritedLines(section: Section, ...keywords: string[]): Line[] 
   return [...inherited, ...linesOf(section, ...keywords)];
 }
 
+/** Computes once for each section, for what is asked about each of a thousand names. */
+export function perSection<T extends object>(compute: (section: Section) => T): (section: Section) => T {
+  const known = new WeakMap<Section, T>();
+  return (section) => {
+    const value = known.get(section) ?? compute(section);
+    known.set(section, value);
+    return value;
+  };
+}
+
 /** `FILE:LINE` as the file and the index of the line. */
 export function placeOf(at: string): [path: string, index: number] {
   const colon = at.lastIndexOf(":");

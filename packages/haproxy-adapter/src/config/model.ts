@@ -12,6 +12,8 @@ export interface Config {
   sections: Section[];
   binds: Bind[];
   wayTo: WayTo;
+  /** The words of each entry of a map or an ACL's pattern file. Undefined if it cannot be read. */
+  entriesIn(file: string): string[][] | undefined;
   /** Every certificate that is loaded: by binds, by `server` lines, or only by a `crt-store`. */
   crts: Crt[];
   /** Every `ca-file` and `crl-file`. A `ca-file` may be a directory. */

@@ -1,3 +1,5 @@
+import { resolve } from "node:path";
+import { CertctlError } from "@certctl/core/api";
 import { type Endpoint, endpointsOf, isDatagram, isWildcard, quicPortsOf } from "./address.ts";
 import { type WayTo, waysInto } from "./bound.ts";
 import { Globals } from "./globals.ts";
@@ -7,6 +9,7 @@ import {
   type Line,
   linesOf,
   type ReadContext,
+  readLines,
   readSections,
   type Section,
 } from "./lines.ts";
@@ -60,6 +63,7 @@ export async function readConfig(paths: readonly string[], context: ReadContext)
     sections,
     binds,
     wayTo,
+    entriesIn: entryReader(context),
     adminSockets,
     pidFile: pidLine && pidFile && isKnown(pidFile) ? references.pathOf(pidFile, pidLine) : undefined,
     crts: references.crts,
@@ -68,6 +72,23 @@ export async function readConfig(paths: readonly string[], context: ReadContext)
     usesCwd: references.usesCwd,
     bufferSize: Number(globals.value("tune.bufsize")) || DEFAULT_BUFFER_SIZE,
     keyFiles: globals.keyFiles(),
+  };
+}
+
+function entryReader({ host, cwd }: ReadContext): Config["entriesIn"] {
+  const known = new Map<string, string[][] | undefined>();
+  const read = (path: string) =>
+    readLines(host, path)
+      .map((line) => line.trim().split(/\s+/))
+      .filter(([first]) => first && !first.startsWith("#"));
+  return (file) => {
+    try {
+      if (!known.has(file)) known.set(file, isKnown(file) ? read(resolve(cwd, file)) : undefined);
+    } catch (error) {
+      if (!(error instanceof CertctlError)) throw error;
+      known.set(file, undefined);
+    }
+    return known.get(file);
   };
 }
 

@@ -44,7 +44,7 @@ export function proposeEdit(
   const routing = challenges && routeChallenges(edit, challenges);
   const https = serveHttps(edit, replaceEarlierFiles(edit));
   dropStaleRedirects(edit);
-  if (wishes.redirect) addRedirect(edit, https);
+  const redirects = wishes.redirect && addRedirect(edit, https);
 
   const changes = edit.draft.changes();
   if (changes.length === 0) return undefined;
@@ -54,6 +54,7 @@ export function proposeEdit(
     code: chosen instanceof CertctlError && chosen.code === "PATH_CONFLICT" ? chosen.code : "CONFIG_UNCLEAR",
     placement: { files: filesAt(place, edit.pem, options), server },
     changes,
+    redirects,
     ...routing,
     opens: https.how === "opened" ? https.sockets.map(({ host, port }) => ({ host, port })) : [],
   };

@@ -10,8 +10,8 @@ import type { Edit, Https } from "./model.ts";
 /** A proxy in front of us that has ended TLS itself would be sent round in a circle. */
 const SPARED = `!{ ssl_fc } !${IS_CHALLENGE} !{ hdr(x-forwarded-proto) -i https }`;
 
-/** Redirects those names to HTTPS that are not yet, and safely can be. */
-export function addRedirect(edit: Edit, { sockets: tls, joined }: Https): void {
+/** Redirects those names to HTTPS that are not yet, and safely can be. Says whether there were any. */
+export function addRedirect(edit: Edit, { sockets: tls, joined }: Https): boolean {
   const { certificate, wishes, site, draft, lacks } = edit;
   const { names } = certificate;
   const redirected = new Set<string>();
@@ -38,6 +38,7 @@ export function addRedirect(edit: Edit, { sockets: tls, joined }: Https): void {
     for (const name of lacking) redirected.add(name);
   }
   if (redirected.size > 0) lacks.push(`HAProxy does not redirect ${[...redirected].join(", ")} to HTTPS.`);
+  return redirected.size > 0;
 }
 
 /** Takes out our redirects that have a name which the certificate has lost. */

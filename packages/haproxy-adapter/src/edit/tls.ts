@@ -2,7 +2,7 @@ import { toBytes } from "@certctl/core/system";
 import { redirectsOf, redirectsToHttps } from "../challenge/trace.ts";
 import { isDatagram } from "../config/address.ts";
 import { applies, testsOf } from "../config/condition.ts";
-import { proxiesOf, type Socket, sharesAddress } from "../config/frontends.ts";
+import { HTTPS_PORT, proxiesOf, type Socket, sharesAddress } from "../config/frontends.ts";
 import { type Line, linesOf, MAX_WORDS, placeOf, type Section } from "../config/lines.ts";
 import { unclear } from "../errors.ts";
 import { quote } from "../render.ts";
@@ -13,7 +13,6 @@ import { listOf } from "./lists.ts";
 /** Options, each with one value, that must be unique or would fix the protocol. */
 const NOT_MIRRORED = ["name", "id", "guid-prefix", "proto"];
 const IS_TLS = "{ ssl_fc }";
-const HTTPS_PORT = 443;
 
 /** The TLS sockets on which the visitors of a site would look for it. Empty when it needs its own. */
 export function tlsSocketsFor(site: Socket[], sockets: Socket[], httpsPort: number): Socket[] {
