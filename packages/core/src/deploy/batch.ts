@@ -75,7 +75,7 @@ async function deployBatch(
       const holds = new Holds(opened.server);
       const due = needs.filter(({ plan, servedNotAfter }) => {
         const held = holds.on(plan);
-        if (held) outcomes.push(failed(plan, held, servedNotAfter));
+        if (held) outcomes.push({ ...failed(plan, held, servedNotAfter), retry: { isHeld: true } });
         return !held;
       });
       for (const { plan, drift } of due.filter(({ plan }) => hasDrifted(plan))) {

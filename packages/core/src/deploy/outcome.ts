@@ -15,6 +15,8 @@ export interface Outcome extends Destination {
 /** An edit that was rolled back, and deserves a second try: as it is, or without its redirect, for that reason. */
 export interface EditRetry {
   redirectLeftOut?: string;
+  /** It was not tried at all, since it has failed before. There is no second try then. */
+  isHeld?: boolean;
 }
 
 /** What is known of a target whose files are in place. */

@@ -158,7 +158,7 @@ async function together(
     for (const deployed of await reconcile(context, jobs, { signal })) {
       const { name, targets } = deployed;
       const { action, error = deployed.error } = results.get(name) ?? deployed;
-      const isSuspect = targets.some(({ status }) => status === "failed");
+      const isSuspect = !deployed.retry?.isHeld && targets.some(({ status }) => status === "failed");
       results.set(name, { ...deployed, action, error, isSuspect });
       if (!deployed.error) live.push(...(edits.get(name)?.keys() ?? []));
     }
