@@ -204,7 +204,7 @@ test("the edits of many sites take one reload, and each can be taken out alone",
 
 test.each([
   ["refuses", "ssl_ciphers DEFAULT:@SECLEVEL=5;", "CONFIG_REJECTED", 2],
-  ["does not serve", "ssl_ciphers ECDHE-RSA-AES128-GCM-SHA256;", "VERIFY_FAILED", 3],
+  ["does not serve", "ssl_conf_command SignatureAlgorithms RSA-PSS+SHA256;", "VERIFY_FAILED", 3],
 ])("an edit that nginx %s holds back no other", async (_, line, code, reloads) => {
   const { host, nginx, httpsPort, entries } = await httpSites((name) => (name === SITES[1] ? line : ""));
   const { certificates } = await host.attempt(

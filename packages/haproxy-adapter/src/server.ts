@@ -1,6 +1,7 @@
 import type {
   Activation,
   CertificateOutline,
+  CipherList,
   ConfigProblem,
   FileChange,
   Host,
@@ -22,6 +23,7 @@ import { describeSharers } from "./process/sharers.ts";
 import { Declined, RuntimeApi } from "./runtime/api.ts";
 import { HotSwap } from "./runtime/hot-swap.ts";
 import { siteMapOf } from "./site/map.ts";
+import { aliasesOf, cipherLists } from "./site/facts.ts";
 import { holdsCertificate, usageOf } from "./usage.ts";
 
 const SOCKET_ACCESS =
@@ -109,6 +111,14 @@ export class HaproxyServer implements Server {
       [`Only one HAProxy has loaded ${unseen.path}`, sharers],
       "Stop the process that should not be running.",
     );
+  }
+
+  cipherLists(use?: Parameters<typeof cipherLists>[1]): CipherList[] {
+    return this.#inventory ? cipherLists(this.#inventory, use) : [];
+  }
+
+  aliasesOf(names: readonly string[]): string[] {
+    return this.#inventory ? aliasesOf(this.#inventory, names) : [];
   }
 
   async holds(path: string, leaf: Buffer): Promise<boolean> {

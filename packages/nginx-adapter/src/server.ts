@@ -8,6 +8,7 @@ import { findMaster, type Master, mainDirectives, readPid } from "./process/mast
 import { listNginxProcesses } from "./process/processes.ts";
 import { readersOf } from "./process/readers.ts";
 import { reload } from "./process/reload.ts";
+import { siteFacts } from "./site-facts.ts";
 import { siteMapOf } from "./site-map.ts";
 import { UsageIndex } from "./usage.ts";
 
@@ -17,6 +18,7 @@ export async function openServer(instance: Instance): Promise<Server> {
   return {
     isRunning: () => isRunning(instance),
     check: () => check(instance),
+    ...siteFacts(instance.layout),
     usage: (certificate, files) => index.of(certificate, files),
     siteMap: () => siteMapOf(instance.layout),
     configTexts: () => instance.sources.map(({ text }) => text),

@@ -7,6 +7,7 @@ import { PARTS } from "../parts.ts";
 import type { Session } from "../session.ts";
 import { addPathFlags, SERVERS } from "../target-flags.ts";
 import { addEditFlags, type EditFlags, editConsent } from "../terminal/edit-consent.ts";
+import { offerNames } from "../terminal/other-names.ts";
 import { canPrompt, confirm } from "../terminal/prompt.ts";
 
 interface Flags
@@ -119,6 +120,7 @@ export function issue(program: Command): void {
         acme: acmeOptions(self, flags, signal),
         install: targets(flags),
         editConfig: editConsent(flags, session),
+        addNames: offerNames(names, session),
       });
       output.result(result);
       if (result.action !== "rehearsed") await report(session, result);

@@ -14,7 +14,7 @@ export interface IssueOptions extends Abortable, EditOptions {
   names: string[];
   /** What certctl calls it. Default: the first name, made safe for a file. */
   name?: string;
-  /** Default `p256`. */
+  /** Default `p256`, or `rsa2048` where a server's ciphers need RSA. */
   keyType?: KeyType;
   /** Keep the key at each renewal. */
   reuseKey?: boolean;
@@ -32,6 +32,8 @@ export interface IssueOptions extends Abortable, EditOptions {
   acme?: AcmeOptions;
   /** Servers to install it in. They are checked before anything is issued, and inherit `EditOptions`. */
   install?: InstallOptions[];
+  /** Asked whether to add the other names that its site has, such as `www`. Without it, they get a warning. */
+  addNames?: (names: string[]) => boolean | Promise<boolean>;
   /** A shell command to run once each new version is deployed. */
   deployHook?: string;
   /** Issue even if nothing changed, and allow a change of the issuer's kind. */

@@ -2,6 +2,7 @@ import type { AppliedCertificate, ApplyOptions, ApplyReport } from "../api/apply
 import { type Context, storesOf } from "../context.ts";
 import { reportStrayLines } from "../operations/stray-lines.ts";
 import { withEditLock } from "../planner/edits.ts";
+import { allowsEdit } from "../planner/job.ts";
 import { isEditor, runEntries } from "../planner/run.ts";
 import { rememberSetups } from "../reconcile/obtain.ts";
 import { invalidOption } from "../system/failure.ts";
@@ -59,8 +60,7 @@ export async function apply(
           ],
     };
   };
-  const onWait = () => context.emit({ type: "progress", message: "Waiting for another `certctl apply`" });
-  return dryRun ? work() : context.home.withLock("apply", work, { signal, onWait });
+  return dryRun ? work() : context.home.withLock("apply", work, { signal });
 }
 
 async function carryOut(
@@ -81,7 +81,9 @@ async function carryOut(
   for (const store of storesOf(context)) await store.checkWritable();
   if (prune) await handOverPaths(context, plan);
   await rememberAll(context, plan.planned);
-  const mayEdit = plan.planned.some((entry) => isEditor(entry) || entry.waits);
+  const mayEdit = plan.planned.some(
+    (entry) => isEditor(entry) || entry.waits || (entry.job.intent && allowsEdit(entry.listed.options)),
+  );
   const byName = await withEditLock(context, mayEdit, signal, () =>
     runEntries(context, plan.planned, signal),
   );

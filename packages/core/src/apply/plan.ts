@@ -3,6 +3,7 @@ import type { AppliedCertificate, ApplyOptions } from "../api/apply.ts";
 import { CertctlError } from "../api/errors.ts";
 import { type Context, isShared } from "../context.ts";
 import { PathOwners } from "../deploy/files/path-owners.ts";
+import { awaitEdits } from "../deploy/locks.ts";
 import { findUnfinished, recoverFiles, reportUnfinished } from "../deploy/recovery.ts";
 import type { Host } from "../host/host.ts";
 import { type Overlay, overlayOn } from "../host/overlay.ts";
@@ -66,6 +67,7 @@ export async function makePlan(
   entries: readonly Listed[],
   { prune: prunes = false, dryRun = false, signal }: ApplyOptions,
 ): Promise<Plan> {
+  await awaitEdits(live, signal);
   const stuck = await (dryRun ? findUnfinished : recoverFiles)(live);
   if (dryRun) reportUnfinished(live, stuck);
   const { certificates, bindings } = live.records;
@@ -99,10 +101,11 @@ export async function makePlan(
     unlisted.set(name, targets);
     for (const target of prunes ? [] : targets) owners.note(name, target);
   }
+  const names = [...named.values()].flatMap(({ request, listed }) => request?.names ?? listed.options.names);
   const roundOn = (base: Host): Round => {
     const context = { ...live, host: overlayOn(base) };
     const check = new TargetCheck(context, true);
-    return { live, context, signal, shared: { check, owners, stuck, dryRun, whole: { prunes } } };
+    return { live, context, signal, shared: { check, owners, stuck, dryRun, whole: { prunes, names } } };
   };
   const first = roundOn(snapshotOf(live.host));
   const planned: Planned[] = [];
@@ -154,13 +157,14 @@ export async function prepareEntry(
   { name, request, listed: { options } }: Omit<Named, "listed"> & { listed: Pick<Listed, "options"> },
   shared: SharedChecks,
   signal?: AbortSignal,
+  unrouted?: string[],
 ): Promise<PreparedJob> {
   const whole = { ...options, signal, deployHook: options.deployHook ?? "" };
   if (request) {
     const acme = options.acme && { fallbackDirectory: "", ...options.acme };
     // In a file, `force` allows a change of issuer. It must not issue again at every run.
     return {
-      ...(await prepareJob(context, { ...whole, acme }, { shared, known: { name, request } })),
+      ...(await prepareJob(context, { ...whole, acme }, { shared, known: { name, request }, unrouted })),
       force: false,
     };
   }
@@ -201,8 +205,14 @@ async function planOne({ live, context, shared, signal }: Round, named: Named): 
   if (whole?.prunes) targets.dropped = [...targets.dropped, ...unlisted];
 
   const version = entry && currentVersion(entry.data);
-  const planAgain = async () => {
-    const again = await prepareEntry(live, named, { ...(await sharedChecks(live)), whole }, signal);
+  const planAgain = async (unrouted?: string[]) => {
+    const again = await prepareEntry(
+      live,
+      named,
+      { ...(await sharedChecks(live, false, signal)), whole },
+      signal,
+      unrouted,
+    );
     if (whole?.prunes) again.targets.dropped = [...again.targets.dropped, ...unlisted];
     return again;
   };

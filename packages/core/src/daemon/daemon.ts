@@ -34,7 +34,11 @@ export async function runDaemon(context: Context, options: DaemonOptions): Promi
     systemd?.ready();
   };
   try {
-    await context.home.withLock("daemon", () => daemon.run(systemd?.ready), { signal, onWait });
+    await context.home.withLock("daemon", () => daemon.run(systemd?.ready), {
+      signal,
+      onWait,
+      isSilent: true,
+    });
   } catch (error) {
     if (!signal?.aborted) throw error;
   } finally {

@@ -1,7 +1,6 @@
 import { CertctlError } from "../api/errors.ts";
 import { type Context, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
-import { covers } from "../x509/names.ts";
 import { checkWritable, examine } from "./files/installed-file.ts";
 import { readableBy } from "./files/readable.ts";
 import type { Destination, LocalUsage } from "./plan.ts";
@@ -68,12 +67,6 @@ function warnOfNewTarget(context: Context, { outline, target, edit }: Destinatio
     warn(`${label}: ${conflict}`, "Remove the block that is hidden.");
   if (usage.elsewhere.length > 0)
     warn(`This host does not hold ${usage.elsewhere.join(", ")}, so ${label} is not asked there`);
-  const uncovered = new Set(usage.sites.flat().filter((name) => !covers(outline.names, name)));
-  if (uncovered.size > 0)
-    warn(
-      `${label} also shows it for ${[...uncovered].join(", ")}, which it does not cover`,
-      `If clients use those names, ${outline.isBought ? "request" : "issue"} it again with them.`,
-    );
   if (usage.kind === "other-files" && !edit && target.verify === undefined)
     warn(`${label}'s configuration does not name ${target.files[0]?.path}`, usage.hint);
 }

@@ -3,7 +3,7 @@ import { join, resolve } from "node:path";
 import type { OpenOptions } from "../api/certctl.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { CertctlEvent, Logger } from "../api/events.ts";
-import type { Context } from "../context.ts";
+import { type Context, storesOf } from "../context.ts";
 import { liveHost } from "../host/live.ts";
 import { openRecords } from "../model/records.ts";
 import type { AdapterPlugin } from "../seams/adapter.ts";
@@ -11,6 +11,7 @@ import type { DnsProviderPlugin } from "../seams/dns-provider.ts";
 import { FileStore } from "../store/file-store.ts";
 import { RefusedStore } from "../store/refused-store.ts";
 import type { Store } from "../store/store.ts";
+import { announceWaits } from "../store/waits.ts";
 import { systemClock } from "../system/clock.ts";
 import { invalidOption } from "../system/failure.ts";
 import { parseDuration } from "../system/time.ts";
@@ -55,7 +56,7 @@ export async function openContext(
   const refused = (error: unknown) => (refuse === "now" ? Promise.reject(error) : new RefusedStore(error));
   const damage = damageIn(home);
   const store = damage ? await refused(damage) : url ? await openShared(url).catch(refused) : home;
-  return {
+  const context: Context = {
     host: liveHost,
     clock: systemClock,
     home,
@@ -84,6 +85,8 @@ export async function openContext(
       }
     },
   };
+  for (const each of storesOf(context)) announceWaits(each, context.emit);
+  return context;
 }
 
 /** Any other refusal, such as of a newer format, is thrown, and the home is left untouched. */

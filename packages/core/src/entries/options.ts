@@ -32,7 +32,7 @@ const solver = v.object(
 /** The options whose types are checked too, since they are stored. */
 const TYPED = {
   ...SHARED,
-  issue: { signal, names: v.array(text), name: text, ...SHARED.issue, dryRun: flag },
+  issue: { signal, names: v.array(text), name: text, ...SHARED.issue, addNames: v.function(), dryRun: flag },
   acme: { ...SHARED.acme, solver },
   install: { signal, type: text, ...SHARED.install },
 };

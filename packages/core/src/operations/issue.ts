@@ -2,20 +2,28 @@ import type { DryRunResult, IssueOptions, IssueResult } from "../api/certificate
 import type { Context } from "../context.ts";
 import { describeCertificate } from "../health/describe.ts";
 import { withEditLock } from "../planner/edits.ts";
-import { prepareJob, targetsOf } from "../planner/job.ts";
+import { allowsEdit, prepareJob, withoutRepeats } from "../planner/job.ts";
+import { planWithRoute } from "../planner/reroute.ts";
 import { rehearseEntry, runEntry } from "../planner/run.ts";
 import { loadCertificate } from "../reconcile/certificates.ts";
 
 /** An `apply` of one entry, whose settings that are left out stay as they are. Its failure is thrown. */
 export function issue(context: Context, options: IssueOptions): Promise<IssueResult | DryRunResult> {
   const { dryRun, signal } = options;
-  const mayEdit = targetsOf(options).some(({ editConfig }) => editConfig);
-  return withEditLock(context, mayEdit, signal, async (): Promise<IssueResult | DryRunResult> => {
-    const prepared = await prepareJob(context, options);
+  return withEditLock(context, allowsEdit(options), signal, async (): Promise<IssueResult | DryRunResult> => {
+    const planning = withoutRepeats(context);
+    const prepared = await prepareJob(planning, options);
     const { name, intent } = prepared;
-    const entry = { name, job: prepared, prepared };
+    const known = { name, request: intent.request };
+    const addNames = options.addNames && (() => false);
+    const planAgain = (unrouted?: string[]) =>
+      prepareJob(planning, { ...options, addNames }, { known, unrouted });
+    const entry = { name, job: prepared, prepared, planAgain };
     if (dryRun) {
-      await rehearseEntry(context, entry, signal);
+      await rehearseEntry(context, entry, signal).catch(async (error) => {
+        const routed = await planWithRoute(entry, error);
+        await rehearseEntry(context, { name, job: routed, prepared: routed }, signal);
+      });
       return { action: "rehearsed", name, names: intent.request.names };
     }
     const { action } = await runEntry(context, entry, signal);

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { TargetInfo, TargetType, UninstallOptions } from "../api/targets.ts";
 import { adapterFor, type Context, pluginFor } from "../context.ts";
-import { withDeployLock } from "../deploy/locks.ts";
+import { awaitEdits, withDeployLock } from "../deploy/locks.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
 import { type Target, withTargets } from "../model/binding.ts";
 import { currentVersion } from "../model/certificate.ts";
@@ -34,6 +34,7 @@ export async function uninstall(
     const edited: string[] = [];
     let servers: Target[] = [];
     if (editConfig) {
+      await awaitEdits(context);
       await recoverFiles(context);
       servers = dropped.length > 0 || !type ? dropped : await serversWithLines(context, name, type, config);
       const editable = servers.filter(({ server }) => server.config.length > 0);

@@ -8,6 +8,7 @@ import { renderPatch } from "../deploy/config/patch.ts";
 import { acceptsConnections } from "../deploy/listener.ts";
 import type { Host } from "../host/host.ts";
 import { CHALLENGE_PORT, type Target } from "../model/binding.ts";
+import type { Server } from "../seams/adapter.ts";
 import type { EditWishes, Proposal } from "../seams/edit.ts";
 import { checkPort, formatAddress } from "../system/address.ts";
 
@@ -28,6 +29,7 @@ export function wishesFor(
   { home }: Context,
   { type, editConfig, redirect = true, httpsPort = 443 }: InstallOptions,
   needsRoute: boolean,
+  unrouted?: string[],
 ): EditWishes {
   return {
     eager: editConfig === true,
@@ -35,7 +37,9 @@ export function wishesFor(
     httpsPort: checkPort(httpsPort),
     folder: join(home.location, "installed", type),
     // The webroot is next to the home, not in it, because a web server may not read the home.
-    challenges: needsRoute ? { webroots: [`${home.location}-acme`], port: CHALLENGE_PORT } : undefined,
+    challenges: needsRoute
+      ? { webroots: [`${home.location}-acme`], port: CHALLENGE_PORT, unrouted }
+      : undefined,
   };
 }
 
@@ -66,6 +70,31 @@ export async function makeOffer(
   // visitors would be redirected to a placeholder certificate.
   const byHand = () => propose(ordersThroughServer ? { redirect: false } : {});
   return { proposal: { ...proposal, afresh: proposeOn }, byHand };
+}
+
+/**
+ * Refuses to edit another user's server. A patch would have it load its key from this user's home, and no renewal
+ * could reload it. Whoever gives a reload command has a way to do that.
+ */
+export async function checkOwnServer(context: Context, target: Target, server: Server): Promise<void> {
+  const { host } = context;
+  const uid = process.geteuid?.();
+  const [config] = target.server.config;
+  if (!uid || !config || target.reloadCmd !== undefined) return;
+  const workers = (await server.workers?.()) ?? [];
+  const isOurs =
+    workers.length > 0
+      ? workers.some((pid) => host.processes.ownerOf(pid) === uid)
+      : host.stat(config)?.uid === uid || host.mayWrite(config);
+  if (isOurs) return;
+  const label = serverLabel(context, target);
+  throw new CertctlError(
+    "CONFIG_UNCLEAR",
+    `${label}'s configuration needs an edit, and this ${label} belongs to another user`,
+    {
+      hint: `Nothing was changed. Use sudo, or run this as the user who runs ${label}.`,
+    },
+  );
 }
 
 /** Resolves if the edit may be made. Otherwise throws it as a patch, with nothing touched. */
@@ -116,9 +145,7 @@ export function withEditLock<T>(
   signal: AbortSignal | undefined,
   work: () => Promise<T>,
 ): Promise<T> {
-  const onWait = () =>
-    context.emit({ type: "progress", message: "Waiting for another certctl that is editing" });
-  return mayEdit ? context.home.withLock("edit", work, { signal, onWait }) : work();
+  return mayEdit ? context.home.withLock("edit", work, { signal }) : work();
 }
 
 /** Takes our lines out of a server's configuration, and says which files held any. The caller holds the deploy lock. */

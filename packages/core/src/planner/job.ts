@@ -6,7 +6,9 @@ import { sourceOf } from "../issuers/kinds.ts";
 import { type Binding, withTargets } from "../model/binding.ts";
 import type { Request, Terms } from "../model/certificate.ts";
 import type { Intent, Job } from "../reconcile/job.ts";
+import { CipherMisfit, isRsa } from "./ciphers.ts";
 import { expectsNoChallenge } from "./no-challenge.ts";
+import { NamesAdded } from "./other-names.ts";
 import { checkReplacement, parseRequest } from "./request.ts";
 import {
   checkTargetsFit,
@@ -34,6 +36,22 @@ export function targetsOf({
   }));
 }
 
+export function allowsEdit(options: IssueOptions): boolean {
+  return targetsOf(options).some(({ editConfig }) => editConfig);
+}
+
+/** For planning more than once, without saying the same thing again. */
+export function withoutRepeats(context: Context): Context {
+  const said = new Set<string>();
+  return {
+    ...context,
+    emit(event) {
+      if (!said.has(event.message)) context.emit(event);
+      said.add(event.message);
+    },
+  };
+}
+
 export interface PreparedJob extends Job {
   intent: Intent;
   targets: Prepared;
@@ -45,16 +63,46 @@ interface Extras {
   /** What the options come to, if the caller has worked that out. */
   known?: { name: string; request: Request };
   shared?: SharedChecks;
+  /** The names whose trial has failed on the route that their server seems to have. */
+  unrouted?: string[];
 }
 
-/** Turns the options of `issue` into a job for `reconcile`. Whatever can be refused is refused here. */
+/**
+ * Turns the options of `issue` into a job for `reconcile`. Whatever can be refused is refused here. What the
+ * servers show may change the request: its kind of key, if none was named, and its names, if the user agrees.
+ */
 export async function prepareJob(
+  outer: Context,
+  options: IssueOptions,
+  extras: Extras = {},
+): Promise<PreparedJob> {
+  const context = withoutRepeats(outer);
+  const known = extras.known ?? (await parseRequest(context, options));
+  const { name, request } = known;
+  const again = (more: Partial<IssueOptions>, changed: Request) =>
+    prepareJob(context, { ...options, ...more }, { ...extras, known: { name, request: changed } });
+  try {
+    return await prepareRequest(context, options, { ...extras, known });
+  } catch (error) {
+    if (error instanceof NamesAdded) {
+      const names = [...options.names, ...error.names];
+      return again({ names }, (await parseRequest(context, { ...options, names })).request);
+    }
+    if (!(error instanceof CipherMisfit) || options.keyType || isRsa(request.keyType)) throw error;
+    const stored = (await context.records.certificates.get(name))?.data.request.keyType;
+    const keyType = stored ?? "rsa2048";
+    if (!isRsa(keyType)) throw error;
+    if (!stored) context.emit({ type: "notice", name, message: `Choosing ${keyType}: ${error.message}` });
+    return again({ keyType }, { ...request, keyType });
+  }
+}
+
+async function prepareRequest(
   context: Context,
   options: IssueOptions,
-  { known, shared }: Extras = {},
+  { known: { name, request }, shared: given, unrouted }: Extras & Required<Pick<Extras, "known">>,
 ): Promise<PreparedJob> {
   const { acme, force, dryRun, signal, deployHook } = options;
-  const { name, request } = known ?? (await parseRequest(context, options));
   // Checked before a server is looked at.
   const setup = acme && parseSetup(acme);
   const mayReplace: Intent["mayReplace"] = (record) => {
@@ -63,10 +111,11 @@ export async function prepareJob(
   const stored = await context.records.certificates.get(name);
   const existing = stored?.data;
   if (existing) mayReplace(existing);
+  const install = targetsOf(options);
+  const shared = given ?? (install.length > 0 ? await sharedChecks(context, dryRun, signal) : undefined);
   if (existing) await checkTargetsFit(context, name, existing.request, request, shared?.check);
 
   const isWhole = shared?.whole !== undefined;
-  const install = targetsOf(options);
   const mayEdit = install[0]?.editConfig === true;
   const isExempt = await expectsNoChallenge(context, name, request, options, mayEdit);
   const followsServer =
@@ -81,7 +130,10 @@ export async function prepareJob(
       ? { added: [], dropped: [], preflights: new Map(), edits: new Map() }
       : await prepareTargets(context, name, request, install, {
           signal,
-          shared: shared ?? (await sharedChecks(context, dryRun)),
+          shared,
+          unrouted,
+          addNames: options.addNames,
+          checksCiphers: true,
           roots: setup?.roots,
           needsRoute: followsServer,
           ordersThroughServer: followsServer && isFirst,

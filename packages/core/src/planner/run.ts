@@ -1,3 +1,4 @@
+import { unroutedBy } from "../challenges/solvers/unrouted.ts";
 import type { Context } from "../context.ts";
 import type { EditRetry } from "../deploy/outcome.ts";
 import { findUnfinished } from "../deploy/recovery.ts";
@@ -8,6 +9,7 @@ import { reconcile, reconcileOne } from "../reconcile/reconcile.ts";
 import { throwIfAborted } from "../system/failure.ts";
 import type { PreparedJob } from "./job.ts";
 import { makeLoadable, removeUnused, stoppedServer } from "./placeholders.ts";
+import { planWithRoute } from "./reroute.ts";
 import { editsAfresh, needsRouteFirst, SharedRoutes } from "./routes.ts";
 
 // Hands planned certificates to `reconcile`, with as few reloads as their edits and challenges allow. `apply`
@@ -22,8 +24,8 @@ export interface Entry {
   isNamed?: boolean;
   /** It fits only once the others' edits are live, as when it gives up a name to one of them. */
   waits?: boolean;
-  /** Plans it again by itself, from the files as they are by then. */
-  planAgain?(): Promise<PreparedJob>;
+  /** Plans it again by itself, from the files as they are by then. The `unrouted` names get a challenge route. */
+  planAgain?(unrouted?: string[]): Promise<PreparedJob>;
   /** Set once its edit has been given a second try. */
   retry?: EditRetry;
 }
@@ -66,6 +68,14 @@ export async function runEntries(
   await attempt(first, together(context, first, signal));
   for (const entry of entries.filter(({ waits }) => waits))
     await attempt([entry], alone(context, entry, signal));
+  for (const entry of entries) {
+    const { error } = results.get(entry.name) ?? {};
+    if (unroutedBy(error))
+      await attempt(
+        [entry],
+        alone(context, entry, signal, () => planWithRoute(entry, error)),
+      );
+  }
   return results;
 }
 
@@ -196,9 +206,14 @@ async function noteRedirectLeftOut(context: Context, { name, retry, prepared }: 
   }
 }
 
-async function alone(context: Context, entry: Entry, signal?: AbortSignal): Promise<Map<string, Result>> {
+async function alone(
+  context: Context,
+  entry: Entry,
+  signal?: AbortSignal,
+  plan = entry.planAgain,
+): Promise<Map<string, Result>> {
   try {
-    const prepared = await entry.planAgain?.();
+    const prepared = await plan?.();
     if (prepared) Object.assign(entry, { prepared, job: prepared });
     return await together(context, [entry], signal);
   } catch (cause) {

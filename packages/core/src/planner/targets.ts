@@ -1,10 +1,11 @@
 import { resolve } from "node:path";
+import type { IssueOptions } from "../api/certificates.ts";
 import type { InstallOptions } from "../api/targets.ts";
 import { adapterFor, type Context } from "../context.ts";
 import { withLiveFiles } from "../deploy/files/certbot-files.ts";
 import { isCaFile } from "../deploy/files/material.ts";
 import { PathOwners } from "../deploy/files/path-owners.ts";
-import { withDeployLock } from "../deploy/locks.ts";
+import { awaitEdits, withDeployLock } from "../deploy/locks.ts";
 import type { Preflight } from "../deploy/preflight.ts";
 import { findUnfinished, obstacleTo, recoverFiles, type Stuck } from "../deploy/recovery.ts";
 import { locateTarget } from "../deploy/target.ts";
@@ -22,8 +23,11 @@ import { outlineOf } from "../reconcile/certificates.ts";
 import { TargetCheck } from "../reconcile/dry-run.ts";
 import type { CertificateOutline } from "../seams/adapter.ts";
 import type { EditWishes } from "../seams/edit.ts";
+import { covers } from "../x509/names.ts";
 import { withAuthority } from "./ca-choice.ts";
-import { type Edit, makeOffer, type Offer, requireConsent, wishesFor } from "./edits.ts";
+import { checkCiphers } from "./ciphers.ts";
+import { checkOwnServer, type Edit, makeOffer, type Offer, requireConsent, wishesFor } from "./edits.ts";
+import { isPlainDomain, reportOtherNames } from "./other-names.ts";
 import { refuseStaging } from "./staging-guard.ts";
 
 export interface Prepared extends TargetChanges {
@@ -41,12 +45,17 @@ export interface SharedChecks {
   owners: PathOwners;
   /** The deploys that were interrupted and are not undone. */
   stuck: readonly Stuck[];
-  /** Set for `apply`, which states each target whole. With `prunes`, a CA or CRL file that is not named again is no longer kept. */
-  whole?: { prunes: boolean };
+  /** Set for `apply`, which states each target whole. With `prunes`, a CA or CRL file that is not named again is no longer kept. `names` are those of all its entries. */
+  whole?: { prunes: boolean; names?: string[] };
   dryRun?: boolean;
 }
 
-export async function sharedChecks(context: Context, dryRun = false): Promise<SharedChecks> {
+export async function sharedChecks(
+  context: Context,
+  dryRun = false,
+  signal?: AbortSignal,
+): Promise<SharedChecks> {
+  await awaitEdits(context, signal);
   const stuck = await (dryRun ? findUnfinished : recoverFiles)(context);
   return { check: new TargetCheck(context), owners: await PathOwners.read(context), stuck, dryRun };
 }
@@ -60,6 +69,10 @@ interface TargetOptions {
   needsRoute?: boolean;
   /** The server has to be loaded, and so needs a placeholder, before the certificate can be had. */
   ordersThroughServer?: boolean;
+  unrouted?: string[];
+  addNames?: IssueOptions["addNames"];
+  /** Refuse a new target whose ciphers do not fit the key, rather than leave that to the handshake. */
+  checksCiphers?: boolean;
 }
 
 /** One certificate, while its targets are prepared. */
@@ -77,7 +90,7 @@ export async function prepareTargets(
   list: readonly InstallOptions[],
   given: TargetOptions,
 ): Promise<Prepared> {
-  const { shared = await sharedChecks(context), signal, roots: ownRoots } = given;
+  const { signal, shared = await sharedChecks(context, false, signal), roots: ownRoots } = given;
   const before = (await context.records.bindings.get(name))?.data;
   const subject = { ...given, shared, outline: outlineOf(name, request), existing: before?.targets ?? [] };
   const { outline, existing } = subject;
@@ -100,11 +113,26 @@ export async function prepareTargets(
       shared.whole && existing.some((old) => old.state && differences(old, target).length === 0);
     if (obstacle || (isUnchanged && !offer)) continue;
     if (!options.force) await refuseStaging(context, name, request, target);
+    const destination = { outline, target, edit: offer?.proposal.changes };
+    const { server } = await shared.check.open(destination);
+    if (offer) await checkOwnServer(context, target, server);
+    if (given.checksCiphers && !existing.some((old) => old.state?.serial && isSameTarget(old, target)))
+      await checkCiphers(context, destination, server);
     // Under the lock, so that another deploy's files are not caught in mid-switch.
     const preflight = await withDeployLock(context, [target], { signal }, () =>
-      shared.check.run({ outline, target, edit: offer?.proposal.changes }, true),
+      shared.check.run(destination, true),
     );
     prepared.preflights.set(target, preflight);
+    const aliases = (outline.forServers ? (server.aliasesOf?.(outline.names) ?? []) : []).filter(
+      (alias) =>
+        isPlainDomain(alias) && !covers(outline.names, alias) && !covers(shared.whole?.names ?? [], alias),
+    );
+    await reportOtherNames(
+      context,
+      destination,
+      [...preflight.usage.sites.flat(), ...aliases],
+      given.addNames,
+    );
     if (offer || preflight.usage.kind !== "other-files")
       prepared.dropped = [
         ...prepared.dropped,
@@ -123,11 +151,11 @@ export async function prepareTargets(
 /** Where the certificate goes, with the edit that the server needs for that. */
 async function place(
   context: Context,
-  { outline, existing, shared: { whole }, needsRoute = false, ordersThroughServer }: Subject,
+  { outline, existing, shared: { whole }, needsRoute = false, ordersThroughServer, unrouted }: Subject,
   options: InstallOptions,
   isFirst: boolean,
 ): Promise<{ located: Target; offer?: Offer }> {
-  const wishes = wishesFor(context, options, needsRoute && isFirst);
+  const wishes = wishesFor(context, options, needsRoute && isFirst, unrouted);
   // A redirect that did harm is tried again only when a person asks for this certificate's edit.
   if (whole && existing.some(({ type, state }) => type === options.type && state?.redirectLeftOut))
     wishes.redirect = false;
@@ -186,8 +214,13 @@ export async function checkTargetsFit(
   const outline = outlineOf(name, to);
   const losesNames = from.names.some((each) => !to.names.includes(each));
   if (!losesNames && outline.forServers && from.keyType === to.keyType) return;
-  for (const target of (await context.records.bindings.get(name))?.data.targets ?? [])
-    await (losesNames ? check.run({ outline, target }, false) : check.checkFitness({ outline, target }));
+  for (const target of (await context.records.bindings.get(name))?.data.targets ?? []) {
+    const destination = { outline, target };
+    await (losesNames ? check.run(destination, false) : check.checkFitness(destination));
+    const open =
+      from.keyType === to.keyType ? undefined : await check.open(destination).catch(() => undefined);
+    if (open) await checkCiphers(context, destination, open.server);
+  }
 }
 
 /** What a later `install --edit-config` needs in order to make the same edit. */

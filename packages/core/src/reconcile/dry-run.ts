@@ -44,12 +44,12 @@ export class TargetCheck {
   /** A new target is held to stricter rules. */
   async run(destination: Destination, isNew: boolean): Promise<Preflight> {
     await caFilesFor(this.#context, destination.target);
-    return preflight(this.#context, destination, await this.#open(destination), isNew, this.#isForMany);
+    return preflight(this.#context, destination, await this.open(destination), isNew, this.#isForMany);
   }
 
   /** Checks only the use and the kind of key. A server that cannot be read is left for the deploy to report. */
   async checkFitness(destination: Destination): Promise<void> {
-    const open = await this.#open(destination).catch(() => undefined);
+    const open = await this.open(destination).catch(() => undefined);
     if (open)
       checkFitness(
         destination.outline,
@@ -61,11 +61,11 @@ export class TargetCheck {
   /** Whether the server's sites have moved on to other files. */
   async isAbandoned(destination: Destination): Promise<boolean> {
     return (
-      usageOf(this.#context.host, destination, (await this.#open(destination)).server).kind === "other-files"
+      usageOf(this.#context.host, destination, (await this.open(destination)).server).kind === "other-files"
     );
   }
 
-  #open({ target }: Destination): Promise<OpenServer> {
+  open({ target }: Destination): Promise<OpenServer> {
     const server = this.#servers.get(serverKey(target)) ?? openServer(this.#context, target);
     this.#servers.set(serverKey(target), server);
     return server;

@@ -97,10 +97,24 @@ export interface Server {
   workers?(): Promise<number[]>;
   /** Where its web sites are, so that they can be visited before and after an edit. */
   siteMap?(): SiteMap;
+  /**
+   * Every list of TLS 1.2 ciphers in the configuration. With `use`, only the lists that apply where those files
+   * are a site's only certificate, and TLS 1.2 is on.
+   */
+  cipherLists?(use?: { certificate: CertificateOutline; files: readonly TargetFile[] }): CipherList[];
+  /** The host names of the sites that have one of these names, except those with a certificate elsewhere. */
+  aliasesOf?(names: readonly string[]): string[];
   /** The text of each configuration file. A deploy that failed is tried again when one of them has changed. */
   configTexts?(): (string | Buffer)[];
   /** What the server has complained of since it was last activated. */
   complaints(): string | undefined;
+}
+
+export interface CipherList {
+  /** In OpenSSL's syntax. */
+  list: string;
+  /** `file:line` */
+  at: string;
 }
 
 export interface SiteMap {

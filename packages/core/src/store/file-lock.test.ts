@@ -1,8 +1,8 @@
-import { lutimesSync, readdirSync, symlinkSync } from "node:fs";
+import { existsSync, lutimesSync, readdirSync, readlinkSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { buildSync } from "esbuild";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { withFault } from "../../../../test/harness/disk-faults.ts";
 import { start } from "../../../../test/harness/process.ts";
 import { readText, scratch } from "../../../../test/harness/scratch.ts";
@@ -73,7 +73,38 @@ test("a lock is held while its process lives, and free as soon as that is killed
   expect(readdirSync(dir)).toEqual([]);
 });
 
-test("a holder in another container or boot loses the lock after a minute's silence", async () => {
+/** Our own owner text, as another boot would have written it, on this machine or on another. */
+const ofAnotherBoot = (machine?: string) =>
+  newOwner()
+    .replace(/^\w+/, "elsewhere")
+    .replace(/(\w*)_\w+_(\w+)$/, (_, ours, nonce) => `${machine ?? ours}_former_${nonce}`);
+
+test("a lock of an earlier boot is dead at once, where this machine can be told from others", async () => {
+  const path = join(scratch(), "lock");
+  symlinkSync(ofAnotherBoot(), path);
+  const isContainer = readlinkSync("/proc/self/ns/pid") !== "pid:[4026531836]";
+  const hasId = existsSync("/etc/machine-id") && readText("/etc/machine-id").trim() !== "";
+  expect(await isFree(path)).toBe(hasId && !isContainer);
+  expect(newOwner().length).toBeLessThan(60);
+});
+
+test.each([
+  ["another machine", ofAnotherBoot("0123456789")],
+  ["a container", ofAnotherBoot("")],
+  ["an earlier release", "0123456789ab-1-2-0123456789ab"],
+])(
+  "a lock of %s is not taken for dead, and its silence counts even if its clock is ahead",
+  async (_, owner) => {
+    const [path, tomorrow] = [join(scratch(), "lock"), new Date(Date.now() + 86_400_000)];
+    symlinkSync(owner, path);
+    lutimesSync(path, tomorrow, tomorrow);
+    expect(await isFree(path)).toBe(false);
+    const later = vi.spyOn(Date, "now").mockReturnValue(Date.now() + 61_000);
+    expect(await isFree(path).finally(() => later.mockRestore())).toBe(true);
+  },
+);
+
+test("a holder in another container loses the lock after a minute's silence", async () => {
   const path = join(scratch(), "lock");
   symlinkSync(newOwner().replace(/^\w+/, "elsewhere"), path);
   expect(await isFree(path)).toBe(false);

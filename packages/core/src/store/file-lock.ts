@@ -1,11 +1,11 @@
 import { hash } from "node:crypto";
-import { accessSync, constants, lutimesSync, readlinkSync, symlinkSync } from "node:fs";
+import { accessSync, constants, readlinkSync, symlinkSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { errnoOf, fileError, throwIfAborted, unlessMissing } from "../system/failure.ts";
 import { SECOND, waitFor } from "../system/time.ts";
 import { insist, removeFile, TEMPORARY } from "./durable.ts";
-import { isAbandoned, newOwner, pidOf } from "./owner.ts";
+import { isAbandoned, newOwner, pidOf, touch } from "./owner.ts";
 import { LOCK_TIMEOUT, type LockOptions } from "./store.ts";
 
 // Node has no flock(). A lock is a symbolic link, which is made in one step and needs no free disk block.
@@ -83,12 +83,4 @@ function release(path: string, holder: string): void {
 
 function holderOf(path: string): string | undefined {
   return unlessMissing(() => readlinkSync(path));
-}
-
-function touch(path: string): void {
-  try {
-    lutimesSync(path, new Date(), new Date());
-  } catch {
-    // The work goes on; its next write will meet the same fault and report it.
-  }
 }

@@ -57,6 +57,10 @@ export interface LockOptions {
   signal?: AbortSignal;
   /** Called once if someone else holds the lock. */
   onWait?: () => void;
+  /** For the notice of a long wait, where the lock's name does not say it: completes "another certctl that is". */
+  holderIs?: string;
+  /** Leaves that notice to `onWait`. */
+  isSilent?: boolean;
   /** How long to wait before failing with LOCKED. Default: `LOCK_TIMEOUT`. */
   timeout?: number;
 }

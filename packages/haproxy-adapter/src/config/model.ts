@@ -67,6 +67,8 @@ export interface Crt extends FileReference {
   needsReload?: string;
   /** From a `crt-list` or `ssl-f-use` line. Each overrides that option of the bind. */
   clients?: ClientOptions;
+  /** The words of such a line's options. */
+  options?: string[];
   /** Named by `default-crt`. */
   isDefault?: boolean;
   /** Whether HAProxy presents it to backends. */
@@ -83,6 +85,8 @@ export interface Bind {
   quicPorts: number[];
   /** Undefined when a rule decides, connection by connection. */
   proxyProtocol: boolean | undefined;
+  /** The words of its options, after those that it inherits. */
+  options: string[];
   strictSni: boolean;
   /** `generate-certificates`: a name that has no file gets a certificate that is made for it. */
   generates: boolean;

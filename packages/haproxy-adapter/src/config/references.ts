@@ -97,7 +97,12 @@ export class References {
     const [acme] = valuesOf(options, "acme");
     const keyPath = key && this.#file(key, keyBase, line)?.path;
     const needsReload = key && !keyPath ? "key" : firstUnknown(options);
-    return { ...(keyPath && { keyPath }), ...(acme && { acme }), ...(needsReload && { needsReload }) };
+    return {
+      ...(keyPath && { keyPath }),
+      ...(acme && { acme }),
+      ...(needsReload && { needsReload }),
+      ...(options.length > 0 && { options }),
+    };
   }
 
   #crt(word: string, line: Line, filters: string[], options: string[] = []): Crt[] {

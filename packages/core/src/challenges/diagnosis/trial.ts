@@ -25,6 +25,10 @@ const LOOKUP_TIMEOUT = 2 * SECOND;
 export interface Mishap extends Finding {
   /** True when the CA's request would fail in the same way. Otherwise perhaps only ours is blocked. */
   isCertain: boolean;
+  /** Nothing suggests that the CA will come this way, so it is worth telling only if the validation fails. */
+  isRemote?: boolean;
+  /** The name, when the configuration shows no reason for the failure. */
+  unrouted?: string;
 }
 
 export interface Trial {
@@ -61,7 +65,8 @@ async function tryName(trial: Trial, name: string): Promise<Mishap[]> {
   }
 
   const bad = results.filter(({ seen }) => seen.end !== "answered");
-  const hasIpv6 = entrances.some(({ bound }) => isIP(bound) === 6);
+  const isIpv6 = ({ bound }: Entrance) => isIP(bound) === 6;
+  const hasIpv6 = entrances.some(isIpv6);
   if (bad.length === 0 && hasIpv6) return [];
   const addresses = await addressesOf(name, validation, signal);
   const refusals = bad.filter(({ entrance, seen }) => isRefusal(seen, entrance));
@@ -71,12 +76,18 @@ async function tryName(trial: Trial, name: string): Promise<Mishap[]> {
   const visited = addresses.filter(isLocal).map((address) => entranceAt(address, entrances));
   const mayLeadTo = ({ bound }: Entrance) =>
     addresses.length === 0 || addresses.some((address) => isIP(address) === isIP(bound) && !isLocal(address));
+  // Debian's default site listens on IPv6, where a site need not be unless its name has an AAAA record.
+  const ipv4Suffices =
+    addresses.length === 0 &&
+    results.some(({ entrance, seen }) => !isIpv6(entrance) && seen.end === "answered");
   const mishaps = bad
     // The CA visits only the name's addresses, so a fault on any other socket is left out.
     .filter(({ entrance }) => noWayIn || mayLeadTo(entrance) || visited.includes(entrance))
     .map((result) => ({
       ...explain(trial, result.entrance, result.seen),
       isCertain: refusals.includes(result) && (noWayIn || visited.includes(result.entrance)),
+      isRemote: ipv4Suffices && isIpv6(result.entrance),
+      unrouted: result.entrance.fault ? undefined : name,
     }));
   const ipv6 = addresses.find((address) => isIP(address) === 6 && isLocal(address));
   if (!ipv6 || hasIpv6) return mishaps;
@@ -93,7 +104,7 @@ function isRefusal(seen: Visit, { filtersVisitors }: Entrance): boolean {
 }
 
 function explain(
-  { label, validation: { solver } }: Trial,
+  { label, validation: { solver, traced } }: Trial,
   { name, address, fault }: Entrance,
   seen: Visit,
 ): Finding {
@@ -125,8 +136,8 @@ function explain(
     };
   }
   return {
-    cause: `${cause}\nIts configuration files have a route, so it has probably not been reloaded since they changed`,
-    hint: `Reload ${label}, and run this again.`,
+    cause: `${cause}\nIts configuration files seem to have a route, so a rule is in the way, or it has not been reloaded since they changed`,
+    hint: `Reload ${label}, and run this again.${traced ? " If that does not help, run its `certctl issue` command with --edit-config, which adds a route." : ""}`,
   };
 }
 

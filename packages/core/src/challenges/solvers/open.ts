@@ -9,6 +9,7 @@ import { type Mishap, runTrial } from "../diagnosis/trial.ts";
 import { traceOrder } from "../server-routes.ts";
 import { selectSolver } from "./select.ts";
 import { solverStep } from "./solver-step.ts";
+import { Unrouted } from "./unrouted.ts";
 
 export interface OpenSolver {
   solver: Solver;
@@ -45,8 +46,8 @@ export async function openSolver(context: Context, task: Task, stored: Validatio
       const mishaps = await runTrial({ solver, validation: settings, entrances, label, signal });
       // In a fleet the CA's request may reach another host, so a fault on this one is only a warning.
       const certain = isShared(context) ? [] : mishaps.filter(({ isCertain }) => isCertain);
-      if (certain.length > 0) throw noRoute(certain);
-      for (const { cause, hint } of mishaps)
+      if (certain.length > 0) throw noRoute(certain, settings);
+      for (const { cause, hint } of mishaps.filter(({ isRemote }) => !isRemote))
         context.emit({ type: "warning", name, message: `${cause}\nAsking the CA anyway.`, hint });
       return { solver, validation: settings, doubts: mishaps.map(({ cause }) => cause) };
     } catch (error) {
@@ -86,9 +87,11 @@ async function open(
   }
 }
 
-function noRoute(mishaps: Mishap[]): CertctlError {
+function noRoute(mishaps: Mishap[], { traced }: Validation): CertctlError {
   const shown = mishaps.slice(0, 5);
   const message = [...shown.map(({ cause }) => cause), "No order was placed."].join("\n");
   const hints = new Set(shown.map(({ hint }) => hint));
-  return new CertctlError("ACME_VALIDATION", message, { hint: [...hints].join("\n") });
+  const names = [...new Set(mishaps.flatMap(({ unrouted }) => unrouted ?? []))];
+  const cause = traced && names.length > 0 ? new Unrouted(names) : undefined;
+  return new CertctlError("ACME_VALIDATION", message, { hint: [...hints].join("\n"), cause });
 }

@@ -12,9 +12,15 @@ import { renderPatch, revertWithin } from "./patch.ts";
 // Writes a server's configuration files. Unlike a certificate's files they are also edited by people, so
 // each is compared before it is replaced, and an undo keeps what was changed in between.
 
-/** What tools write at the top of a file that they will write again. */
-const GENERATED =
-  /^\s*#.*\b(do\s+not\s+(edit|modify|change)|don't\s+(edit|modify)|(auto-?|automatically\s+)generated|generated\s+(by|from|automatically)|will\s+be\s+(overwritten|lost)|ansible[ _]managed|managed\s+by\s+(?!certbot)\w+).*/im;
+/** What tools write at the top of a file that they will write again, with their misspellings. */
+const NOTICES = [
+  /(do\s*not|don\S{0,3}t|never|(should|must)\s+not\s+be)\s+(\w+ly\s+|hand[ -])?(edit|modif|change|touch|alter)/,
+  /auto(matic\w*)?[ _-]*(generated|created|written)|(machine|dynamically)[ -]generated/,
+  /generated\s+(by|from|with|via|automatic)|(created|written)\s+automatic|(is|was)\s+(a\s+)?generated|generated\s+file/,
+  /(will|may|might|can)\s+(be|get)\s+(\w+ly\s+)?(overwritten|overridden|lost|regenerated|discarded|reverted)/,
+  /ansible[ _]managed|managed\s+by\s+(?!certbot)\w|(maintained|controlled)\s+by\s+(puppet|chef|salt|ansible|cfengine)/,
+];
+const GENERATED = new RegExp(`^\\s*#.*\\b(${NOTICES.map(({ source }) => source).join("|")}).*`, "im");
 const HEADER_LINES = 15;
 
 function read(path: string): string | undefined {
