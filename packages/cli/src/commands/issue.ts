@@ -53,7 +53,10 @@ export function issue(program: Command): void {
     "certctl issue --acme example.com www.example.com --nginx",
   )
     .option("--name <name>", "what certctl calls it (default: the first name)")
-    .option("--key-type <type>", "p256 (default), p384, rsa2048, rsa3072, rsa4096 or ed25519")
+    .option(
+      "--key-type <type>",
+      "p256 (default, if the ciphers allow), p384, rsa2048, rsa3072, rsa4096 or ed25519",
+    )
     .option("--reuse-key", "keep the key at each renewal")
     .option("--deploy-hook <cmd>", "run this once each new version is deployed")
     .option("--dry-run", "try it all, and store nothing")
