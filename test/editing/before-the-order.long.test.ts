@@ -212,6 +212,17 @@ describe("after an edit was cut off with its lines in the files", () => {
     return site;
   }
 
+  test("after a reboot, with the clock behind, the repeated command waits for nothing and ends with HTTPS", async () => {
+    // In a container an owner names no machine, and only its silence counts.
+    const site = await cutOff((owner) => [
+      owner.replace(/_\w+_/, "_former_"),
+      owner.includes("-_") ? 60_000 : -3_600_000,
+    ]);
+    expect((await site.cli.ok(...site.args, "--edit-config")).stderr).not.toContain("Waiting");
+    await site.machine.reload();
+    await expectHome(site);
+  });
+
   test("the repeated command waits for locks that lapse one by one, says so, and ends with HTTPS", async () => {
     const site = await cutOff((owner, lock) => [owner, /^(edit|deploy)/.test(lock) ? 60_000 : 53_000]);
     const { stderr } = await site.cli.ok(...site.args, "--edit-config");
