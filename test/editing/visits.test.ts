@@ -164,7 +164,10 @@ describe.for(["nginx", "haproxy"])("on %s", (type) => {
 
   test("an application that goes down during the edit is no reason either", async () => {
     let isDown = false;
-    const { visit, issue } = await sites(type, ({ isTls }) => ((isDown ||= isTls) ? 503 : 200));
+    const { visit, issue } = await sites(type, ({ isTls }) => {
+      isDown ||= isTls;
+      return isDown ? 503 : 200;
+    });
     expect(await issue()).toMatchObject({ code: 0 });
     isDown = false;
     expect(await visit("http")).toBe("503 https");

@@ -22,8 +22,8 @@ import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
 import { describeSharers } from "./process/sharers.ts";
 import { Declined, RuntimeApi } from "./runtime/api.ts";
 import { HotSwap } from "./runtime/hot-swap.ts";
-import { siteMapOf } from "./site/map.ts";
 import { aliasesOf, cipherLists } from "./site/facts.ts";
+import { siteMapOf } from "./site/map.ts";
 import { holdsCertificate, usageOf } from "./usage.ts";
 
 const SOCKET_ACCESS =
