@@ -40,7 +40,7 @@ export const nginxAdapter = (host: Host): Required<Adapter<LocateOptions, Server
     if (!instance) return undefined;
     const prefix = await rootPrefixOf(instance);
     const proposal = await unlessBroken(instance, () =>
-      propose(instance, prefix, certificate, options.dir, wishes),
+      propose(instance, prefix, certificate, options, wishes),
     );
     return (
       proposal && { ...proposal, placement: { files: proposal.files, server: await settingsOf(instance) } }

@@ -1,5 +1,6 @@
 import { asSeenBy, certificatesOf, keysOf, unknownDirectiveOf } from "./config/certificates.ts";
 import { inherited } from "./config/directives.ts";
+import { sitesForNames } from "./config/match.ts";
 import {
   describeFile,
   describeSite,
@@ -9,6 +10,7 @@ import {
   type Socket,
   siteFor,
 } from "./config/sites.ts";
+import { siteMissedBy } from "./content.ts";
 
 // Why a handshake from this host may not show what every client gets, now or after a restart.
 // Each reason makes the target "not verified", and is worded to follow those words.
@@ -26,6 +28,10 @@ export function doubtAboutSite(
     socket.defaultSite.scopes[1].find(({ name }) => name.startsWith("ssl_client_hello_by_"));
   if (unknown)
     return `certctl cannot tell which certificate ${unknown.name} (${unknown.place}) gives each client`;
+
+  const missed = serverName && siteMissedBy(layout, site, serverName);
+  if (missed && sitesForNames(layout, [serverName]).length === 0)
+    return `${serverName} reaches only the catch-all at ${site.place} over HTTPS, and not its site at ${missed.place}`;
 
   const seen = asSeenBy(layout, site, serverName);
   const unnamed = [...certificatesOf(layout, seen), ...keysOf(layout, seen)].find(({ path }) => !path);

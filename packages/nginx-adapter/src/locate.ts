@@ -24,7 +24,9 @@ export async function locate(
   const chosen = options.dir ? filesIn(options.dir) : undefined;
   const instance = await instanceFor(host, options);
   if (!instance) return { files: chosen ?? [], server: { config: [] } };
-  const files = chosen ?? (await unlessBroken(instance, () => findFiles(instance.layout, certificate)));
+  const files =
+    chosen ??
+    (await unlessBroken(instance, () => findFiles(instance.layout, certificate, options.installed)));
   return { files, server: await settingsOf(instance) };
 }
 

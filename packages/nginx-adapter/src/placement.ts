@@ -2,11 +2,12 @@ import { join } from "node:path";
 import type { CertificateOutline, Host, TargetFile } from "@certctl/core/adapter";
 import { CertctlError, type KeyType } from "@certctl/core/api";
 import { covers } from "@certctl/core/x509";
+import { catchAllsFor } from "./catch-all.ts";
 import { algorithmFor, algorithmIn, matchedPairs } from "./config/certificates.ts";
 import { all } from "./config/directives.ts";
 import { sitesForNames } from "./config/match.ts";
 import { entriesBehind } from "./config/paths.ts";
-import { hostNames, isCatchAll } from "./config/server-names.ts";
+import { hostNames } from "./config/server-names.ts";
 import {
   describeFile,
   describeSite,
@@ -28,7 +29,11 @@ export function filesIn(folder: string): TargetFile[] {
 }
 
 /** The files from which nginx serves the certificate's names. It never guesses between two. */
-export function findFiles(layout: Layout, certificate: CertificateOutline): TargetFile[] {
+export function findFiles(
+  layout: Layout,
+  certificate: CertificateOutline,
+  installed: string[] = [],
+): TargetFile[] {
   if (!certificate.forServers) {
     throw unclear(
       `${certificate.name} is a client certificate, so no server block tells where it belongs`,
@@ -37,7 +42,7 @@ export function findFiles(layout: Layout, certificate: CertificateOutline): Targ
     );
   }
   const { host } = layout;
-  const sites = findSites(layout, certificate);
+  const sites = findSites(layout, certificate, installed);
   const choices = sites.map((site) => pathsOf(site, choosePair(host, site, certificate.keyType)));
   const [choice] = choices;
   if (!choice || new Set(choices.map((paths) => paths.map(host.entryOf).join("\0"))).size > 1) {
@@ -56,7 +61,7 @@ export function findFiles(layout: Layout, certificate: CertificateOutline): Targ
   ];
 }
 
-function findSites(layout: Layout, { names }: CertificateOutline): Site[] {
+function findSites(layout: Layout, { names }: CertificateOutline, installed: string[]): Site[] {
   const named = sitesForNames(layout, names);
   if (named.length > 0) return named;
   const mail = layout.sites.filter(
@@ -64,9 +69,8 @@ function findSites(layout: Layout, { names }: CertificateOutline): Site[] {
       unseenOver === "STARTTLS" && hostNames(serverNames).some((name) => covers(names, name)),
   );
   if (mail.length > 0) return mail;
-  // Beside named sites, a catch-all is there to turn strangers away, and a mistyped name must not take it.
   const secure = layout.sites.filter(servesTls);
-  if (secure.length > 0 && secure.every((site) => isCatchAll(site.serverNames))) return secure;
+  if (catchAllsFor(layout, names, installed).length > 0) return secure;
   throw unclear(
     `No server block in ${layout.file} serves ${names.join(", ")} over TLS`,
     secure.map(describeCandidate),

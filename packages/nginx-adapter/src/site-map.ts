@@ -1,5 +1,6 @@
 import type { SiteMap, WebListener } from "@certctl/core/adapter";
 import { all, type Directive } from "./config/directives.ts";
+import { wildcardOf } from "./config/listens.ts";
 import { parseLocation } from "./config/locations.ts";
 import { passedTo, prereadSockets } from "./config/passthrough.ts";
 import { hostNames } from "./config/server-names.ts";
@@ -23,6 +24,15 @@ export function siteMapOf(layout: Layout): SiteMap {
     .flatMap((socket) => addressOf(layout, socket).map((address) => ({ socket, address })))
     .sort((one, other) => isUsual(other.address) - isUsual(one.address));
 
+  /** On a wildcard socket, the address on which the name takes plain HTTP. */
+  const ownAddressOn = ({ address: wildcard }: Socket, name: string): WebListener["address"] | undefined => {
+    if ("path" in wildcard) return undefined;
+    const own = entrances.find(
+      ({ socket, address }) =>
+        !socket.tls && wildcardOf(address.host) === wildcard.host && socket.sitesByName.find(name),
+    );
+    return own && { host: own.address.host, port: wildcard.port };
+  };
   const findWays = (name: string): Way[] => {
     let unnamed = 0;
     return entrances.flatMap(({ socket, address }) => {
@@ -31,8 +41,13 @@ export function siteMapOf(layout: Layout): SiteMap {
       if (!end?.defaultSite.isHttp) return [];
       const isNamed = end.sitesByName.find(name) !== undefined;
       if (!isNamed && ++unnamed > MAX_UNNAMED) return [];
-      const listener = { address, tls: end.tls, proxyProtocol: socket.proxyProtocol, isNamed };
-      return { listener, site: siteFor(end, name) };
+      const site = siteFor(end, name);
+      const own = isNamed && isGuarded(site) ? ownAddressOn(socket, name) : undefined;
+      const { tls } = end;
+      return {
+        listener: { address: own ?? address, tls, proxyProtocol: socket.proxyProtocol, isNamed },
+        site,
+      };
     });
   };
   const known = new Map<string, Way[]>();
@@ -54,6 +69,11 @@ export function siteMapOf(layout: Layout): SiteMap {
       return [...new Set([...sites].flatMap(({ scopes: [, own] }) => pathsIn(own)))];
     },
   };
+}
+
+/** Whether the block tests `$server_addr`, as it does when an edit keeps it to its own address on a shared port. */
+function isGuarded({ scopes: [, own] }: Site): boolean {
+  return all(own, "if").some(({ args }) => args.join("").includes("$server_addr"));
 }
 
 function addressOf({ host, sockets }: Layout, socket: Socket): WebListener["address"][] {

@@ -66,6 +66,7 @@ export async function makeOffer(
     return undefined;
   }
   for (const message of proposal.caveats ?? []) context.emit({ type: "warning", name, message });
+  if (proposal.changes.length === 0) return undefined;
   // In a patch applied by hand, a redirect would go live before the ACME order. If the order then failed,
   // visitors would be redirected to a placeholder certificate.
   const byHand = () => propose(ordersThroughServer ? { redirect: false } : {});

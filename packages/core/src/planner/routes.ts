@@ -110,7 +110,7 @@ export async function editsAfresh(
       const proposal = await edit
         .afresh(host, retry?.redirectLeftOut ? { redirect: false } : {})
         .catch(() => undefined);
-      if (!proposal || !isSameTarget(target, { ...target, ...proposal.placement })) continue;
+      if (!proposal?.changes.length || !isSameTarget(target, { ...target, ...proposal.placement })) continue;
       host.plan(proposal.changes, target.files);
       edits.set(target, proposal);
     }

@@ -34,7 +34,7 @@ export interface ConfigChange {
 export interface Proposal {
   /** What the configuration lacks, each as a sentence. */
   lacks: string[];
-  /** What the edit leaves for the user to see to, each as a sentence. */
+  /** What the edit leaves for the user to see to, each as a sentence. There may be these and no `changes`. */
   caveats?: string[];
   /** The error's code, should the edit not be allowed. */
   code: "CONFIG_UNCLEAR" | "PATH_CONFLICT";

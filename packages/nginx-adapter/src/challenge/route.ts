@@ -33,7 +33,9 @@ export function toRoute(endings: ReadonlyMap<string, Ending>): ChallengeRoute | 
   }
   const [first] = endings.values();
   const agree = new Set([...endings.values()].map(describeEnding)).size === 1;
-  return first && "port" in first && agree ? { type: "standalone", ...first } : undefined;
+  return first && "port" in first && agree
+    ? { type: "standalone", address: first.address, port: first.port }
+    : undefined;
 }
 
 /** The CA's first request. */

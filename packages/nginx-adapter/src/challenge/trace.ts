@@ -1,7 +1,8 @@
 import { dirname } from "node:path";
 import type { Host } from "@certctl/core/adapter";
-import { all, type Directive, inherited, setting } from "../config/directives.ts";
+import { all, type Directive, inherited } from "../config/directives.ts";
 import type { Location } from "../config/locations.ts";
+import { serversBehind } from "../config/passthrough.ts";
 import { isPlainPath, resolvePath } from "../config/paths.ts";
 import type { Site } from "../config/sites.ts";
 import { expand, type Request, type Walk, walk } from "./walk.ts";
@@ -12,7 +13,10 @@ const TOKEN = "certctl".padEnd(43, "0");
 export const URI = CHALLENGE_FOLDER + TOKEN;
 
 export type Ending =
-  { webroot: string; flat?: boolean } | { address: string; port: number } | { obstacle: string };
+  | { webroot: string; flat?: boolean }
+  /** With `isBroad`, the location takes other paths too, so the port may be an application's. */
+  | { address: string; port: number; isBroad?: boolean }
+  | { obstacle: string };
 type Step = Ending | { redirect: Request };
 
 /** What a site does with the CA's request for a challenge (RFC 8555 §8.3). */
@@ -80,11 +84,15 @@ function followProxy(site: Site, location: Location, pass: Directive): Ending {
   const [, target = "", path] = /^http:\/\/([^/$]+)(.*)$/.exec(pass.args[0] ?? "") ?? [];
   if (path && path !== "$request_uri" && path !== location.pattern && path !== CHALLENGE_FOLDER)
     return obstacle(pass, "changes the path");
-  const upstream = all(site.scopes[0], "upstream").find(({ args }) => args[0] === target);
-  const server = upstream ? (setting(upstream.block, "server") ?? "") : target;
+  const [server = ""] = serversBehind(site, target);
+  const servesPages = ({ args, block }: Directive) =>
+    !/well-known|acme|certctl/.test(args.join("")) &&
+    all(block, "proxy_pass").some((each) => each !== pass && each.args[0]?.split(/[/$]/)[2] === target);
+  if (all(site.scopes[1], "location").some(servesPages)) return obstacle(pass, "hands it to the application");
   const [, host, port = "80"] = /^(localhost|127(?:\.\d+){3}|\[::1\])(?::(\d+))?$/.exec(server) ?? [];
   if (!host) return obstacle(pass, "does not lead to a loopback port");
-  return { address: host === "localhost" ? "127.0.0.1" : host.replace(/[[\]]/g, ""), port: Number(port) };
+  const address = host === "localhost" ? "127.0.0.1" : host.replace(/[[\]]/g, "");
+  return { address, port: Number(port), isBroad: !location.pattern.includes("acme") };
 }
 
 function findWebroot(

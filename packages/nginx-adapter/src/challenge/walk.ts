@@ -7,6 +7,8 @@ export interface Request {
   scheme: string;
   host: string;
   port: number;
+  /** The address on which it comes in, where that matters. */
+  address?: string;
 }
 
 export type Variables = Record<string, string>;
@@ -36,6 +38,7 @@ export function walk(site: Site, request: Request, uri: string): Walk {
     http_x_forwarded_proto: "",
     server_name: site.serverNames[0]?.replace(/^\./, "") ?? "",
     server_port: String(request.port),
+    ...(request.address && { server_addr: request.address }),
     request_uri: uri,
     uri,
     is_args: "",

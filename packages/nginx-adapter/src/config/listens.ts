@@ -83,3 +83,8 @@ function addressesInHostsFile(host: Host, name: string): string[] {
     return [];
   }
 }
+
+/** The wildcard address of this host's family. */
+export function wildcardOf(host: string): string {
+  return host.includes(":") ? "::" : "0.0.0.0";
+}

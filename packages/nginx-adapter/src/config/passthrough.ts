@@ -1,6 +1,6 @@
 import { all, inherited } from "./directives.ts";
 import { type ListenAddress, parseListen } from "./listens.ts";
-import { isOn, type Layout, type Socket, siteFor } from "./sites.ts";
+import { isOn, type Layout, type Site, type Socket, siteFor } from "./sites.ts";
 import { expand } from "./variables.ts";
 
 // A `stream` block with `ssl_preread` shows no certificate itself, but chooses by SNI who does.
@@ -21,8 +21,7 @@ export function passedTo(layout: Layout, front: Socket, serverName: string): Soc
     serverName,
   );
   if (!target || isOn(site.scopes, "proxy_ssl")) return undefined;
-  const upstream = all(site.scopes[0], "upstream").find(({ args }) => args[0] === target);
-  const [only, second] = upstream ? all(upstream.block, "server").map(({ args }) => args[0]) : [target];
+  const [only, second] = serversBehind(site, target);
   if (!only || second) return undefined;
 
   const on = (wanted: ListenAddress) =>
@@ -33,4 +32,10 @@ export function passedTo(layout: Layout, front: Socket, serverName: string): Soc
     on(address) ??
     (isLoopback ? on({ ...address, host: address.host === "::1" ? "::" : "0.0.0.0" }) : undefined);
   return socket?.tls ? socket : undefined;
+}
+
+/** The addresses that the target of a `proxy_pass` stands for: those of an `upstream`, or itself. */
+export function serversBehind({ scopes: [outer] }: Site, target: string): string[] {
+  const upstream = all(outer, "upstream").find(({ args }) => args[0] === target);
+  return upstream ? all(upstream.block, "server").map(({ args }) => args[0] ?? "") : [target];
 }

@@ -49,6 +49,8 @@ export interface Layout {
   /** The host that it was read from. */
   host: Host;
   file: string;
+  /** The `http` block. */
+  http?: Directive;
   sites: Site[];
   sockets: Socket[];
   /** Where HTTP/3 comes in. No site lists these among its own. */
@@ -123,6 +125,7 @@ export function readLayout(host: Host, file: string, { directives } = readConfig
   return {
     host,
     file,
+    http: all(modules, "http")[0],
     sites,
     sockets: [...sockets.values()],
     quicSockets: [...quicSockets.values()],

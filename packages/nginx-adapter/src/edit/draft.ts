@@ -13,6 +13,9 @@ export const FOLDER = "certctl";
 /** Ends a comment whose line break is ours, because code followed on the same line. */
 export const OUR_BREAK = " #certctl";
 
+/** In place of a certificate's name, for lines that stay as long as any site needs them. */
+export const SHARED = "=shared";
+
 interface Splice {
   from: number;
   to: number;
@@ -21,7 +24,9 @@ interface Splice {
 
 /** As a word that needs no quotes and is the same in any encoding. `=` is in no certificate's name. */
 export function stemOf(name: string): string {
-  return name.replace(/[^\w.@+-]/gu, (character) => `=${character.codePointAt(0)?.toString(16)}=`);
+  return name === SHARED
+    ? name
+    : name.replace(/[^\w.@+-]/gu, (character) => `=${character.codePointAt(0)?.toString(16)}=`);
 }
 
 export function nameOf(stem: string): string {
@@ -32,16 +37,24 @@ export function nameOf(stem: string): string {
 
 /** The changes for one certificate, as they are being put together. */
 export class Draft {
-  readonly #host: Host;
+  readonly #layout: Layout;
   readonly #folder: string;
   readonly #name: string;
-  readonly #ours = new Map<string, string>();
-  readonly #splices = new Map<string, { before: string; splices: Splice[] }>();
+  #ours = new Map<string, string>();
+  #splices = new Map<string, { before: string; splices: Splice[] }>();
 
-  constructor({ host, file }: Layout, name: string) {
-    this.#host = host;
-    this.#folder = host.realPath(join(dirname(file), FOLDER));
+  constructor(layout: Layout, name: string) {
+    this.#layout = layout;
+    this.#folder = layout.host.realPath(join(dirname(layout.file), FOLDER));
     this.#name = stemOf(name);
+  }
+
+  /** Adds to the same changes, with lines that belong to no one certificate. */
+  shared(): Draft {
+    const draft = new Draft(this.#layout, SHARED);
+    draft.#ours = this.#ours;
+    draft.#splices = this.#splices;
+    return draft;
   }
 
   /** Has these lines read first in a block, ahead of any `return` of its own. */
@@ -93,11 +106,14 @@ export class Draft {
 
   /** Blocks that need the same lines share a file. One from an earlier edit is never rewritten. */
   fileWith(lines: string[], first: number): string {
-    const header = `# Added by certctl. \`certctl uninstall ${this.#name} nginx --edit-config\` takes it out again.`;
+    const header =
+      this.#name === SHARED
+        ? "# Added by certctl. It is taken out with the last site that needs it."
+        : `# Added by certctl. \`certctl uninstall ${this.#name} nginx --edit-config\` takes it out again.`;
     const text = `${[header, ...lines].join("\n")}\n`;
     for (let count = first; ; count++) {
       const file = `${this.#name}${count > 1 ? `=${count}` : ""}.conf`;
-      const taken = this.#ours.get(file) ?? textAt(this.#host, join(this.#folder, file));
+      const taken = this.#ours.get(file) ?? textAt(this.#layout.host, join(this.#folder, file));
       if (taken === undefined) this.#ours.set(file, text);
       if ((taken ?? text) === text) return file;
     }
@@ -105,7 +121,7 @@ export class Draft {
 
   /** A file that several blocks include is changed once. */
   #splice(source: Source, splice: Splice): void {
-    const path = this.#host.realPath(source.path);
+    const path = this.#layout.host.realPath(source.path);
     const file = this.#splices.get(path) ?? { before: source.text, splices: [] };
     this.#splices.set(path, file);
     if (!file.splices.some(({ from, text }) => from === splice.from && text === splice.text))
@@ -116,6 +132,18 @@ export class Draft {
 /** With a character for each byte. Undefined for a missing file. */
 export function textAt(host: Host, path: string): string | undefined {
   return host.stat(path) && host.read(path).toString("latin1");
+}
+
+/** The host as it reads once these changes are made. */
+export function withChanges(host: Host, changes: readonly ConfigChange[]): Host {
+  const texts = new Map(changes.map(({ path, after }) => [path, after]));
+  return {
+    ...host,
+    read(path, limit) {
+      const text = texts.get(host.realPath(path.toString()));
+      return text === undefined ? host.read(path, limit) : Buffer.from(text, "latin1");
+    },
+  };
 }
 
 /** Whether a directive comes from a file that an edit added. */

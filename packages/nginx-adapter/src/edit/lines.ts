@@ -17,6 +17,12 @@ export function hostOf(name: string): string {
   return isIP(name) === 6 ? `[${name}]` : name;
 }
 
+/** A regular expression for the values of `$server_addr` on a socket with this address. */
+export function addressPattern(host: string): string {
+  const many = { "0.0.0.0": "[0-9.]+", "::": "[^ ]*:[^ ]*", localhost: "127\\.0\\.0\\.1|::1" }[host];
+  return many ?? host.replaceAll(".", "\\.");
+}
+
 /** A regular expression for exactly these hosts. */
 function hostPattern(names: readonly string[]): string {
   const one = (name: string) =>
@@ -79,13 +85,19 @@ export function certificateLines(site: Site, { certificate, key }: CertificatePa
   ];
 }
 
-/** nginx's `if` takes one condition, so all that decides is put into one variable. */
-export function redirectLines(names: string[], plainPorts: number[], tlsPort: number): string[] {
-  const pattern = `^(?:${plainPorts.join("|")}) (?:http)? ${hostPattern(names)}/(?!${CHALLENGES.slice(1)})`;
+/** nginx's `if` takes one condition, so all that decides is put into one variable. `only` are the addresses that have HTTPS. */
+export function redirectLines(
+  names: string[],
+  plainPorts: number[],
+  tlsPort: number,
+  only?: string[],
+): string[] {
+  const addresses = only ? `(?:${only.map(addressPattern).join("|")}) ` : "";
+  const pattern = `^${addresses}(?:${plainPorts.join("|")}) (?:http)? ${hostPattern(names)}/(?!${CHALLENGES.slice(1)})`;
   return [
     "",
     "# HTTP to HTTPS, except for challenges and for what a proxy in front has taken over HTTPS.",
-    'set $certctl "$server_port $http_x_forwarded_proto $host$request_uri";',
+    `set $certctl "${only ? "$server_addr " : ""}$server_port $http_x_forwarded_proto $host$request_uri";`,
     ...block(`if ($certctl ~ "${pattern}")`, [
       `return 301 https://$host${tlsPort === 443 ? "" : `:${tlsPort}`}$request_uri;`,
     ]),

@@ -22,10 +22,11 @@ export function assessFiles(
   layout: Layout,
   onDisk: Layout,
   certificate: CertificateOutline,
+  installed: string[] | undefined,
 ): TargetFile[] | CertctlError {
   let files: TargetFile[];
   try {
-    files = findFiles(layout, certificate);
+    files = findFiles(layout, certificate, installed);
   } catch (error) {
     const isPlain = sitesForNames(layout, certificate.names).every(
       ({ pairs }) => pairs.length <= 1 && pairs.every((pair) => pair.certificate.path && pair.key?.path),
@@ -68,21 +69,31 @@ export function assessRoute(
   names: string[],
   prefix: string,
   { webroots, port, unrouted = [] }: NonNullable<EditWishes["challenges"]>,
+  eager: boolean,
 ): RouteNeeds {
   const { host } = layout;
   const webroot = webroots.find((each) => isWritable(host, each) && isOpenToWorkers(host, each));
   const destination = webroot ? { webroot } : { address: "127.0.0.1", port };
+  const objectionTo = (name: string, ending: Ending): string | undefined => {
+    if ("obstacle" in ending) return undefined;
+    if ("webroot" in ending && !isWritable(host, ending.webroot))
+      return `nginx looks for the challenge of ${name} under ${ending.webroot}, which cannot be written`;
+    if (unrouted.includes(name) && !hasOurRoute(layout, name))
+      return `nginx does not answer the challenge of ${name} from ${describeEnding(ending)}`;
+    if (
+      "port" in ending &&
+      ending.port !== port &&
+      isApplications(host, ending, eager) &&
+      !hasOurRoute(layout, name)
+    )
+      return `nginx hands the challenge of ${name} to the application on ${describeEnding(ending)}`;
+    return undefined;
+  };
   const endings = new Map(
     names.map((name): [string, Ending] => {
       const ending = endingFor(layout, name, prefix);
-      if (unrouted.includes(name) && !("obstacle" in ending) && !hasOurRoute(layout, name))
-        return [
-          name,
-          { obstacle: `nginx does not answer the challenge of ${name} from ${describeEnding(ending)}` },
-        ];
-      if (!("webroot" in ending) || isWritable(host, ending.webroot)) return [name, ending];
-      const obstacle = `nginx looks for the challenge of ${name} under ${ending.webroot}, which cannot be written`;
-      return [name, { obstacle }];
+      const obstacle = objectionTo(name, ending);
+      return [name, obstacle ? { obstacle } : ending];
     }),
   );
   const lacks = new Map<string, string>();
@@ -97,6 +108,19 @@ export function assessRoute(
     endings.set(name, destination);
   }
   return { endings, lacks, destination };
+}
+
+/**
+ * An application may be down just now, and another certctl may be validating on its own port. So one sign that the
+ * port is an application's is enough where an edit was asked for, and otherwise it takes both.
+ */
+function isApplications(
+  host: Host,
+  { port, isBroad = false }: Extract<Ending, { port: number }>,
+  eager: boolean,
+): boolean {
+  const isInUse = () => host.network.sockets().some((socket) => socket.port === port);
+  return eager ? isBroad || isInUse() : isBroad && isInUse();
 }
 
 /** Whether an earlier edit routes the name's challenges. A second route would change nothing. */

@@ -1,16 +1,19 @@
 import { join } from "node:path";
 import type { CertificateOutline, EditWishes, Proposal, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { portOf, requestFor, sitesFor, socketsFor, toRoute } from "../challenge/route.ts";
-import { walk } from "../challenge/walk.ts";
+import { requestFor, sitesFor, toRoute } from "../challenge/route.ts";
 import { sitesForNames } from "../config/match.ts";
-import type { Layout, Site } from "../config/sites.ts";
+import { type Layout, type Site, servesTls } from "../config/sites.ts";
 import { filesIn } from "../placement.ts";
+import type { LocateOptions } from "../plugin.ts";
 import type { Instance } from "../process/instance.ts";
 import { block } from "../render.ts";
 import { Draft } from "./draft.ts";
 import { captureLines, hostOf, redirectLines, routeLines } from "./lines.ts";
+import { TlsListeners } from "./listeners.ts";
+import { makeRoomForNames } from "./name-hash.ts";
 import { assessFiles, assessRoute, type RouteNeeds } from "./needs.ts";
+import { redirectsFor } from "./redirect.ts";
 import { Securing, sampleOf } from "./secure.ts";
 
 /** The smallest edit after which nginx validates, serves and redirects to the certificate's names. */
@@ -18,36 +21,53 @@ export function propose(
   { layout, onDisk }: Instance,
   prefix: string,
   certificate: CertificateOutline,
-  dir: string | undefined,
+  { dir, installed }: LocateOptions,
   wishes: EditWishes,
 ): (Omit<Proposal, "placement"> & { files: TargetFile[] }) | undefined {
   const { name, names } = certificate;
-  const found = dir ? filesIn(dir) : assessFiles(layout, onDisk, certificate);
-  const needs = wishes.challenges && assessRoute(layout, names, prefix, wishes.challenges);
+  const found = dir ? filesIn(dir) : assessFiles(layout, onDisk, certificate, installed);
+  const needs = wishes.challenges && assessRoute(layout, names, prefix, wishes.challenges, wishes.eager);
   const fault = found instanceof CertctlError ? found : undefined;
   const lacks = [...(fault ? [fault.message] : []), ...(needs?.lacks.values() ?? [])];
   if (lacks.length === 0 && !wishes.eager) return undefined;
 
-  const files = found instanceof CertctlError ? filesIn(join(wishes.folder, name)) : found;
-  const paths = { certificate: files[0]?.path ?? "", key: files.at(-1)?.path ?? "" };
-  const draft = new Draft(layout, name);
-  const securing = new Securing(layout, draft, names, paths, wishes.httpsPort).run();
-  const redirects = wishes.redirect ? redirectsFor(layout, securing) : new Map();
-  addHeads(draft, [routesFor(layout, draft, needs, wishes), securing.heads, redirects]);
+  const secureFrom = (files: TargetFile[]) => {
+    const paths = { certificate: files[0]?.path ?? "", key: files.at(-1)?.path ?? "" };
+    const draft = new Draft(layout, name);
+    const listeners = new TlsListeners(layout, onDisk, wishes.httpsPort, draft);
+    const { heads, served } = new Securing(layout, draft, listeners, names, paths).run();
+    return { files, draft, listeners, heads, served };
+  };
+  const ownFiles = filesIn(join(wishes.folder, name));
+  const first = secureFrom(found instanceof CertctlError ? ownFiles : found);
+  // A catch-all's files are taken only if the catch-all is what will serve the names.
+  const needsOwnFiles =
+    !dir &&
+    !fault &&
+    !installed?.includes(first.files[0]?.path ?? "") &&
+    sitesForNames(layout, names).length === 0 &&
+    first.served.size > 0 &&
+    ![...first.served.values()].some(({ site }) => servesTls(site));
+  const { files, draft, listeners, heads, served } = needsOwnFiles ? secureFrom(ownFiles) : first;
+  const redirects = redirectsFor(layout, byPlainSite(layout, wishes.redirect ? served.keys() : []), served);
+  addHeads(draft, [routesFor(layout, draft, needs, wishes), heads, redirects.lines]);
+  makeRoomForNames(layout, draft, names);
   const changes = draft.changes();
-  if (changes.length === 0) return undefined;
+  if (changes.length === 0 && redirects.caveats.length === 0) return undefined;
 
   const routeDraft = new Draft(layout, name);
   addHeads(routeDraft, [routesFor(layout, routeDraft, needs, { ...wishes, redirect: false })]);
+  if (needs?.lacks.size) makeRoomForNames(layout, routeDraft, names);
   return {
     lacks: lacks.length > 0 ? lacks : [`nginx does not yet serve ${names.join(", ")} over HTTPS alone`],
     code: fault?.code === "PATH_CONFLICT" ? fault.code : "CONFIG_UNCLEAR",
     files,
     changes,
-    redirects: redirects.size > 0,
+    redirects: redirects.lines.size > 0,
+    caveats: redirects.caveats,
     routeChanges: needs?.lacks.size ? routeDraft.changes() : undefined,
     route: needs && toRoute(needs.endings),
-    opens: [...securing.listeners.opened.values()],
+    opens: [...listeners.opened.values()],
   };
 }
 
@@ -95,33 +115,4 @@ function routesFor(
   return new Map(
     [...groups].map(([site, own]) => [site, routeLines(site, own, needs.destination, label(own))]),
   );
-}
-
-/** For the names whose front page is not redirected yet, and whose TLS block would not send them back. */
-function redirectsFor(layout: Layout, { served }: Securing): Map<Site, string[]> {
-  const redirects = new Map<Site, string[]>();
-  for (const [site, names] of byPlainSite(layout, served.keys())) {
-    const sockets = socketsFor(layout, requestFor(sampleOf(names[0] ?? ""))).filter((each) =>
-      site.sockets.includes(each),
-    );
-    const ports = [...new Set(sockets.flatMap((socket) => portOf(socket) ?? []))];
-    const lacking = [...served].filter(([name, secure]) => {
-      const request = { scheme: "http", host: sampleOf(name), port: ports[0] ?? 80 };
-      if (!names.includes(name) || walk(site, request, "/").interception?.target?.protocol === "https:")
-        return false;
-      const back = walk(secure.site, { ...request, scheme: "https", port: secure.port }, "/").interception
-        ?.target;
-      return !(back?.protocol === "http:" && back.hostname === request.host);
-    });
-    if (lacking[0] && ports.length > 0)
-      redirects.set(
-        site,
-        redirectLines(
-          lacking.map(([name]) => name),
-          ports,
-          lacking[0][1].port,
-        ),
-      );
-  }
-  return redirects;
 }

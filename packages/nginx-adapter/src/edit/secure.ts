@@ -1,39 +1,49 @@
 import type { CertificatePaths } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { covers, kindOf, serverNameFor } from "@certctl/core/x509";
+import { catchAllsFor } from "../catch-all.ts";
 import { portOf, requestFor, sitesFor, socketsFor } from "../challenge/route.ts";
 import { type Request, walk } from "../challenge/walk.ts";
 import { all, type Directive, textOf } from "../config/directives.ts";
 import { hostsUnder, sitesForNames } from "../config/match.ts";
 import { hostNames, isCatchAll } from "../config/server-names.ts";
 import { describeSite, type Layout, type Site, type Socket, servesTls, sitesNamed } from "../config/sites.ts";
+import { turnsAway } from "../content.ts";
 import { block } from "../render.ts";
 import { type Draft, isAdded } from "./draft.ts";
 import { certificateLines, hostOf } from "./lines.ts";
-import { TlsListeners } from "./listeners.ts";
+import type { Reach, TlsListeners } from "./listeners.ts";
 
 const PAIR = /^ssl_certificate(_key)?$/;
+
+/** The block that will serve a name over TLS, or whose copy will, and where. */
+export type Served = Reach & { site: Site };
 
 /** Gives each of a certificate's names a block that serves it over TLS, from the given files. */
 export class Securing {
   /** The lines for the top of each block. */
   readonly heads = new Map<Site, string[]>();
-  /** By name, the block that will serve it over TLS, or whose copy will, and on which port. */
-  readonly served = new Map<string, { site: Site; port: number }>();
-  readonly listeners: TlsListeners;
+  readonly served = new Map<string, Served>();
+  readonly #listeners: TlsListeners;
   readonly #layout: Layout;
   readonly #draft: Draft;
   readonly #names: string[];
   readonly #paths: CertificatePaths;
   readonly #port: number;
 
-  constructor(layout: Layout, draft: Draft, names: string[], paths: CertificatePaths, port: number) {
+  constructor(
+    layout: Layout,
+    draft: Draft,
+    listeners: TlsListeners,
+    names: string[],
+    paths: CertificatePaths,
+  ) {
     this.#layout = layout;
     this.#draft = draft;
     this.#names = names;
     this.#paths = paths;
-    this.#port = port;
-    this.listeners = new TlsListeners(layout, port, draft);
+    this.#port = listeners.port;
+    this.#listeners = listeners;
   }
 
   run(): this {
@@ -48,9 +58,9 @@ export class Securing {
         for (const site of this.#modelsFor(name, secure))
           unserved.set(site, [...(unserved.get(site) ?? []), name]);
     }
-    const onlyCatchAlls = layout.sites.every((site) => !servesTls(site) || isCatchAll(site.serverNames));
+    const catchAlls = unserved.size > 0 ? catchAllsFor(layout, hosts, [this.#paths.certificate]) : [];
     for (const [site, names] of unserved) {
-      if (!secure.has(site) && !(servesTls(site) && onlyCatchAlls)) this.#open(site, names);
+      if (!secure.has(site) && !catchAlls.includes(site)) this.#open(site, names);
       else {
         secure.add(site);
         this.#claim(site, names);
@@ -84,6 +94,18 @@ export class Securing {
         : sitesFor(this.#layout, overTls).filter(({ serverNames }) => isCatchAll(serverNames));
     const site = fallback.find((each) => servesTls(each) && !turnsAway(each, overTls));
     if (site || !useful[0]) return site ? [site] : [];
+    const { directive, target } = walk(useful[0], request, "/").interception ?? {};
+    if (directive && target?.protocol === "http:") {
+      throw new CertctlError(
+        "CONFIG_UNCLEAR",
+        `${directive.name} at ${directive.place} sends ${name} on to ${target.origin}. Over HTTPS it would lead to https://${target.host}, where no block has the site`,
+        {
+          hint: "Write http:// in the place of $scheme:// there, or the site itself (its root or proxy_pass) in the place of that redirect, and run this again.",
+        },
+      );
+    }
+    if (this.#listeners.existing.some(({ defaultSite }) => defaultSite.isHttp))
+      this.#listeners.refuseUnfitPort([request.host]);
     throw new CertctlError(
       "CONFIG_UNCLEAR",
       `${describeSite(useful[0])} only redirects ${name} to HTTPS, and no block has the site itself`,
@@ -96,12 +118,16 @@ export class Securing {
     const sockets = socketsFor(this.#layout, requestFor(sampleOf(names[0] ?? ""))).filter((each) =>
       site.sockets.includes(each),
     );
-    const listens = this.listeners.linesFor(site, sockets.length > 0 ? sockets : site.sockets);
+    const { lines: listens, ...reach } = this.#listeners.open(
+      site,
+      names.map(sampleOf),
+      sockets.length > 0 ? sockets : site.sockets,
+    );
     const hasStrangers = hostNames(site.serverNames).some(
       (name) => name !== "localhost" && !covers(this.#names, name),
     );
     const tls = [...listens, ...certificateLines(site, this.#paths)];
-    if (site.sockets.some((socket) => socket.tls) || (hasStrangers && this.listeners.existing.length > 0)) {
+    if (site.sockets.some((socket) => socket.tls) || (hasStrangers && this.#listeners.existing.length > 0)) {
       const body = site.scopes[1]
         .filter(
           ({ name, span }) =>
@@ -119,7 +145,7 @@ export class Securing {
       this.heads.set(site, ["", ...implicit, ...tls, ...this.#disablePair(site)]);
       this.#claim(site, names);
     }
-    for (const name of names) this.served.set(name, { site, port: this.#port });
+    for (const name of names) this.served.set(name, { site, ...reach });
   }
 
   /** After the block's own names, since the first one is `$server_name`. */
@@ -145,7 +171,10 @@ export class Securing {
   #addIpv6(site: Site): void {
     const isIpv6 = ({ address }: Socket) => "host" in address && address.host.includes(":");
     const own = site.sockets.filter((socket) => socket.tls && portOf(socket) === this.#port);
-    if (own.length === 0 || own.some(isIpv6)) return;
+    const isBehindHop = [...this.served.values()].some(
+      (each) => each.site === site && each.port !== this.#port,
+    );
+    if (own.length === 0 || own.some(isIpv6) || isBehindHop) return;
     const requests = [...this.served]
       .filter(([, each]) => each.site === site)
       .map(([name]) => requestFor(sampleOf(name)));
@@ -154,8 +183,14 @@ export class Securing {
         (socket) => isIpv6(socket) && !socket.dualStack && socket.sitesByName.find(request.host),
       ),
     );
-    if (plain.length > 0)
-      this.heads.set(site, [...(this.heads.get(site) ?? []), ...this.listeners.linesFor(site, plain)]);
+    if (plain.length === 0) return;
+    const { lines, hosts } = this.#listeners.open(
+      site,
+      requests.map(({ host }) => host),
+      plain,
+    );
+    this.heads.set(site, [...(this.heads.get(site) ?? []), ...lines]);
+    for (const each of this.served.values()) if (each.site === site) each.hosts.push(...hosts);
   }
 
   /** Other blocks may include the same snippet, so it is the `include` that goes. Returns what else it held. */
@@ -168,9 +203,8 @@ export class Securing {
   }
 
   #note(names: string[], site: Site): void {
-    const ports = site.sockets.filter(({ tls }) => tls).flatMap((socket) => portOf(socket) ?? []);
-    const port = ports.includes(this.#port) ? this.#port : (ports[0] ?? this.#port);
-    for (const name of names) this.served.set(name, { site, port });
+    for (const name of names)
+      this.served.set(name, { site, ...this.#listeners.reachOf(site, sampleOf(name)) });
   }
 }
 
@@ -194,12 +228,6 @@ function hostsOf(layout: Layout, names: string[]): string[] {
       sitesNamed(layout.sockets, sampleOf(name)).length > 0,
   );
   return meant.length > 0 ? meant : hosts;
-}
-
-/** Whether it answers every stranger with an error, as `return 444` does. */
-function turnsAway(site: Site, request: Request): boolean {
-  const directive = walk(site, request, "/").interception?.directive;
-  return directive?.name === "return" && /^[45]/.test(directive.args[0] ?? "");
 }
 
 /** Whether it would answer this HTTPS request by redirecting to the same page again. */

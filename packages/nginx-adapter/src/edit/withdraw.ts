@@ -3,7 +3,8 @@ import type { ConfigChange, Host } from "@certctl/core/adapter";
 import { all, type Span, textOf } from "../config/directives.ts";
 import { readConfig } from "../config/read.ts";
 import { type Layout, readLayout, type Site } from "../config/sites.ts";
-import { Draft, FOLDER, isAdded, nameOf, OUR_BREAK, stemOf, textAt } from "./draft.ts";
+import { Draft, FOLDER, isAdded, nameOf, OUR_BREAK, SHARED, stemOf, textAt, withChanges } from "./draft.ts";
+import { overflowsWith } from "./name-hash.ts";
 
 const literal = (text: string) => text.replace(/[.+]/g, "\\$&");
 /** Patterns for the files of a certificate's edits, and for the mark of any certificate. */
@@ -12,8 +13,23 @@ const MARK = "#certctl ([\\w.@+=-]+): ";
 
 type Rewrite = (text: string) => string;
 
-/** Takes back every edit that was made for a certificate. Our files go last. */
+/** Takes back every edit that was made for a certificate, and the shared lines if no other site needs them. */
 export function withdraw(host: Host, mainFile: string, name: string): ConfigChange[] {
+  const own = takeOut(host, mainFile, name);
+  const shared =
+    own.length > 0 && host.list(join(dirname(mainFile), FOLDER)).some((file) => file.startsWith(SHARED))
+      ? takeOut(withChanges(host, own), mainFile, SHARED)
+      : [];
+  if (shared.length === 0 || overflowsWith({ host, file: mainFile }, [...own, ...shared])) return own;
+  const afterBoth = (change: ConfigChange) => ({
+    ...change,
+    after: (shared.find(({ path }) => path === change.path) ?? change).after,
+  });
+  return [...own.map(afterBoth), ...shared.filter(({ path }) => !own.some((each) => each.path === path))];
+}
+
+/** Our files go last. */
+function takeOut(host: Host, mainFile: string, name: string): ConfigChange[] {
   const file = filesOf(name);
   // A line break that ends a mark's comment is not the include's. Without it, code would be commented out.
   const space = `(?:(?<!${OUR_BREAK}\\r?)\\r?\\n[ \\t]*| )?`;
@@ -48,7 +64,7 @@ export function editedFor(host: Host, mainFile: string): string[] {
   const stems = readConfig(host, mainFile).sources.flatMap(({ text }) =>
     [...text.matchAll(trace)].map(([, file, mark]) => file?.replace(/=\d+$/, "") ?? mark ?? ""),
   );
-  return [...new Set(stems)].map(nameOf);
+  return [...new Set(stems)].filter((stem) => stem !== SHARED).map(nameOf);
 }
 
 /**
