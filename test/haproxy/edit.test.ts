@@ -275,9 +275,12 @@ test("TCP mode and an unclear frontend are refused with hints that work", async 
   writeFile(raw.haproxy.config, bytes(raw.haproxy.config).replace("mode tcp", "mode http"));
   await raw.edit();
 
-  const two = await site(
-    `frontend other\n  bind 127.0.0.2:HTTP\n  default_backend app\n${frontend("# here")}`,
-  );
+  const [port] = await freePorts(1);
+  const other = `frontend other\n  bind 127.0.0.1:${port}\n  default_backend app`;
+  const inner = await site(`${other}\n${frontend().replace("127.0.0.1", "*")}`);
+  expect((await inner.propose()).changes[0].after).toContain(`bind *:${inner.https} ssl`);
+
+  const two = await site(`${other}\n${frontend("# here")}`);
   const { hint } = await two.propose().catch((error) => error);
   writeFile(two.haproxy.config, bytes(two.haproxy.config).replace("# here", /"(.*)"/.exec(hint)[1]));
   await two.edit();

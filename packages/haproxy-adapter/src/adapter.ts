@@ -1,13 +1,13 @@
 import type { Adapter, Host } from "@certctl/core/adapter";
 import { findEntrances } from "./challenge/entrances.ts";
 import { routeIn } from "./challenge/route.ts";
-import { socketsOf } from "./config/frontends.ts";
 import { proposeEdit } from "./edit/propose.ts";
 import { editedFor, withdrawEdit } from "./edit/withdraw.ts";
 import { findConfig, openInstallation } from "./installation.ts";
 import { findPlace, locate } from "./locate.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
 import { HaproxyServer } from "./server.ts";
+import { Relays } from "./site/relays.ts";
 import { recognises, template } from "./template.ts";
 
 export function haproxyAdapter(host: Host): Adapter<LocateOptions, ServerSettings> {
@@ -23,10 +23,10 @@ export function haproxyAdapter(host: Host): Adapter<LocateOptions, ServerSetting
     findChallengeRoute: async (names, settings) => routeIn(await configOf(settings), names),
     async readRoutes(settings) {
       const config = await configOf(settings);
-      const sockets = socketsOf(config);
+      const relays = new Relays(config);
       return {
         routeFor: (names) => routeIn(config, names),
-        entrancesFor: (names) => findEntrances(sockets, config.wayTo, names),
+        entrancesFor: (names) => findEntrances(relays, config.wayTo, names),
       };
     },
     proposeEdit: async (certificate, options, wishes) =>

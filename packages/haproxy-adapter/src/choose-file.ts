@@ -31,8 +31,9 @@ export function chooseFile(
   inventory: Inventory,
   certificate: CertificateOutline,
   installed: string[] = [],
+  binds = inventory.config.binds,
 ): string {
-  const { host, binds, crts, unresolved } = inventory.config;
+  const { host, crts, unresolved } = inventory.config;
   const forBackends = crts.filter((crt) => crt.towardsBackends);
   const usable = certificate.forServers ? binds.flatMap((bind) => (bind.ssl ? bind.crts : [])) : forBackends;
   const slots = inventory.slotsOf(usable);

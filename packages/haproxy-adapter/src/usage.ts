@@ -27,16 +27,13 @@ export function usageOf(
       const choice = chooseServerName(inventory, certificate, slot, bind);
       hint ??= choice.obstacle;
       const candidates = new Selection(inventory, bind, certificate, slots).candidates(choice.serverName);
-      for (const address of bind.endpoints) {
-        const listener = {
-          address,
-          serverName: choice.serverName,
-          proxyProtocol: bind.proxyProtocol,
-          files: candidates,
-        };
+      const ways = inventory.relays.waysTo(bind, choice.serverName);
+      for (const way of ways) {
+        const listener = { ...way, serverName: choice.serverName, files: candidates };
         listeners.set(JSON.stringify(listener), listener);
       }
-      unreachable.push(...bind.unreachable.map((address) => `${address} (${bind.at})`));
+      if (ways.length === 0 || bind.endpoints.length > 0)
+        unreachable.push(...bind.unreachable.map((address) => `${address} (${bind.at})`));
     }
   }
 
@@ -96,6 +93,7 @@ function surroundingsOf(
   const own = new Set(
     slots.length > 0 ? slots.flatMap((slot) => inventory.bindsOf(slot)) : bindsNaming(inventory, certificate),
   );
+  const { relays } = inventory;
   const ports = new Set([...own].flatMap(({ endpoints }) => overTcp(endpoints)).map(({ port }) => port));
   const neighbours: Listener[] = [];
   const unseen: NonNullable<Usage["unseen"]> = [];
@@ -108,22 +106,27 @@ function surroundingsOf(
       bind,
       addresses: bind.endpoints.filter((each) => ("port" in each ? ports.has(each.port) : own.has(bind))),
     }))
-    .filter(({ bind, addresses }) => addresses.length > 0 || bind.quicPorts.some((port) => ports.has(port)));
+    .filter(
+      ({ bind, addresses }) =>
+        addresses.length > 0 ||
+        (own.has(bind) && relays.isBehind(bind.at)) ||
+        bind.quicPorts.some((port) => ports.has(port)),
+    );
   const binds = near.map(({ bind }) => bind);
   const names = namesToAsk(inventory, binds, slots, certificate);
 
   for (const { bind, addresses } of near) {
     const selection = new Selection(inventory, bind, certificate, slots);
+    const isQuic = addresses.length === 0 && bind.quicPorts.length > 0;
     for (const name of names) {
       const files = selection.candidates(name);
       const change = selection.filterChange(name);
       if (change && !hints.has(name)) hints.set(name, `${change}, and reload HAProxy.`);
-      for (const address of addresses)
-        neighbours.push({ address, serverName: name, proxyProtocol: bind.proxyProtocol, files });
+      const ways = relays.waysTo({ ...bind, endpoints: addresses }, name);
+      for (const way of ways) neighbours.push({ ...way, serverName: name, files });
       // A file that is on disk but not yet in memory shows in no handshake either.
-      const where = `${addresses.length > 0 ? "after a restart" : "over QUIC"} (${bind.at})`;
-      for (const file of selection.rivals(name, { orDefault: addresses.length === 0 }))
-        unseen.push({ name, file, where });
+      const where = `${isQuic ? "over QUIC" : "after a restart"} (${bind.at})`;
+      for (const file of selection.rivals(name, { orDefault: isQuic })) unseen.push({ name, file, where });
     }
   }
   return { neighbours, unseen, nameHints: hints.size > 0 ? Object.fromEntries(hints) : undefined };

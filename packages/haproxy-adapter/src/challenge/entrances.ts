@@ -2,13 +2,16 @@ import type { Entrance } from "@certctl/core/adapter";
 import { isWildcard } from "../config/address.ts";
 import type { WayTo } from "../config/bound.ts";
 import { CHALLENGE_PATH, testsOf } from "../config/condition.ts";
-import { claims, plainSockets, type Socket, siteSockets } from "../config/frontends.ts";
+import { claims, plainSockets, type Socket } from "../config/frontends.ts";
 import { inheritedLines, type Line } from "../config/lines.ts";
+import type { Relays } from "../site/relays.ts";
+import { siteSockets } from "../site/sockets.ts";
 import { HOW_TO_ROUTE } from "./route.ts";
 import { diverts, type Trace, traceChallenge } from "./trace.ts";
 
 /** The plain HTTP sockets on which a CA may ask for these names, and what each would do with its request. */
-export function findEntrances(sockets: Socket[], wayTo: WayTo, names: string[]): Entrance[] {
+export function findEntrances(relays: Relays, wayTo: WayTo, names: string[]): Entrance[] {
+  const sockets = relays.socketsFor(names);
   const tlsPorts = [...new Set(sockets.filter(({ tls }) => tls).map(({ port }) => port))];
   const site = siteSockets(sockets, names);
   return plainSockets(sockets)

@@ -1,14 +1,16 @@
 import type { ChallengeRoute } from "@certctl/core/adapter";
 import { type Address, formatAddress } from "@certctl/core/system";
 import { endpointsOf, overTcp } from "../config/address.ts";
-import { allHold, CHALLENGE_PATH, conditionOf } from "../config/condition.ts";
+import { allHold, CHALLENGE_PATH, conditionOf, testsOf } from "../config/condition.ts";
 import { isProxy, type Line, linesOf, type Section } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
 import { unclear } from "../errors.ts";
 
 /** How the names of the backends that certctl adds begin. */
 export const OWN_BACKEND = "certctl-";
-const LOOPBACK = /^(127\.\d+\.\d+\.\d+|::1|localhost)$/;
+/** The frontend that certctl adds where none takes plain HTTP. No backend of ours has this name. */
+export const OWN_FRONTEND = "certctl_http";
+export const LOOPBACK = /^(127\.\d+\.\d+\.\d+|::1|localhost)$/;
 export const HOW_TO_ROUTE =
   "Run `certctl issue` for these names with --haproxy --edit-config, which adds the route.";
 
@@ -71,6 +73,11 @@ export function selectsChallenge(rule: Line, proxy: Section, names: string[]): b
         names.some((name) => allHold(terms, { name, isChallenge: true }) !== false),
     )
   );
+}
+
+/** Whether the rule asks for the challenge path, for whatever name. */
+export function isChallengeRule(rule: Line, proxy: Section): boolean {
+  return testsOf(rule, proxy).some(testsChallengePath);
 }
 
 function testsChallengePath([fetch = "", ...patterns]: string[]): boolean {

@@ -1,5 +1,3 @@
-import type { CertctlError } from "@certctl/core/api";
-import { unclear } from "../errors.ts";
 import { endpointsOf, isWildcard } from "./address.ts";
 import { keepsName, parseTest, passes, testsHost, testsOf } from "./condition.ts";
 import { inheritedLines, isProxy, type Line, linesOf, perSection, type Section } from "./lines.ts";
@@ -88,41 +86,9 @@ export function claims(proxy: Section, name: string): boolean {
 export function plainSockets(sockets: Socket[]): Socket[] {
   const plain = sockets.filter(({ tls }) => !tls);
   const standard = plain.filter(({ port }) => port === HTTP_PORT);
-  return (standard.length > 0 ? standard : plain.filter(({ proxy }) => !isStatusPage(proxy))).filter(
-    ({ proxy }) => speaksHttp(proxy),
-  );
-}
-
-/** Those of them that serve these names. Empty when there are none, or no telling which. */
-export function siteSockets(sockets: Socket[], names: string[]): Socket[] {
-  const candidates = plainSockets(sockets);
-  const named = candidates.filter(({ proxy }) => names.some((name) => claims(proxy, name)));
-  if (named.length > 0 && named.every(({ port }) => port === HTTP_PORT)) return named;
-  return [named, candidates].find((some) => proxiesOf(some).length === 1) ?? [];
-}
-
-/** Says why `siteSockets` found none. */
-export function noFrontend(sockets: Socket[], [name = ""]: string[], lack: string): CertctlError {
-  const because = (why: string, among: Socket[], hint: string) => {
-    const lines = proxiesOf(among).map((proxy) => `${proxy.at}: ${proxy.type} ${proxy.name}`);
-    return unclear(`${lack}, and ${why}`, `${hint}, then run the command again with --edit-config.`, lines);
-  };
-  const candidates = plainSockets(sockets);
-  if (candidates.length > 0) {
-    const test = name.startsWith("*") ? `hdr_end(host) -i ${name.slice(1)}` : `hdr(host) -i ${name}`;
-    const hint = `Make sure that only the right one tests for the name, as with the line "acl certctl_site ${test}"`;
-    return because(`more than one frontend could be the one for ${name}`, candidates, hint);
-  }
-  const raw = sockets.filter(({ tls, proxy }) => !tls && !speaksHttp(proxy));
-  const standard = raw.filter(({ port }) => port === HTTP_PORT);
-  if (raw.length > 0) {
-    const hint =
-      'Set "mode http" in the frontend that takes HTTP (on port 80, or add one) and in its backends';
-    const among = standard.length > 0 ? standard : raw;
-    return because("a frontend in TCP mode cannot tell requests apart", among, hint);
-  }
-  const hint = 'Add a frontend with "mode http", "bind :80" and the "default_backend" of your site';
-  return because("no frontend takes plain HTTP", [], hint);
+  const http = (standard.length > 0 ? standard : plain).filter(({ proxy }) => speaksHttp(proxy));
+  const sites = http.filter(({ proxy }) => !isStatusPage(proxy));
+  return sites.length > 0 || standard.length === 0 ? sites : http;
 }
 
 export function isStatusPage(proxy: Section): boolean {

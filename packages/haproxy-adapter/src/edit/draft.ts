@@ -1,5 +1,5 @@
 import type { ConfigChange } from "@certctl/core/adapter";
-import { type Line, placeOf, readBytes, type Section } from "../config/lines.ts";
+import { isProxy, type Line, placeOf, readBytes, type Section } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
 import { unclear } from "../errors.ts";
 import { Lists, listOf } from "./lists.ts";
@@ -17,6 +17,8 @@ const PHASES = [
 ];
 
 interface Row {
+  /** The rows of the sections that are added in front of it. */
+  sections?: Row[];
   above: MarkedLine[];
   line: MarkedLine;
   below: MarkedLine[];
@@ -34,6 +36,8 @@ export class Draft {
   readonly lists: Lists;
   readonly #config: Config;
   readonly #files = new Map<string, File>();
+  /** The rows of added sections, by the places that were made up for them. */
+  readonly #added = new Map<string, Row>();
 
   constructor(config: Config, owner: string) {
     this.#config = config;
@@ -113,26 +117,40 @@ export class Draft {
     this.#rowOverComments((!staysInside && anchor.within?.at) || anchor.at).above.push(line);
   }
 
-  /** Adds a section in front of another, indented like `model`. */
-  addSection(next: Section, [header = "", ...body]: string[], model: Line): void {
-    const row = this.#rowOverComments(next.within[0]?.at ?? next.at);
+  /**
+   * Adds a section, indented like `model`, to which lines and rules can be added in turn. In front of every
+   * `defaults` section it inherits nothing, such as TCP mode, a default backend or health checks.
+   */
+  addSection([header = "", ...body]: string[], model: Line | undefined): Section {
+    const next = this.#config.sections.find((section) => section.type === "defaults" || isProxy(section));
+    if (!next || !model) throw new Error("A section is added only for a frontend that exists");
+    const anchor = this.#rowOverComments(next.within[0]?.at ?? next.at);
     const { indent } = this.written(model);
-    row.above.push(
-      ...[header, ...body.map((text) => indent + text)].map((text) => this.#make(text, row.line)),
-    );
+    const add = (text: string): Line => {
+      const at = `${next.at}+${this.#added.size}`;
+      const row = { above: [], line: this.#make(text, anchor.line), below: [] };
+      this.#added.set(at, row);
+      anchor.sections = [...(anchor.sections ?? []), row];
+      return { words: text.trim().split(" "), at, folder: undefined, undecided: undefined };
+    };
+    const {
+      at,
+      words: [type = "", name = ""],
+    } = add(header);
+    return { type, name, at, within: [], lines: body.map((text) => add(indent + text)) };
+  }
+
+  /** Keeps a line that was added for another certificate until this one is withdrawn too. */
+  share({ at }: Line | Section): void {
+    const { line } = this.#row(at);
+    if (line.owners.length > 0) line.claim(this.owner);
   }
 
   /** Our lists, then the files in their order. As HAProxy reads them, a backend of ours comes before the rules that use it. */
   changes(): ConfigChange[] {
     const edited = [...new Set(this.#config.files.map(this.#config.host.realPath))].flatMap((path) => {
       const { before = "", rows = [] } = this.#files.get(path) ?? {};
-      const after = rows
-        .flatMap(({ above, line, below, isGone }) => [
-          ...inOrder(above),
-          ...(isGone ? [] : [line]),
-          ...inOrder(below),
-        ])
-        .join("\n");
+      const after = rows.flatMap(linesIn).join("\n");
       return after === before ? [] : { path, before, after };
     });
     return [...this.lists.changes(), ...edited];
@@ -156,6 +174,7 @@ export class Draft {
   }
 
   #find(at: string, up: number): Row | undefined {
+    if (this.#added.has(at)) return up === 0 ? this.#added.get(at) : undefined;
     const [path, index] = placeOf(at);
     return this.#file(path).rows[index - up];
   }
@@ -173,6 +192,10 @@ export class Draft {
     }
     return file;
   }
+}
+
+function linesIn({ sections = [], above, line, below, isGone }: Row): MarkedLine[] {
+  return [...sections.flatMap(linesIn), ...inOrder(above), ...(isGone ? [] : [line]), ...inOrder(below)];
 }
 
 function inOrder(added: MarkedLine[]): MarkedLine[] {

@@ -1,31 +1,37 @@
 import { backendsFor, redirectsOf, redirectsToHttps } from "../challenge/trace.ts";
 import { applies } from "../config/condition.ts";
-import { proxiesOf, type Socket, sharesAddress, speaksHttp } from "../config/frontends.ts";
+import { isWeb, proxiesOf, type Socket, sharesAddress } from "../config/frontends.ts";
 import type { Line, Section } from "../config/lines.ts";
 import { valuesOf } from "../config/words.ts";
 import { hostTests, IS_CHALLENGE } from "./conditions.ts";
 import type { Draft } from "./draft.ts";
+import { isOwnFrontend } from "./frontend.ts";
 import type { Edit, Https } from "./model.ts";
 
 /** A proxy in front of us that has ended TLS itself would be sent round in a circle. */
 const SPARED = `!{ ssl_fc } !${IS_CHALLENGE} !{ hdr(x-forwarded-proto) -i https }`;
 
 /** Redirects those names to HTTPS that are not yet, and safely can be. Says whether there were any. */
-export function addRedirect(edit: Edit, { sockets: tls, joined }: Https): boolean {
-  const { certificate, wishes, site, draft, lacks } = edit;
+export function addRedirect(edit: Edit, site: Socket[], { sockets: tls, joined }: Https): boolean {
+  const { certificate, wishes, inventory, draft, lacks } = edit;
   const { names } = certificate;
   const redirected = new Set<string>();
   for (const proxy of proxiesOf(site)) {
     const from = site.find((socket) => socket.proxy === proxy);
-    const near = tls.filter((socket) => from && sharesAddress(from, socket) && speaksHttp(socket.proxy));
-    const to = near.find(({ port }) => port === wishes.httpsPort) ?? near[0];
+    const near = tls.filter(
+      (socket) => from && sharesAddress(from, socket) && isWeb(inventory.config, socket),
+    );
+    const wished = near.filter(({ port }) => port === wishes.httpsPort);
+    const to = wished.find((socket) => socket.proxy === proxy) ?? wished[0] ?? near[0];
     if (!from || !to) continue;
     for (const rule of redirectsOf(proxy)) {
       // Another certificate for the same names has added it. Shared, it stays until both are withdrawn.
       if (draft.isBorrowed(rule) && isOnlyFor(draft, rule, names)) draft.written(rule).claim(draft.owner);
     }
     const lacking = names.filter(
-      (name) => !isRedirected(draft, proxy, name) && (joined.includes(name) || servesAlike(from, to, name)),
+      (name) =>
+        !isRedirected(draft, proxy, name) &&
+        (isOwnFrontend(from) || joined.includes(name) || servesAlike(from, to, name)),
     );
     const port = to.port === 443 ? "" : `:${to.port}`;
     for (const { test, host } of hostTests(lacking)) {
@@ -42,8 +48,14 @@ export function addRedirect(edit: Edit, { sockets: tls, joined }: Https): boolea
 }
 
 /** Takes out our redirects that have a name which the certificate has lost. */
-export function dropStaleRedirects({ certificate: { name, names }, site, draft, lacks }: Edit): void {
-  const stale = proxiesOf(site)
+export function dropStaleRedirects({
+  certificate: { name, names },
+  site,
+  sockets,
+  draft,
+  lacks,
+}: Edit): void {
+  const stale = proxiesOf([...site, ...sockets.filter(isOwnFrontend)])
     .flatMap(redirectsOf)
     .filter((rule) => draft.isOurs(rule) && !draft.isBorrowed(rule) && !isOnlyFor(draft, rule, names));
   for (const rule of stale) draft.withdraw(rule);

@@ -22,12 +22,12 @@ export function addRoute(
   const backend = backendName(draft.owner);
   const existing = config.sections.find((section) => isProxy(section) && section.name === backend);
   const port = (existing && portsOf(existing)[0]) ?? unusedPort(config, wishedPort);
-  // In front of every `defaults` section it inherits nothing, such as health checks or TLS to its server.
-  const first = config.sections.find((section) => section.type === "defaults" || isProxy(section));
-  const model = frontends[0]?.lines[0];
-  if (!existing && first && model) {
+  if (!existing) {
     const settings = ["mode http", "timeout connect 5s", "timeout server 30s"];
-    draft.addSection(first, [`backend ${backend}`, ...settings, `server certctl 127.0.0.1:${port}`], model);
+    draft.addSection(
+      [`backend ${backend}`, ...settings, `server certctl 127.0.0.1:${port}`],
+      frontends[0]?.lines[0],
+    );
   }
 
   for (const frontend of frontends) {

@@ -2,7 +2,7 @@ import { toBytes } from "@certctl/core/system";
 import { redirectsOf, redirectsToHttps } from "../challenge/trace.ts";
 import { isDatagram } from "../config/address.ts";
 import { applies, testsOf } from "../config/condition.ts";
-import { HTTPS_PORT, proxiesOf, type Socket, sharesAddress } from "../config/frontends.ts";
+import { proxiesOf, type Socket, sharesAddress } from "../config/frontends.ts";
 import { type Line, linesOf, MAX_WORDS, placeOf, type Section } from "../config/lines.ts";
 import { unclear } from "../errors.ts";
 import { quote } from "../render.ts";
@@ -13,18 +13,6 @@ import { listOf } from "./lists.ts";
 /** Options, each with one value, that must be unique or would fix the protocol. */
 const NOT_MIRRORED = ["name", "id", "guid-prefix", "proto"];
 const IS_TLS = "{ ssl_fc }";
-
-/** The TLS sockets on which the visitors of a site would look for it. Empty when it needs its own. */
-export function tlsSocketsFor(site: Socket[], sockets: Socket[], httpsPort: number): Socket[] {
-  const tls = sockets.filter((socket) => socket.tls);
-  const near = tls.filter((socket) => site.length === 0 || site.some((each) => sharesAddress(each, socket)));
-  const wished = near.filter(({ port }) => port === httpsPort);
-  if (wished.length > 0 || httpsPort !== HTTPS_PORT) return wished;
-  // No port was asked for, so the one that the configuration has chosen for TLS will do.
-  const own = near.filter(({ proxy }) => proxiesOf(site).includes(proxy));
-  if (own.length > 0) return own;
-  return proxiesOf(near).length === 1 && !site.some(({ port }) => port === 80) ? near : [];
-}
 
 /** Loads the file last, so that the default certificate of each bind stays what it is. */
 export function addCertificate(draft: Draft, sockets: Socket[], pem: string, names: string[]): void {
@@ -115,7 +103,7 @@ function preventLoops(draft: Draft, proxy: Section, names: string[]): void {
   }
 }
 
-function withPort(address: string, port: number): string {
+export function withPort(address: string, port: number): string {
   return address.replace(/:[\d-]+(?=["']?$)/, `:${port}`);
 }
 

@@ -1,10 +1,12 @@
 // A frontend in TCP mode may pass TLS on without ending it: to a TLS bind of the same HAProxy, or to another server.
+
+import type { Listener } from "@certctl/core/adapter";
 import { contentRules, refuses } from "../challenge/trace.ts";
 import { endpointsOf, isWildcard, overTcp } from "../config/address.ts";
 import { applies, keepsName, passes, type Visit } from "../config/condition.ts";
 import { type Socket, socketsOf, speaksHttp } from "../config/frontends.ts";
 import { inheritedLines, isProxy, type Line, linesOf, type Section } from "../config/lines.ts";
-import type { Config } from "../config/model.ts";
+import type { Bind, Config } from "../config/model.ts";
 
 const LOOKUP = /^%\[([^,\]]+)(.*?),map(?:_(str|beg|end|sub|dom|reg))?\(([^,)]+)(?:,([^)]*))?\)\]$/;
 
@@ -73,6 +75,21 @@ export class Relays {
   /** Whether a TCP frontend hands connections to the bind at this place. */
   isBehind(at: string): boolean {
     return this.inward.some(({ to }) => to?.line.at === at);
+  }
+
+  /** Where to connect to see what a bind presents for a name: where visitors do, if we surely get there as they do. */
+  waysTo(bind: Bind, name = ""): Pick<Listener, "address" | "proxyProtocol">[] {
+    const waysOf = ({ endpoints, proxyProtocol }: Bind) =>
+      endpoints.map((address) => ({ address, proxyProtocol }));
+    const doors = (this.isBehind(bind.at) ? this.raw : []).filter((socket) => {
+      const { hops, isSure } = this.follow(socket, name);
+      const here = hops.filter(({ to }) => to?.line.at === bind.at);
+      return bind.endpoints.length === 0 ? here.length > 0 : isSure && here.length === hops.length;
+    });
+    const outer = this.#config.binds
+      .filter(({ at }) => doors.some(({ line }) => line.at === at))
+      .flatMap(waysOf);
+    return outer.length > 0 ? outer : waysOf(bind);
   }
 
   follow({ proxy, port }: Socket, name: string): Relay {
