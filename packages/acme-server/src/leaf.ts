@@ -15,6 +15,10 @@ export async function issueLeaf(
 }
 
 /** Plain HTTP, since a client that fetched a CRL over TLS would first need that very CRL (RFC 5280 §8). */
+export function crlFolder({ outside }: Service["settings"]): string {
+  return `http://${formatAddress(outside)}/crl`;
+}
+
 function crlUrlFor({ settings }: Service, { issuing: [issuer] }: Authority): string | undefined {
-  return issuer.signsCrls ? `http://${formatAddress(settings.outside)}/crl/${idOf(issuer)}.crl` : undefined;
+  return issuer.signsCrls ? `${crlFolder(settings)}/${idOf(issuer)}.crl` : undefined;
 }

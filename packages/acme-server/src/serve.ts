@@ -7,9 +7,12 @@ import {
   fingerprintOf,
   loadAuthority,
   maintainAuthority,
+  noteServedCrls,
+  recoverRevocations,
   takingTurns,
 } from "@certctl/core/ca";
 import { formatAddress, MINUTE, toCertctlError } from "@certctl/core/system";
+import { crlFolder } from "./leaf.ts";
 import { newRates } from "./limits.ts";
 import { listen } from "./listener.ts";
 import { openNonces } from "./nonces.ts";
@@ -37,6 +40,8 @@ export async function serve(context: Context, options: ServeOptions): Promise<vo
     publishCrls: work.chore(() => deployCaFiles(context, [name], "The new CRL is stored")),
   };
 
+  // Before any request, so that a client that was shut out before a restore cannot enrol.
+  const recovered = await recoverRevocations(context);
   // Signing for itself shows, before any client asks, that the CA's key and the store work.
   let own = await issueOwnCertificate(service, await load());
   const listener = await listen(
@@ -71,6 +76,8 @@ export async function serve(context: Context, options: ServeOptions): Promise<vo
     (changed) => changed === context.records.authorities.name && renewOwn(),
   );
   try {
+    await noteServedCrls(context, name, crlFolder(settings));
+    if (recovered.includes(name)) service.publishCrls();
     tend();
     const directory = new URL(`https://${formatAddress(settings.outside)}/acme/directory`).href;
     context.emit({ type: "done", message: `Serving the CA ${name} at ${directory}` });

@@ -9,11 +9,12 @@ export function revoke(program: Command): void {
   command(
     program,
     "revoke [name]",
-    "revoke every unexpired certificate of a name, or one serial, and deploy the new CRL",
+    "revoke every unexpired certificate of a name, or one certificate, and deploy the new CRL",
     "certctl revoke alice --reason keyCompromise",
     "certctl revoke --serial 4F2A91C07D",
   )
     .option("--serial <hex>", "this one certificate, or an intermediate")
+    .option("--cert <file>", "the certificate in this file, even if the ledger lacks it")
     .option("--reason <reason>", "keyCompromise, superseded, cessationOfOperation, affiliationChanged, …")
     .option("--ca <name>", "look in this private CA only")
     .option("--with-key", "ACME: sign with the certificate's key, not the account's")

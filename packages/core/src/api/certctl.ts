@@ -161,9 +161,10 @@ export interface CaApi {
   export(options?: CaExportOptions): Promise<Uint8Array>;
   /** The ledger, soonest expiry first. */
   issued(filter?: IssuedFilter): Promise<IssuedInfo[]>;
-  /** The CRLs of the root and every intermediate, as PEM. `add` is a file with a CRL from a CA above ours.
+  /** The CRLs of the root and every intermediate, as PEM. `add` is a file with a CRL from a CA above ours,
+   * or with our own from before a restore, which may need the root's key.
    * `dir` is a folder in which to write each as DER too, under the name that `crlUrl` expects. */
-  crl(options?: CaSelection & { add?: string; dir?: string }): Promise<string>;
+  crl(options?: CaSelection & RootKeyAccess & { add?: string; dir?: string }): Promise<string>;
   /** Makes a new intermediate, and deploys the new bundle and CRLs. */
   rotate(options?: CaSelection & RootKeyAccess): Promise<CaInfo>;
   /** Answers ACME clients from this CA until `signal` fires. */

@@ -226,6 +226,8 @@ export interface RevokeOptions extends Abortable {
   name?: string;
   /** Revokes this one alone, which may be an intermediate. Hex, with or without colons. */
   serial?: string;
+  /** The path of a certificate that a private CA here has signed, whether or not its ledger has it. */
+  cert?: string;
   reason?: RevocationReason;
   /** Look in this private CA only. */
   ca?: string;

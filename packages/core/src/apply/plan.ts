@@ -18,6 +18,7 @@ import { parseRequest } from "../planner/request.ts";
 import type { Entry } from "../planner/run.ts";
 import { type SharedChecks, sharedChecks } from "../planner/targets.ts";
 import { TargetCheck } from "../reconcile/dry-run.ts";
+import { recoverRevocations } from "../reconcile/lost-revocations.ts";
 import { choicesOf } from "../reconcile/obtain.ts";
 import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { normalizeName } from "../x509/names.ts";
@@ -68,6 +69,7 @@ export async function makePlan(
   { prune: prunes = false, dryRun = false, signal }: ApplyOptions,
 ): Promise<Plan> {
   await awaitEdits(live, signal);
+  if (!dryRun) await recoverRevocations(live);
   const stuck = await (dryRun ? findUnfinished : recoverFiles)(live);
   if (dryRun) reportUnfinished(live, stuck);
   const { certificates, bindings } = live.records;

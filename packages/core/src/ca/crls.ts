@@ -18,13 +18,17 @@ const CRL_MARGIN = 21 * DAY;
 
 /**
  * The record with a fresh CRL from `ca`. The key of a root with an intermediate below it may be offline,
- * so that root's CRL lasts until the root expires.
+ * so that root's CRL lasts until the root expires. Any other lasts 30 days, or `until`.
  */
-export async function withCrl(record: AuthorityRecord, ca: SigningCa): Promise<AuthorityRecord> {
+export async function withCrl(
+  record: AuthorityRecord,
+  ca: SigningCa,
+  until?: number,
+): Promise<AuthorityRecord> {
   const issuer = ca.certificate;
   const id = idOf(issuer);
   const longLived = issuer.pem === record.root && record.intermediates.length > 0;
-  const nextUpdate = longLived ? issuer.notAfter : Date.now() + CRL_LIFETIME;
+  const nextUpdate = until ?? (longLived ? issuer.notAfter : Date.now() + CRL_LIFETIME);
   // At least the time in seconds, so that it also outranks the numbers that an imported CA has used.
   const number = Math.max((record.crls[id]?.number ?? 0) + 1, Math.floor(Date.now() / 1000));
   const revoked = [...record.revoked, ...foreignRevocations(record, id)];
@@ -127,10 +131,11 @@ export function isAhead({ number, pem }: AuthorityRecord["crls"][string]): boole
   return number * 1000 > limit && (readContents(pem, "The stored CRL").crls[0]?.thisUpdate ?? 0) > limit;
 }
 
-/** Each issuer's CRL in DER, by the file name that is in its certificates' CRL address. */
+/** Each issuer's CRL in DER, by the file name that is in its certificates' CRL address. A revoked intermediate's is among them. */
 export function crlFiles(ca: Authority): Map<string, Buffer> {
+  const revoked = ca.intermediates.flatMap(([first]) => (ca.revocationOf(first) ? first : []));
   return new Map(
-    ca.certificates.flatMap((issuer) =>
+    [...ca.certificates, ...revoked].flatMap((issuer) =>
       pemBlocks(ca.entry.data.crls[idOf(issuer)]?.pem ?? "").map(
         ({ der }) => [crlFileOf(issuer), der] as const,
       ),

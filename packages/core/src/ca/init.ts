@@ -33,7 +33,7 @@ export async function withNewIntermediate({ data, secrets }: Draft, root: Signin
   const intermediate = await makeIntermediate(
     root,
     nearestKeyType(root.signer.publicKey),
-    crlUrlOf(data.crlUrl, root.certificate),
+    crlUrlOf(data.crlUrl ?? data.servedCrlUrl, root.certificate),
   );
   const { certificate, key } = intermediate;
   const extended = {

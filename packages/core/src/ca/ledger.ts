@@ -1,16 +1,21 @@
-import type { Context } from "../context.ts";
+import { CertctlError } from "../api/errors.ts";
+import { type Context, isShared } from "../context.ts";
 import type { LedgerEntry } from "../model/authority.ts";
+import type { CertificateRecord } from "../model/certificate.ts";
 import { ONLY } from "../model/settings.ts";
-import { ifDamaged } from "../store/damage.ts";
+import type { Entry } from "../store/collection.ts";
 import { mapLimited } from "../system/concurrency.ts";
+import { shellQuote } from "../system/process.ts";
 import { DAY, iso } from "../system/time.ts";
-import type { Certificate } from "../x509/certificate.ts";
+import { type Certificate, certificateFromPem } from "../x509/certificate.ts";
 import { formatSubject } from "../x509/subject.ts";
 import { type Authority, idOf } from "./authority.ts";
 
 // The ledger is the list of every certificate that a private CA has issued.
 
 const LONG_EXPIRED = 7 * DAY;
+/** The id of a record that holds one certificate, with its serial. */
+const SINGLE = /=([0-9A-F]+)$/;
 const FEWEST_TO_COMPACT = 20;
 
 /** Callers wait for this before they hand a certificate out, so that every one in use can be revoked. */
@@ -21,17 +26,47 @@ export async function recordIssued(
   name?: string,
   account?: string,
 ): Promise<void> {
-  const entry: LedgerEntry = {
+  const entry = { ...entryFor(leaf, ca.issuing[0]), name, account, issuedAt: iso(Date.now()) };
+  await context.records.ledger.create(`${ca.name}=${leaf.serial}`, { ca: ca.name, entries: [entry] });
+}
+
+export function entryFor(leaf: Certificate, issuer: Certificate): LedgerEntry {
+  return {
     serial: leaf.serial,
-    issuer: idOf(ca.issuing[0]),
-    name,
-    account,
+    issuer: idOf(issuer),
     subject: formatSubject(leaf.subject),
     names: leaf.names,
-    issuedAt: iso(Date.now()),
     notAfter: iso(leaf.notAfter),
   };
-  await context.records.ledger.create(`${ca.name}=${leaf.serial}`, { ca: ca.name, entries: [entry] });
+}
+
+/** The entries that a managed certificate's own record can stand in for. */
+export function entriesOfRecord(ca: Authority, { id: name, data }: Entry<CertificateRecord>): LedgerEntry[] {
+  return data.versions.flatMap(({ request: { issuer }, certificate, chain: [above], issuedAt }) =>
+    issuer.type === "ca" && issuer.ca === ca.name
+      ? {
+          ...entryFor(certificateFromPem(certificate), above ? certificateFromPem(above) : ca.root),
+          name,
+          issuedAt,
+        }
+      : [],
+  );
+}
+
+/** Enters a certificate that the ledger lacks, in place of its damaged record if it has one. */
+export async function enterInLedger(context: Context, ca: string, entry: LedgerEntry): Promise<void> {
+  const { ledger } = context.records;
+  const id = `${ca}=${entry.serial}`;
+  const found = await ledger.get(id).catch(asFault);
+  if (found instanceof CertctlError) await ledger.delete(id);
+  else if (found) return;
+  await ledger.create(id, { ca, entries: [entry] });
+}
+
+export function commonNameOf({ subject }: LedgerEntry): string | undefined {
+  // Split first, so that an escaped ",CN=" inside another attribute's value is not taken for one.
+  const attribute = subject.match(/(?:\\.|[^\\,])+/g)?.findLast((each) => each.startsWith("CN="));
+  return attribute?.slice(3).replace(/\\(.)/g, "$1");
 }
 
 /** The entry of one certificate that this CA signed, unless it expired long ago. */
@@ -43,14 +78,72 @@ export async function findIssued(
   return (await context.records.ledger.get(`${ca.name}=${serial}`))?.data.entries[0];
 }
 
-/** All that a CA has issued, or was told of when it was imported. */
-export async function readLedger(context: Context, ca: Authority): Promise<LedgerEntry[]> {
-  const { ledger } = context.records;
+/** A ledger record that cannot be read. */
+export interface Gap {
+  id: string;
+  error: CertctlError;
+  /** Set if the record is one certificate's. */
+  serial?: string;
+  /** The managed certificate whose record has stood in for it. */
+  name?: string;
+}
+
+export interface Ledger {
+  entries: LedgerEntry[];
+  gaps: Gap[];
+}
+
+/** For `catch`: the error of one record that is damaged or unreadable. An outage is thrown on. */
+export function asFault(error: unknown): CertctlError {
+  if (error instanceof CertctlError && ["STORE_DAMAGED", "IO", "INVALID_FILE"].includes(error.code))
+    return error;
+  throw error;
+}
+
+/** All that a CA has issued, or was told of when it was imported, as far as it can be read. */
+export async function scanLedger(context: Context, ca: Authority): Promise<Ledger> {
+  const { ledger, certificates } = context.records;
   const pages = [];
-  for (const id of await ledger.ids())
-    if (id.startsWith(`${ca.name}=`)) pages.push((await ledger.get(id))?.data.entries ?? []);
+  const gaps: Gap[] = [];
+  for (const id of await ledger.ids()) {
+    if (!id.startsWith(`${ca.name}=`)) continue;
+    const page = await ledger.get(id).catch(asFault);
+    if (page instanceof CertctlError) gaps.push({ id, error: page, serial: SINGLE.exec(id)?.[1] });
+    else pages.push(page?.data.entries ?? []);
+  }
+  for (const name of gaps.length > 0 ? await certificates.ids() : []) {
+    const record = await certificates.get(name).catch(() => undefined);
+    for (const gap of gaps) {
+      if (!record?.data.versions.some(({ serial }) => serial === gap.serial)) continue;
+      pages.push(entriesOfRecord(ca, record).filter(({ serial }) => serial === gap.serial));
+      gap.name = name;
+    }
+  }
   // A compaction that was cut off leaves an entry in two places.
-  return [...new Map(pages.flat().map((entry) => [`${entry.issuer} ${entry.serial}`, entry])).values()];
+  const entries = new Map(pages.flat().map((entry) => [`${entry.issuer} ${entry.serial}`, entry]));
+  return { entries: [...entries.values()], gaps };
+}
+
+/** As `scanLedger`, with a warning for each record that cannot be read. */
+export async function readLedger(context: Context, ca: Authority): Promise<LedgerEntry[]> {
+  const { entries, gaps } = await scanLedger(context, ca);
+  for (const gap of gaps) context.emit({ type: "warning", ...describeGap(context, gap) });
+  return entries;
+}
+
+export function describeGap(
+  context: Context,
+  { id, error, serial, name }: Gap,
+): { message: string; hint: string } {
+  const effect = name
+    ? `It is for ${name}, whose own record stands in for it.`
+    : `${serial ? "That certificate is" : "Its certificates are"} left out of \`ca issued\`, and \`revoke NAME\` cannot find ${serial ? "it" : "them"}.`;
+  const place = context.store.describe(context.records.ledger.name, id);
+  const aside = isShared(context)
+    ? "delete that row of the database"
+    : `run: mv ${shellQuote(place)} ${shellQuote(`${place}.damaged`)}`;
+  const first = error.code === "IO" ? error.hint : "Restore that one record from a backup.";
+  return { message: `${error.message}\n${effect}`, hint: `${first} To go on without it, ${aside}` };
 }
 
 /**
@@ -61,11 +154,13 @@ export async function compactLedgers(context: Context): Promise<void> {
   const { ledger, upkeep } = context.records;
   const last = Date.parse((await upkeep.get(ONLY))?.data.compactedAt ?? "");
   if (Math.abs(Date.now() - last) < DAY) return;
-  const singles = (await ledger.ids()).filter((id) => /=[0-9A-F]+$/.test(id));
+  const singles = (await ledger.ids()).filter((id) => SINGLE.test(id));
   if (singles.length < FEWEST_TO_COMPACT) return;
   const months = new Map<string, { ca: string; ids: string[]; entries: LedgerEntry[] }>();
   for (const id of singles) {
-    const { ca, entries: [entry] = [] } = (await ledger.get(id).catch(ifDamaged(undefined)))?.data ?? {};
+    const found = await ledger.get(id).catch(asFault);
+    if (found instanceof CertctlError) continue;
+    const { ca, entries: [entry] = [] } = found?.data ?? {};
     if (!ca || !entry || Date.parse(entry.notAfter) > Date.now() - LONG_EXPIRED) continue;
     const page = `${ca}=expired-${entry.notAfter.slice(0, 7)}`;
     const month = months.get(page) ?? { ca, ids: [], entries: [] };

@@ -1,5 +1,6 @@
 // What it takes to put a private CA behind a protocol.
 export { Authority, idOf, loadAuthority } from "../ca/authority.ts";
+export { noteServedCrls } from "../ca/crl-address.ts";
 export { crlBundle, crlFiles } from "../ca/crls.ts";
 export { compactLedgers, findIssued, recordIssued } from "../ca/ledger.ts";
 export { maintainAuthority } from "../ca/maintain.ts";
@@ -11,6 +12,7 @@ export { parseResolver } from "../dns/spelling.ts";
 export { mayOrder, type ServedAccount, type ServedOrder, servedOrderSchema } from "../model/acme-server.ts";
 export type { LedgerEntry } from "../model/authority.ts";
 export { deployCaFiles } from "../reconcile/ca-changes.ts";
+export { recoverRevocations } from "../reconcile/lost-revocations.ts";
 export type { Entry } from "../store/collection.ts";
 export { RecordLog } from "../store/record-log.ts";
 export { parseAddress } from "../system/address.ts";

@@ -62,7 +62,7 @@ const OPTIONS = {
   uninstall: "editConfig config",
   renew: "signal names force dryRun rehearse",
   rollback: "signal",
-  revoke: "signal name serial reason ca withKey passphrase rootKey",
+  revoke: "signal name serial cert reason ca withKey passphrase rootKey",
   sign: "csr! ca server client names subject lifetime",
   export: "format! password legacy",
   inspect: "password key serverName",
@@ -79,7 +79,7 @@ const OPTIONS = {
   "ca.request": "name subject! keyType",
   "ca.export": "name format password legacy",
   "ca.issued": "name expiring revoked",
-  "ca.crl": "name add dir",
+  "ca.crl": "name add dir passphrase rootKey",
   "ca.rotate": "name passphrase rootKey",
   "ca.offline": "name out! passphrase",
   "ca.serve":

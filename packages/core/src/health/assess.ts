@@ -1,5 +1,6 @@
 import type { CheckReport, Problem } from "../api/operations.ts";
-import { type Authority, loadAuthority } from "../ca/authority.ts";
+import { type Authority, loadAuthority, readableAuthorities } from "../ca/authority.ts";
+import { describeGap, scanLedger } from "../ca/ledger.ts";
 import { trySigners } from "../ca/maintain.ts";
 import { type Context, isShared } from "../context.ts";
 import type { Outcome } from "../deploy/outcome.ts";
@@ -10,6 +11,7 @@ import { type Standing, standingOf } from "../model/standing.ts";
 import { describeTarget } from "../model/target-info.ts";
 import { allNames, loadCertificate } from "../reconcile/certificates.ts";
 import { deploymentsOf } from "../reconcile/deploy.ts";
+import { unrecovered } from "../reconcile/lost-revocations.ts";
 import { loadRemoteCa, remoteCasInUse } from "../reconcile/remote-cas.ts";
 import { messageOf, toCertctlError } from "../system/failure.ts";
 import { describeTime } from "../system/time.ts";
@@ -74,6 +76,8 @@ const RULES: [scope: "certificate" | "host", rule: (facts: Facts) => Promise<Pro
       (await postHookProblems(context)).filter(({ name }) => (only ?? name) === name),
   ],
   ["host", assessAuthorities],
+  ["host", assessLedgers],
+  ["host", lostRevocations],
   ["host", assessRemoteCas],
   ["certificate", unexplainedTroubles],
   ["host", emptyStore],
@@ -146,6 +150,21 @@ async function assessAuthorities({ context, authorities, probe }: Facts): Promis
       );
   }
   return found;
+}
+
+/** Only `check` reads every ledger record: a pass needs none of them, and there may be very many. */
+async function assessLedgers({ context, probe }: Facts): Promise<Problem[]> {
+  const found: Problem[] = [];
+  for (const ca of probe ? await readableAuthorities(context) : [])
+    for (const gap of (await scanLedger(context, ca)).gaps)
+      found.push(problem("critical", "record-damaged", ca.name, describeGap(context, gap)));
+  return found;
+}
+
+async function lostRevocations({ context, probe, problems }: Facts): Promise<Problem[]> {
+  return [...(probe ? await unrecovered(context) : [])]
+    .filter(([, { message }]) => !problems.some((each) => each.message === message))
+    .map(([name, error]) => problem("critical", "ca-failing", name, error));
 }
 
 async function assessRemoteCas({ context }: Facts): Promise<Problem[]> {

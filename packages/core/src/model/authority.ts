@@ -26,6 +26,8 @@ export const authoritySchema = v.object({
   external: v.optional(v.array(v.string())),
   /** Under which each issuer's CRL is published. What the CA issues carries its address. */
   crlUrl: v.optional(v.string()),
+  /** Likewise for `ca serve`, which sets it at each start. Without `crlUrl`, new intermediates carry it. */
+  servedCrlUrl: v.optional(v.string()),
 });
 
 const ledgerEntry = v.object({

@@ -2,6 +2,7 @@ import type { RevocationReason, RevokeOptions, RevokeResult } from "../api/certi
 import { CertctlError } from "../api/errors.ts";
 import { type Authority, changeAuthority, idOf, loadAuthorities } from "../ca/authority.ts";
 import { withCrl } from "../ca/crls.ts";
+import { withFinalCrl } from "../ca/final-crl.ts";
 import { successorStep } from "../ca/maintain.ts";
 import type { Context } from "../context.ts";
 import { deployCaFiles, remindToPublish } from "../reconcile/ca-changes.ts";
@@ -57,16 +58,21 @@ export async function revokeIntermediate(
   await changeAuthority(context, ca.name, async (fresh) => {
     const { data, secrets } = fresh.entry;
     if (data.revoked.some((each) => each.issuer === issuer && each.serial === serial)) return;
-    const revoked = [...data.revoked, { serial, issuer, revokedAt: iso(Date.now()), reason, isCa: true }];
-    const { [idOf(certificate)]: _leaked, ...kept } = secrets;
+    const revocation = { serial, issuer, revokedAt: iso(Date.now()), reason, isCa: true };
+    const draft = { data: await withCrl({ ...data, revoked: [...data.revoked, revocation] }, root), secrets };
     await context.records.authorities.save({
       ...fresh.entry,
-      data: await withCrl({ ...data, revoked }, root),
-      secrets: kept,
+      ...(await withFinalCrl(context, fresh, draft, certificate, revocation)),
     });
   });
   const message = `Revoked the intermediate ${label} (serial ${serial})`;
   context.emit({ type: "done", kind: "revoked", serial, message });
+  if (!certificate.namesCrl && (ca.entry.data.crlUrl ?? ca.entry.data.servedCrlUrl))
+    context.emit({
+      type: "warning",
+      message: `${label} names no CRL address, so a client that fetches CRLs learns only of the certificates in the ledger, and not of any that its key signs later`,
+      hint: `Give such clients the root's CRL, from: certctl ca crl --name ${ca.name}`,
+    });
   const left = await reportLeft(context, ca, certificate, replaced);
   await remindToPublish(context, [ca.name]);
   const deployed = await deployCaFiles(context, [ca.name], "The revocation is recorded", options.signal);

@@ -1,30 +1,40 @@
 import type { RevokeOptions, RevokeResult } from "../api/certificates.ts";
 import { CertctlError } from "../api/errors.ts";
-import { idOf, loadAuthorities } from "../ca/authority.ts";
+import { idOf } from "../ca/authority.ts";
 import { shutOut, warnOfAccounts } from "../ca/enrolment.ts";
-import { readLedger } from "../ca/ledger.ts";
+import { commonNameOf, describeGap } from "../ca/ledger.ts";
 import { revokeInCa } from "../ca/revoke.ts";
 import type { Context } from "../context.ts";
 import { sourceOf } from "../issuers/kinds.ts";
-import type { LedgerEntry } from "../model/authority.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { toRecordName } from "../model/record-name.ts";
-import { deployCaFiles, markRevoked, remindToPublish, warnOfMissingCrls } from "../reconcile/ca-changes.ts";
+import { deployCaFiles, remindToPublish, warnOfMissingCrls } from "../reconcile/ca-changes.ts";
 import { type CertificateEntry, spellings, withCertificateLock } from "../reconcile/certificates.ts";
+import { recoverRevocations } from "../reconcile/lost-revocations.ts";
+import { markRevoked } from "../reconcile/revoked-versions.ts";
 import { ifLocked } from "../store/store.ts";
-import { invalidOption } from "../system/failure.ts";
 import { closest } from "../system/spelling.ts";
 import { SECOND } from "../system/time.ts";
+import { labelOf } from "../x509/certificate.ts";
 import { checkReason } from "../x509/crl.ts";
-import { toHex } from "../x509/der.ts";
 import { readKey } from "../x509/reader.ts";
 import { findIntermediate, revokeIntermediate } from "./revoke-intermediate.ts";
+import {
+  addMissing,
+  describeDoubt,
+  doubtsOf,
+  type Ledgers,
+  notFoundInPart,
+  ownersOf,
+  readLedgers,
+  search,
+} from "./revoke-search.ts";
+import { type Selection, select } from "./revoke-selection.ts";
 
 /** Then it goes on without the lock. A renewal that holds it will find the record changed, and store nothing. */
 const LOCK_PATIENCE = 3 * SECOND;
 
-/** Which certificates are meant: those of one name, or the one with a serial. */
-type Test = (certificate: { serial: string; notAfter: string }, name: string | undefined) => boolean;
+type Test = Selection["isMeant"];
 
 /** Revokes at whichever CAs issued it, marks it so that it is not renewed, and deploys the new CRLs at once. */
 export async function revoke(context: Context, given: RevokeOptions = {}): Promise<RevokeResult> {
@@ -32,15 +42,18 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
   const options = { ...given, name: given.name?.replace(/^CN=/, "") };
   const { signal } = options;
   const reason = checkReason(options.reason);
-  const isMeant = parseSelection(options);
+  const selection = await select(context, options);
+  const { isMeant, given: file } = selection;
+  await recoverRevocations(context, options);
+  const only = file?.signed?.ca ?? options.ca;
   const intermediate =
-    options.serial === undefined
+    selection.serial === undefined
       ? undefined
-      : await findIntermediate(context, options.ca, (each) =>
-          isMeant({ serial: each.serial, notAfter: "" }, undefined),
+      : await findIntermediate(context, only, ({ serial, pem }) =>
+          isMeant({ serial, notAfter: "", certificate: pem }, undefined),
         );
   // A small serial may also be that of a leaf in an imported index.
-  if (intermediate && (await searchLedgers(context, options.ca, isMeant)).size === 0)
+  if (intermediate && (file || search(await readLedgers(context, only), selection).size === 0))
     return revokeIntermediate(context, intermediate, reason, options);
   const name = await findManaged(context, options, isMeant);
   const names = options.name === undefined ? [] : spellings(options.name);
@@ -53,14 +66,19 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
   // Under the certificate's lock, so that no renewal slips a new serial past the search.
   const work = async () => {
     const entry = name === undefined ? undefined : await context.records.certificates.get(name);
-    const signed = await searchLedgers(context, options.ca, isMeant);
+    const ledgers = await readLedgers(context, only);
+    await addMissing(context, ledgers, selection, entry);
+    const signed = search(ledgers, selection);
+    const doubts = options.name === undefined ? [] : doubtsOf(ledgers);
     const ordered =
       entry?.data.versions.filter((each) => sourceOf(each.request).revoke && isMeant(each, name)) ?? [];
     if (signed.size + ordered.length === 0 && !wasEnrolled)
-      throw nothingToRevoke(options, entry, await context.records.certificates.ids());
+      throw !entry && doubts[0]
+        ? notFoundInPart(options.name, doubts[0])
+        : nothingToRevoke(options, selection, entry, await context.records.certificates.ids());
     const serials: string[] = [];
     const record = async (done: string[]) => {
-      serials.push(...done);
+      serials.push(...new Set(done));
       if (name !== undefined) await markRevoked(context, name, serials);
     };
     for (const [ca, entries] of signed) {
@@ -80,9 +98,9 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
       }
       await record([version.serial]);
     }
-    return { serials, signed };
+    return { serials, signed, ledgers, doubts };
   };
-  const { serials, signed } = await (name === undefined
+  const { serials, signed, ledgers, doubts } = await (name === undefined
     ? work()
     : withCertificateLock(context, name, signal, work, LOCK_PATIENCE).catch(ifLocked(work)));
   if (serials.length > 0)
@@ -91,9 +109,14 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
       name,
       message: `Revoked ${serials.length === 1 ? "serial" : "serials"} ${serials.join(", ")}`,
     });
+  for (const gap of ledgers.flatMap(([, { gaps }]) => gaps))
+    context.emit({
+      type: "warning",
+      ...(doubts.includes(gap) ? describeDoubt(options.name, gap) : describeGap(context, gap)),
+    });
   await warnOfAccounts(context, [...signed.values()].flat());
   const authorities = [...signed.keys()];
-  const left = options.name === undefined ? [] : await listNamesakes(context, options, isMeant, serials);
+  const left = options.name === undefined ? [] : listNamesakes(context, ledgers, options, isMeant, serials);
   const after = name === undefined ? undefined : await context.records.certificates.get(name);
   if (after && currentVersion(after.data).revokedAt) {
     context.emit({
@@ -118,24 +141,6 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
   };
 }
 
-function parseSelection({ name, serial }: RevokeOptions): Test {
-  if (name !== undefined && serial === undefined) {
-    const names = spellings(name);
-    return ({ notAfter }, owner) =>
-      owner !== undefined && names.includes(owner) && Date.parse(notAfter) > Date.now();
-  }
-  if (serial === undefined || name !== undefined)
-    throw invalidOption(
-      "Say what to revoke",
-      "Give either a name or --serial; in the library, { name } or { serial }.",
-    );
-  const digits = serial.replace(/^(serial=|0x)|[:\s]/gi, "");
-  if (!/^[0-9a-f]{1,80}$/i.test(digits))
-    throw invalidOption(`"${serial}" is not a serial`, "Give it in hex, as `certctl ca issued` shows it.");
-  const wanted = toHex(BigInt(`0x${digits}`));
-  return (certificate) => certificate.serial === wanted;
-}
-
 async function findManaged(
   context: Context,
   { name }: RevokeOptions,
@@ -152,61 +157,21 @@ async function findManaged(
   return undefined;
 }
 
-async function searchLedgers(
-  context: Context,
-  only: string | undefined,
-  isMeant: Test,
-): Promise<Map<string, LedgerEntry[]>> {
-  const found = new Map<string, LedgerEntry[]>();
-  for (const ca of await loadAuthorities(context, only)) {
-    const entries = (await readLedger(context, ca)).filter((entry) =>
-      ownersOf(entry).some((owner) => isMeant(entry, owner)),
-    );
-    if (entries.length > 0) found.set(ca.name, entries);
-  }
-  // Imported CAs count from 01, so a serial may well be in two of them.
-  const serials = [...found.values()].flatMap((entries) => [...new Set(entries.map(({ serial }) => serial))]);
-  if (found.size > 1 && new Set(serials).size === 1) {
-    throw invalidOption(
-      `Several CAs have issued serial ${serials[0]}`,
-      `Choose one with --ca: ${[...found.keys()].join(", ")}.`,
-    );
-  }
-  return found;
-}
-
-/** One from `sign` or an imported index has no name of certctl's, so it goes by its common name and its first SAN.
- * One that was ordered over ACME goes by each of its names, since the client chose their order. */
-function ownersOf(entry: LedgerEntry): (string | undefined)[] {
-  return entry.name === undefined
-    ? [commonNameOf(entry), ...(entry.account ? entry.names : [entry.names[0]])].map(
-        (each) => each && toRecordName(each),
-      )
-    : [entry.name];
-}
-
-function commonNameOf({ subject }: LedgerEntry): string | undefined {
-  // Split first, so that an escaped ",CN=" inside another attribute's value is not taken for one.
-  const attribute = subject.match(/(?:\\.|[^\\,])+/g)?.findLast((each) => each.startsWith("CN="));
-  return attribute?.slice(3).replace(/\\(.)/g, "$1");
-}
-
 /** What carries the same name but is not ours to assume about, such as her laptop's. Each is named with its command. */
-async function listNamesakes(
+function listNamesakes(
   context: Context,
+  ledgers: Ledgers,
   { ca: only }: RevokeOptions,
   isMeant: Test,
   revoked: string[],
-): Promise<RevokeResult["left"]> {
+): RevokeResult["left"] {
   const left: RevokeResult["left"] = [];
-  for (const ca of await loadAuthorities(context, only)) {
+  for (const [ca, { entries }] of ledgers) {
     const gone = new Set([...revoked, ...ca.entry.data.revoked.map(({ serial }) => serial)]);
     const ended = ca.intermediates.flatMap(([first]) => (ca.revocationOf(first) ? idOf(first) : []));
-    for (const entry of await readLedger(context, ca)) {
-      const carries = [commonNameOf(entry), ...entry.names].some(
-        (each) => each && isMeant(entry, toRecordName(each)),
-      );
-      if (carries && !gone.has(entry.serial) && !ended.includes(entry.issuer))
+    for (const entry of entries) {
+      if (gone.has(entry.serial) || ended.includes(entry.issuer)) continue;
+      if ([commonNameOf(entry), ...entry.names].some((each) => each && isMeant(entry, toRecordName(each))))
         left.push({ serial: entry.serial, name: entry.name, subject: entry.subject });
     }
   }
@@ -222,7 +187,8 @@ async function listNamesakes(
 }
 
 function nothingToRevoke(
-  { name, serial }: RevokeOptions,
+  { name, serial, cert, ca }: RevokeOptions,
+  { given }: Selection,
   entry: CertificateEntry | undefined,
   known: string[],
 ): CertctlError {
@@ -236,12 +202,22 @@ function nothingToRevoke(
       hint: "Take it out of the trust of those who rely on it, then run `certctl remove`.",
     });
   }
+  if (given)
+    return new CertctlError(
+      "NOT_FOUND",
+      `${cert} is not signed by ${ca === undefined ? "a private CA here" : `the CA ${ca}`}; it names ${labelOf(given.certificate.issuer)} as its issuer`,
+      { hint: "Run this where that CA is kept. `certctl ca list` shows the CAs here." },
+    );
   const guess = name !== undefined && !entry && closest(name, known);
   return new CertctlError(
     "NOT_FOUND",
     name === undefined
       ? `No certificate has the serial ${serial}`
       : `No unexpired certificate is named ${name}`,
-    { hint: guess ? `Did you mean ${guess}?` : "`certctl list` and `certctl ca issued` show what there is." },
+    {
+      hint: guess
+        ? `Did you mean ${guess}?`
+        : "`certctl list` and `certctl ca issued` show what there is. For one that they lack, give its file with --cert.",
+    },
   );
 }

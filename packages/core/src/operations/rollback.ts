@@ -7,9 +7,10 @@ import { currentVersion } from "../model/certificate.ts";
 import { isDue } from "../model/policy.ts";
 import { checkTargetsFit } from "../planner/targets.ts";
 import { loadCertificate, resolveName, withCertificateLock } from "../reconcile/certificates.ts";
+import { recoverRevocations } from "../reconcile/lost-revocations.ts";
 import { reconcileOne } from "../reconcile/reconcile.ts";
+import { issuerRevokedAt } from "../reconcile/revoked-versions.ts";
 import { describeTime } from "../system/time.ts";
-import { issuerRevokedAt } from "./ca/retire-intermediate.ts";
 import { checkUsable } from "./install.ts";
 
 /** Makes the previous version current and deploys it. It then stays until it is itself due. */
@@ -19,6 +20,7 @@ export async function rollback(
   { signal }: Abortable = {},
 ): Promise<CertificateInfo> {
   const name = await resolveName(context, given);
+  await recoverRevocations(context);
   await withCertificateLock(context, name, signal, async () => {
     const entry = await loadCertificate(context, name);
     const { versions, current } = entry.data;

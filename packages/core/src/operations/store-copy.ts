@@ -2,6 +2,7 @@ import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { CertctlError } from "../api/errors.ts";
 import type { StoreCopyOptions, StoreCopyResult } from "../api/fleet.ts";
+import { asFault } from "../ca/ledger.ts";
 import type { Context } from "../context.ts";
 import { checkMembership } from "../fleet/membership.ts";
 import { openRecords } from "../model/records.ts";
@@ -63,13 +64,13 @@ export async function copyStore(
     return { shared, local: isUrl ? context.home : shared };
   };
   try {
-    return await copy(await open(from), await open(to), force);
+    return await copy(context, await open(from), await open(to), force);
   } finally {
     for (const store of opened) await store.close();
   }
 }
 
-async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyResult> {
+async function copy(context: Context, from: Side, to: Side, force?: boolean): Promise<StoreCopyResult> {
   const result = { from: from.shared.location, to: to.shared.location, copied: 0, unchanged: 0 };
   if (result.from === result.to)
     throw invalidOption(
@@ -90,7 +91,7 @@ async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyRes
   // Everything is read and compared first, so that a damaged source or a clash leaves the destination alone.
   const clashes: string[] = [];
   let found = 0;
-  for await (const { id, target, existing, same } of differences(pairs)) {
+  for await (const { id, target, existing, same } of differences(pairs, () => {})) {
     found++;
     if (existing && !same) clashes.push(`${target.name}/${id}`);
   }
@@ -106,7 +107,13 @@ async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyRes
       { hint: "Nothing was copied. --force replaces them, and so loses any newer key or revocation there." },
     );
   }
-  for await (const { id, document, target, existing, same } of differences(pairs)) {
+  const warn = ({ message }: CertctlError) =>
+    context.emit({
+      type: "warning",
+      message: `${message}\nThe copy lacks that ledger record.`,
+      hint: "Keep any earlier backup that has it. `certctl check` says how to fix it.",
+    });
+  for await (const { id, document, target, existing, same } of differences(pairs, warn)) {
     if (force && existing === DAMAGED) await target.delete(id);
     if (!same) await target.save({ ...document, revision: force ? existing?.revision : undefined });
     result[same ? "unchanged" : "copied"]++;
@@ -116,10 +123,16 @@ async function copy(from: Side, to: Side, force?: boolean): Promise<StoreCopyRes
   return result;
 }
 
-async function* differences(pairs: [Collection<unknown>, Collection<unknown>][]) {
+async function* differences(
+  pairs: [Collection<unknown>, Collection<unknown>][],
+  onSkip: (fault: CertctlError) => void,
+) {
   for (const [origin, target] of pairs) {
-    for await (const document of origin.all()) {
-      const { id } = document;
+    for (const id of await origin.ids()) {
+      // A ledger record holds no key and no revocation, so a copy without it is better than none.
+      const document = await (origin.name === "ledger" ? origin.get(id).catch(asFault) : origin.get(id));
+      if (document instanceof CertctlError) onSkip(document);
+      if (!document || document instanceof CertctlError) continue;
       const existing = await target.store.get(target.name, id).catch(ifDamaged(DAMAGED));
       const same = isDeepStrictEqual([existing?.data, existing?.secrets], [document.data, document.secrets]);
       yield { id, document, target, existing, same };

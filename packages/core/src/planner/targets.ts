@@ -21,6 +21,7 @@ import {
 import type { Request } from "../model/certificate.ts";
 import { outlineOf } from "../reconcile/certificates.ts";
 import { TargetCheck } from "../reconcile/dry-run.ts";
+import { recoverRevocations } from "../reconcile/lost-revocations.ts";
 import type { CertificateOutline } from "../seams/adapter.ts";
 import type { EditWishes } from "../seams/edit.ts";
 import { covers } from "../x509/names.ts";
@@ -56,6 +57,7 @@ export async function sharedChecks(
   signal?: AbortSignal,
 ): Promise<SharedChecks> {
   await awaitEdits(context, signal);
+  if (!dryRun) await recoverRevocations(context);
   const stuck = await (dryRun ? findUnfinished : recoverFiles)(context);
   return { check: new TargetCheck(context), owners: await PathOwners.read(context), stuck, dryRun };
 }

@@ -7,10 +7,12 @@ import { casOf, type Target } from "../model/binding.ts";
 import type { FileRole } from "../seams/adapter.ts";
 import { ifLocked } from "../store/store.ts";
 import { amend, throwIfAborted, toCertctlError } from "../system/failure.ts";
-import { iso, SECOND } from "../system/time.ts";
+import { SECOND } from "../system/time.ts";
 import { withCertificateLock } from "./certificates.ts";
+import { recoverRevocations } from "./lost-revocations.ts";
 import { reconcile, toResult } from "./reconcile.ts";
 import { tendRemoteCas } from "./remote-cas.ts";
+import { markRevoked } from "./revoked-versions.ts";
 
 // What has to follow when a private CA changes.
 
@@ -92,16 +94,6 @@ export async function warnOfMissingCrls(context: Context, authorities: readonly 
   }
 }
 
-/** Keeps a certificate from being renewed or rolled back to. The caller holds its lock. */
-export async function markRevoked(context: Context, name: string, serials: readonly string[]): Promise<void> {
-  const entry = await context.records.certificates.get(name);
-  if (!entry?.data.versions.some(({ serial, revokedAt }) => !revokedAt && serials.includes(serial))) return;
-  const versions = entry.data.versions.map((each) =>
-    serials.includes(each.serial) ? { revokedAt: iso(Date.now()), ...each } : each,
-  );
-  await context.records.certificates.save({ ...entry, data: { ...entry.data, versions } });
-}
-
 /**
  * Revoking writes the CA's record, then the certificate's. This makes the second write after a crash
  * between them.
@@ -131,11 +123,13 @@ export async function tendAuthorities(
   signal?: AbortSignal,
 ): Promise<AuthorityResult[]> {
   const results: AuthorityResult[] = [];
+  const recovered = dryRun ? [] : await recoverRevocations(context);
   for (const name of await context.records.authorities.ids()) {
     try {
       const ca = await loadAuthority(context, name);
       if (!dryRun) await finishRevocations(context, ca, signal);
-      const action = dryRun ? "unchanged" : await maintainAuthority(context, ca);
+      const upkeep = dryRun ? "unchanged" : await maintainAuthority(context, ca);
+      const action = upkeep === "unchanged" && recovered.includes(name) ? "crl-signed" : upkeep;
       const warning = warningFor(await loadAuthority(context, name));
       await trySigners(ca);
       if (warning) context.emit({ type: "warning", message: warning });

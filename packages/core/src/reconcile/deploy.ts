@@ -128,7 +128,10 @@ function deployToServer(
       }
     }
     // A home that cannot keep them is reported as such, and is no reason to hold back a revocation.
-    await keepCrls(context, deployments).catch(() => {});
+    await keepCrls(
+      context,
+      deployments.flatMap(({ target, material }) => (material.crls ? casOf(target) : [])),
+    ).catch(() => {});
     const { deployAll } = await import("../deploy/batch.ts");
     outcomes.push(...(await deployAll(context, deployments, stuck, signal)));
     await mapLimited(outcomes, PARALLEL_WRITES, async (outcome) => {

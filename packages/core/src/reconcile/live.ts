@@ -9,6 +9,7 @@ import { createFile, PRIVATE, PUBLIC, removeFile, settle, syncFolder } from "../
 import { fileError } from "../system/failure.ts";
 import { readUtf8 } from "../system/text.ts";
 import { type CertificateEntry, materialOf } from "./certificates.ts";
+import { findSuccessor } from "./revoked-versions.ts";
 
 // `live/<name>` is a link to one of two folders, `archive/<name>=a` and `=b`. The idle one is rewritten and
 // one rename turns the link, so the files change as one. They are a copy: the record is the truth.
@@ -59,6 +60,8 @@ export async function syncLive(context: Context, known: CertificateEntry, isFres
   await context.home.withLock(`live=${known.id}`, async () => {
     const entry = await context.records.certificates.get(known.id, known);
     if (!entry || (existsSync(liveFolder(context, entry.id)) && isCurrent(context, entry))) return;
+    // A server may read these files, and a restored store may hold the certificate that they replaced.
+    if (await findSuccessor(context, entry, [livePaths(context, entry.id, false).cert])) return;
     if (!isFresh || entry !== known) checkPair(entry.id, materialOf(context, entry));
     await publish(context, entry);
   });

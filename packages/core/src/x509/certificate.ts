@@ -44,6 +44,8 @@ export interface Certificate {
   signsCertificates: boolean;
   /** Whether verifiers accept a CRL that it signed (RFC 5280 §4.2.1.3). */
   signsCrls: boolean;
+  /** Whether it says where its issuer's CRL is published. */
+  namesCrl: boolean;
   constraints?: Constraints;
   /** The subject key identifier, or the one it would have. */
   keyId: Buffer;
@@ -86,6 +88,7 @@ export function parseCertificate(bytes: Uint8Array): Certificate {
       ...basic,
       signsCertificates: (basic.isCa || !versioned) && mayUseKey(0b0000_0100),
       signsCrls: mayUseKey(0b0000_0010),
+      namesCrl: extensionValue(extensions, EXTENSION.crlDistributionPoints) !== undefined,
       constraints: decodeConstraints(extensions),
       keyId: keyId ? der.bytesOf(keyId) : keyIdOf(publicKey),
       authorityKeyId: decodeAuthorityKeyId(extensions),

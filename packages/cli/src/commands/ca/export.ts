@@ -2,10 +2,18 @@ import type { CaExportOptions } from "@certctl/core/api";
 import { readSecretFile } from "@certctl/core/system";
 import { type Command, Option } from "commander";
 import { command } from "../../define.ts";
+import { type PassphraseFlag, withPassphrase } from "../../terminal/passphrase.ts";
 import { formatOf, writeResult } from "../../terminal/write-out.ts";
 
 // The commands that write out a CA's public files.
 
+type CrlFlags = {
+  name?: string;
+  out?: string;
+  add?: string;
+  dir?: string;
+  rootKey?: string;
+} & PassphraseFlag;
 type ExportRootFlags = CaExportOptions & { passwordFile?: string; out?: string };
 
 export function exportRoot(group: Command): void {
@@ -45,14 +53,16 @@ export function crl(group: Command): void {
     .option("--name <name>", "which CA")
     .option("--out <file>", "default: standard output")
     .option("--dir <dir>", "write each as DER there, named as --crl-url expects")
-    .option("--add <file>", "first store this CRL from the CA above an imported intermediate")
-    .perform(
-      async ({ certctl, output }, flags: { name?: string; out?: string; add?: string; dir?: string }) => {
-        const bundle = await certctl.ca.crl(flags);
-        if (flags.dir !== undefined) output.done(`Wrote each issuer's CRL to ${flags.dir}`);
-        if (flags.dir === undefined || flags.out !== undefined)
-          await writeResult(output, bundle, { out: flags.out, secret: false });
-        else output.result({ dir: flags.dir });
-      },
-    );
+    .option("--add <file>", "first store this CRL: of the CA above ours, or our own from before a restore")
+    .option("--root-key <file>", "to take back what the root revoked: its key, if it is offline")
+    .option("--passphrase-file <file>", "its passphrase")
+    .perform(async ({ certctl, output, signal }, flags: CrlFlags) => {
+      const bundle = await withPassphrase(flags, signal, (passphrase) =>
+        certctl.ca.crl({ ...flags, passphrase }),
+      );
+      if (flags.dir !== undefined) output.done(`Wrote each issuer's CRL to ${flags.dir}`);
+      if (flags.dir === undefined || flags.out !== undefined)
+        await writeResult(output, bundle, { out: flags.out, secret: false });
+      else output.result({ dir: flags.dir });
+    });
 }

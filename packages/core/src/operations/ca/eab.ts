@@ -10,6 +10,7 @@ import { revokeInCa } from "../../ca/revoke.ts";
 import type { Context } from "../../context.ts";
 import type { EabKey } from "../../model/acme-server.ts";
 import { deployCaFiles } from "../../reconcile/ca-changes.ts";
+import { recoverRevocations } from "../../reconcile/lost-revocations.ts";
 import { invalidOption } from "../../system/failure.ts";
 import { plural } from "../../system/spelling.ts";
 import { iso, parseDuration } from "../../system/time.ts";
@@ -78,6 +79,7 @@ export async function revokeEabKey(
   kid: string,
   { signal }: Abortable = {},
 ): Promise<RevokeResult> {
+  await recoverRevocations(context);
   const { eabKeys } = context.records;
   const isKnown = (await eabKeys.ids()).includes(kid);
   if (isKnown)

@@ -3,15 +3,15 @@ import { CertctlError } from "../../api/errors.ts";
 import { type Authority, idOf, loadAuthority } from "../../ca/authority.ts";
 import { readLedger } from "../../ca/ledger.ts";
 import type { Context } from "../../context.ts";
-import { sourceOf } from "../../issuers/kinds.ts";
 import { casOf } from "../../model/binding.ts";
-import { currentVersion, type Version, withVersion } from "../../model/certificate.ts";
-import { dependentsOf, markRevoked } from "../../reconcile/ca-changes.ts";
+import { currentVersion, type Version } from "../../model/certificate.ts";
+import { dependentsOf } from "../../reconcile/ca-changes.ts";
 import { withCertificateLock } from "../../reconcile/certificates.ts";
 import { reconcile } from "../../reconcile/reconcile.ts";
+import { isUnder, markDue, markRevoked } from "../../reconcile/revoked-versions.ts";
 import { ifLocked } from "../../store/store.ts";
-import { iso, SECOND } from "../../system/time.ts";
-import { type Certificate, certificateFromPem, labelOf } from "../../x509/certificate.ts";
+import { SECOND } from "../../system/time.ts";
+import { type Certificate, labelOf } from "../../x509/certificate.ts";
 
 // What has to happen to the certificates under an intermediate that is revoked, by us or by the CA above it.
 
@@ -24,20 +24,6 @@ interface Replacement {
   failure?: CertctlError;
 }
 
-/** By key, as the intermediate's certificate may have been renewed since. */
-function isIssuedBy(intermediate: Certificate, { chain: [issuer] }: Version): boolean {
-  return issuer !== undefined && certificateFromPem(issuer).spki.equals(intermediate.spki);
-}
-
-/** When the intermediate above this version was revoked, if it was. */
-export async function issuerRevokedAt(context: Context, version: Version): Promise<string | undefined> {
-  const { authority } = sourceOf(version.request);
-  if (authority === undefined) return undefined;
-  const ca = await loadAuthority(context, authority).catch(() => undefined);
-  const path = ca?.intermediates.find(([first]) => isIssuedBy(first, version));
-  return path && ca?.revocationOf(path[0])?.revokedAt;
-}
-
 /** Renews and deploys the managed certificates under it. */
 export async function replaceManaged(
   context: Context,
@@ -45,7 +31,7 @@ export async function replaceManaged(
   signal?: AbortSignal,
 ): Promise<Replacement> {
   const { certificates } = context.records;
-  const isUnder = (version: Version) => isIssuedBy(intermediate, version);
+  const isAffected = (version: Version) => isUnder(intermediate, version);
   const locked = (name: string, work: () => Promise<void>) =>
     withCertificateLock(context, name, signal, work, LOCK_PATIENCE).catch(ifLocked(() => {}));
   const replaced = new Set<string>();
@@ -53,18 +39,18 @@ export async function replaceManaged(
   const jobs = [];
   for (const name of await certificates.ids()) {
     const record = (await certificates.get(name).catch(() => undefined))?.data;
-    if (!record?.versions.some(isUnder)) continue;
+    if (!record?.versions.some(isAffected)) continue;
     replaced.add(name);
     const current = currentVersion(record);
     if (current.revokedAt) continue;
     // One that was renewed already may not have reached its servers yet.
-    jobs.push(isUnder(current) ? { name, force: true, isRoutine: true } : { name, deployOnly: true });
-    if (isUnder(current)) await locked(name, () => markDue(context, name, isUnder));
+    jobs.push(isAffected(current) ? { name, force: true, isRoutine: true } : { name, deployOnly: true });
+    if (isAffected(current)) await locked(name, () => markDue(context, name, intermediate));
   }
   for (const { name, action, targets, error } of await reconcile(context, jobs, { signal })) {
     if (error) context.emit({ type: "warning", name, message: error.message, hint: error.hint });
     const record = (await certificates.get(name))?.data;
-    if (!record || isUnder(currentVersion(record)) || targets.some(({ status }) => status === "failed")) {
+    if (!record || isAffected(currentVersion(record)) || targets.some(({ status }) => status === "failed")) {
       replaced.delete(name);
       if (error) failed.set(name, error);
       continue;
@@ -75,7 +61,7 @@ export async function replaceManaged(
         name,
         message: "It has no target, so hand the new one to whoever uses it",
       });
-    const serials = record.versions.filter(isUnder).map(({ serial }) => serial);
+    const serials = record.versions.filter(isAffected).map(({ serial }) => serial);
     await locked(name, () => markRevoked(context, name, serials));
   }
   const [first] = failed.values();
@@ -83,21 +69,6 @@ export async function replaceManaged(
   const message = `The intermediate is revoked, but ${names.join(", ")} could not be moved away from it`;
   const hint = `Fix the cause above, then run: certctl renew ${names.join(" ")}`;
   return { replaced, failure: first && new CertctlError(first.code, message, { hint }) };
-}
-
-/** So that every later pass goes on trying, if the first attempt fails or is cut off. */
-async function markDue(
-  context: Context,
-  name: string,
-  isUnder: (version: Version) => boolean,
-): Promise<void> {
-  const { certificates } = context.records;
-  const entry = await certificates.get(name);
-  const version = entry && currentVersion(entry.data);
-  if (!entry || !version || !isUnder(version)) return;
-  const now = iso(Date.now());
-  const advice = { askAgainAt: now, window: { start: now, end: now, renewAt: now } };
-  await certificates.save({ ...entry, data: withVersion(entry.data, { ...version, advice }) });
 }
 
 /** Names each certificate that ends with the intermediate, and each server that cannot learn of its end. */
