@@ -179,7 +179,7 @@ test("removing a certificate that is in trouble is no recovery", async () => {
   expect(host.alerts()).toEqual([expect.stringMatching(/^failure/)]);
 });
 
-test("a restored dump never undoes a revocation, and the hint puts it back", async () => {
+test("a restored dump never undoes a revocation, and the next pass puts it back", async () => {
   const db = await postgres.database();
   const host = await createHost(db);
   const dir = scratch();
@@ -207,22 +207,17 @@ test("a restored dump never undoes a revocation, and the hint puts it back", asy
   await db.sql("DROP TABLE certctl_format, certctl_documents");
   await db.sql(`\\i ${dump}`);
 
-  expect((await host.renew()).ok).toBe(false);
-  expect(host.alerts()).toEqual([expect.stringMatching(/^failure.*would undo the revocation/)]);
-  // Two more revocations take the restored CA's CRL number past the deployed one.
-  for (const name of ["bob", "carol"])
-    await expect(host.use((library) => library.revoke({ name }))).rejects.toThrow(/would undo/);
-  expect(await verdict("alice")).toBe("certificate revoked");
-
-  const [{ hint }] = await host.problems();
-  await host.certctl.ok(...hint.split(": certctl ")[1].split(" "));
+  expect(await host.problems()).toMatchObject([
+    { severity: "critical", message: expect.stringContaining("would undo the revocation") },
+  ]);
   expect((await host.renew()).ok).toBe(true);
+  await host.use((library) => library.revoke({ name: "bob" }));
   expect(await Promise.all(["alice", "bob", "dave"].map(verdict))).toEqual([
     "certificate revoked",
     "certificate revoked",
     "accepted",
   ]);
-  expect(host.alerts().at(-1)).toMatch(/^recovery/);
+  expect(await host.problems()).toEqual([]);
 });
 
 test("a URL with several hosts follows the writable one", async () => {

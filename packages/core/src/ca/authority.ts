@@ -25,16 +25,16 @@ export const DEFAULT_CA = "default";
 export type Path = [Certificate, ...Certificate[]];
 
 /** The id under which records refer to a CA certificate: its key identifier, in hex. */
-export function idOf(certificate: Certificate): string {
+export function idOf(certificate: Pick<Certificate, "keyId">): string {
   return certificate.keyId.toString("hex");
 }
 
 /** Each issuer has a CRL of its own, in DER, named by its key id. */
-export function crlFileOf(issuer: Certificate): string {
+export function crlFileOf(issuer: Pick<Certificate, "keyId">): string {
   return `${idOf(issuer)}.crl`;
 }
 
-export function crlUrlOf(base: string | undefined, issuer: Certificate): string | undefined {
+export function crlUrlOf(base: string | undefined, issuer: Pick<Certificate, "keyId">): string | undefined {
   return base && `${base}/${crlFileOf(issuer)}`;
 }
 

@@ -4,14 +4,16 @@ import { CertctlError } from "../api/errors.ts";
 import type { KeyType } from "../api/key-type.ts";
 import type { Signer } from "../seams/signer.ts";
 import { describeTime, parseDuration, YEAR } from "../system/time.ts";
-import { type Certificate, labelOf } from "../x509/certificate.ts";
+import { type Certificate, keyIdOf, labelOf } from "../x509/certificate.ts";
 import { directoriesIn } from "../x509/constraints.ts";
+import { decode } from "../x509/der.ts";
 import type { Identity } from "../x509/identity.ts";
 import { checkKeyType, generateKey, spkiOf } from "../x509/keys.ts";
 import { permitOnly, portable } from "../x509/permit.ts";
 import { type SigningCa, signCertificate, signOwnCertificate } from "../x509/sign-certificate.ts";
 import { keySigner } from "../x509/signer.ts";
 import { parseSubject, type Subject, withCommonName } from "../x509/subject.ts";
+import { crlUrlOf } from "./authority.ts";
 import { checkPath } from "./path-rules.ts";
 
 // A CA's certificates and the rules for signing with them. Nothing here is stored.
@@ -35,8 +37,11 @@ export async function makeRoot(options: CaInitOptions): Promise<NewCa> {
   const constraints = permitOnly(options.permit ?? []);
   const key = await generateKey(checkKeyType(options.keyType));
   const signer = keySigner(key);
+  const spki = spkiOf(key);
+  // It names its own CRL, as OpenSSL's -crl_check_all wants one for the root too.
+  const crlUrl = crlUrlOf(options.crlUrl, { keyId: keyIdOf(decode(spki)) });
   const certificate = await signCertificate(
-    { subject, spki: spkiOf(key), notAfter, profile: { isCa: true, constraints } },
+    { subject, spki, notAfter, crlUrl, profile: { isCa: true, constraints } },
     { signer },
   );
   return { certificate, signer, key };

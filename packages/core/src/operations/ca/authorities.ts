@@ -3,7 +3,7 @@ import type { CaExportOptions } from "../../api/exports.ts";
 import { checkNotLost, DEFAULT_CA, loadAuthorities, loadAuthority } from "../../ca/authority.ts";
 import { authorityCaveats, constraintCaveats } from "../../ca/caveats.ts";
 import { makeRoot } from "../../ca/hierarchy.ts";
-import { createAuthority, draftOf, withNewIntermediate } from "../../ca/init.ts";
+import { checkCrlUrl, createAuthority, draftOf, withNewIntermediate } from "../../ca/init.ts";
 import type { Context } from "../../context.ts";
 import { checkRecordName } from "../../model/record-name.ts";
 import { labelOf } from "../../x509/certificate.ts";
@@ -14,7 +14,7 @@ import { checkFormat, pkcs12 } from "../export-format.ts";
 /** Makes a new private CA: a root, and an intermediate that issues. */
 export async function initAuthority(context: Context, options: CaInitOptions = {}): Promise<CaInfo> {
   const name = checkRecordName(options.name ?? DEFAULT_CA);
-  const root = await makeRoot(options);
+  const root = await makeRoot({ ...options, crlUrl: checkCrlUrl(options.crlUrl) });
   const draft = await withNewIntermediate(draftOf(root, options), root);
   const ca = await createAuthority(context, name, draft);
   const { serial } = root.certificate;
