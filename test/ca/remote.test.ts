@@ -250,6 +250,8 @@ test("a CA that was restored from a backup cannot undo a revocation with a newer
   // The restore is on a new machine, which has no deployed CRLs of its own to notice the loss by.
   await origin.library.store.copy({ from: backup, force: true });
   rmSync(join(origin.library.home, "deployed-crls"), { recursive: true });
+  rmSync(origin.file("crl.pem"));
+  await origin.library.renew();
   // CRL numbers follow the clock, so the restored CA soon outranks the one that knew of her.
   const numberOf = (input) =>
     BigInt(
@@ -289,5 +291,7 @@ test("the CRLs of each of a target's own CAs are kept against a restore", async 
   const backup = readText(record);
   await library.revoke({ serial });
   writeFile(record, backup, 0o600);
-  expect((await cli.run("renew")).stderr).toContain(`would undo the revocation of ${serial}`);
+  rmSync(file("crl.pem"));
+  await cli.ok("renew");
+  expect(await library.ca.issued({ name: "two", revoked: true })).toMatchObject([{ serial }]);
 });
