@@ -35,7 +35,6 @@ async function host(...init: string[]) {
     alice,
     bob,
     carol,
-    copyOf,
     verdict: (cert: string) => crlVerdict(readText(cert), readText(caFile), readText(crlFile)),
     ledgerFile: (cert: string) => join(cli.home, "ledger", `default=${serialOf(cert)}.json`),
     /** Resolves to a function that loses the home, and restores it. */
@@ -115,6 +114,18 @@ describe("a home that is restored from before a revocation", () => {
     await cli.ok(...wordsOf(refused.output, "issue www.test"));
     expect(await shown()).toBe(serialOf(cli.live("www.test").cert));
     await cli.ok("check");
+  });
+
+  test("`issue` replaces a compromised certificate whose own target has no CRL", async () => {
+    const [{ cli, backUp, verdict }, dir] = [await host(), scratch()];
+    await prepare(cli, (library) =>
+      library.issue({ names: ["www.test"], install: [{ type: "files", dir }] }),
+    );
+    const restore = await backUp();
+    await prepare(cli, (library) => library.revoke({ name: "www.test" }));
+    restore();
+    await cli.ok("issue", "www.test");
+    expect(await verdict(join(dir, "fullchain.pem"))).toBe("OK");
   });
 
   test("a revoked intermediate stays revoked, and what it issued is not deployed again", async () => {

@@ -32,6 +32,8 @@ export async function install(
     const { prepared, sharers } = await withChangedCas(context, name, options, () =>
       prepareTargets(context, name, request, [options], { signal: options.signal, needsRoute }),
     );
+    // Preparing may have brought back its revocation.
+    checkUsable(name, currentVersion((await loadCertificate(context, name)).data));
     await context.records.bindings.update(name, (binding) => withTargets(binding, prepared));
     const job = { name, deployOnly: true, edits: prepared.edits };
     await runEntry(context, { name, job, prepared: { targets: prepared } }, options.signal);

@@ -6,6 +6,7 @@ import { sourceOf } from "../issuers/kinds.ts";
 import { type Binding, withTargets } from "../model/binding.ts";
 import type { Request, Terms } from "../model/certificate.ts";
 import type { Intent, Job } from "../reconcile/job.ts";
+import { recoverRevocations } from "../reconcile/lost-revocations.ts";
 import { CipherMisfit, isRsa } from "./ciphers.ts";
 import { expectsNoChallenge } from "./no-challenge.ts";
 import { NamesAdded } from "./other-names.ts";
@@ -113,6 +114,9 @@ async function prepareRequest(
   if (existing) mayReplace(existing);
   const install = targetsOf(options);
   const shared = given ?? (install.length > 0 ? await sharedChecks(context, dryRun, signal) : undefined);
+  // `sharedChecks` does this too. Without it, a restored home would deploy a version that was revoked since.
+  if (!shared && !dryRun && existing && sourceOf(existing.request).authority)
+    await recoverRevocations(context);
   if (existing) await checkTargetsFit(context, name, existing.request, request, shared?.check);
 
   const isWhole = shared?.whole !== undefined;
