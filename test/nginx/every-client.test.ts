@@ -235,7 +235,10 @@ test("a revoked client is shut out although the CRL came late, and nobody reload
   await certctl.ok("issue", "alice", "--client");
   const { fullchain, key } = certctl.live("alice");
   const alice = { servername: NAME, ca: readText(ca), cert: readText(fullchain), key: readText(key) };
-  expect((await certctl.ok("revoke", "alice")).output).toContain(`No CRL goes with ${ca}`);
+  expect(await certctl.run("revoke", "alice")).toMatchObject({
+    code: 1,
+    output: expect.stringContaining("has no current CRL of the CA default"),
+  });
 
   await certctl.ok(...install, "--crl-file", crl);
   nginx.configure({ http: `ssl_crl ${crl}; ${http}` });

@@ -1,6 +1,5 @@
 import { basename, dirname, extname, join } from "node:path";
 import type { Host } from "@certctl/core/adapter";
-import { ClientChecks } from "./client-checks.ts";
 import type { Bind, Config, Crt, KeyFileRule } from "./config/model.ts";
 import { byBytes, filesIn, isTrustedFromDirectory } from "./config/paths.ts";
 import { type Identity, identify, readPem } from "./pem-file.ts";
@@ -38,7 +37,6 @@ export class Inventory {
   readonly #directories = new Map<string, Crt[]>();
   readonly #bundles = new Map<string, Crt[]>();
   #trusted: Set<string> | undefined;
-  #clients: ClientChecks | undefined;
   #relays: Relays | undefined;
   readonly #byName = new Map<Bind, Map<string, Slot[]>>();
 
@@ -55,11 +53,6 @@ export class Inventory {
           append(this.#byPath, path, slot);
       }
     }
-  }
-
-  get clients(): ClientChecks {
-    this.#clients ??= new ClientChecks(this.config);
-    return this.#clients;
   }
 
   get relays(): Relays {

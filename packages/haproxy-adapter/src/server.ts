@@ -1,9 +1,9 @@
 import type {
   Activation,
   CertificateOutline,
-  CipherList,
   ConfigProblem,
   FileChange,
+  Gate,
   Host,
   Server,
   SiteMap,
@@ -13,6 +13,7 @@ import type {
 import { CertctlError } from "@certctl/core/api";
 import { errnoOf, SECOND } from "@certctl/core/system";
 import { placeOf, readBytes } from "./config/lines.ts";
+import { gatesOf } from "./gates.ts";
 import { type Installation, pidIn } from "./installation.ts";
 import type { Inventory } from "./inventory.ts";
 import type { ServerSettings } from "./plugin.ts";
@@ -22,7 +23,6 @@ import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
 import { describeSharers } from "./process/sharers.ts";
 import { Declined, RuntimeApi } from "./runtime/api.ts";
 import { HotSwap } from "./runtime/hot-swap.ts";
-import { aliasesOf, cipherLists } from "./site/facts.ts";
 import { siteMapOf } from "./site/map.ts";
 import { holdsCertificate, usageOf } from "./usage.ts";
 
@@ -30,6 +30,7 @@ const SOCKET_ACCESS =
   'Let this user write to the admin socket, with "group" and "mode 660" on its "stats socket" line.';
 
 export class HaproxyServer implements Server {
+  readonly stopSignal = "USR1";
   readonly #host: Host;
   /** Both are undefined when the configuration is out of our sight. */
   readonly #installation: Installation | undefined;
@@ -81,6 +82,10 @@ export class HaproxyServer implements Server {
     return { kind: "unobservable", listeners: [], sites: [], unverifiable };
   }
 
+  gates(): Gate[] | undefined {
+    return this.#inventory && gatesOf(this.#inventory);
+  }
+
   siteMap(): SiteMap {
     return this.#inventory
       ? siteMapOf(this.#inventory)
@@ -102,23 +107,7 @@ export class HaproxyServer implements Server {
     const unseen = changes.find(
       (change) => !holdsCertificate(change) && change.role !== "key" && this.#inventory?.trusts(change.path),
     );
-    const activation = reloadCommand
-      ? await this.#runCommand(reloadCommand, unseen)
-      : await this.#swapOrReload(changes);
-    const sharers = unseen && this.#sharers();
-    if (!sharers) return activation;
-    throw failure(
-      [`Only one HAProxy has loaded ${unseen.path}`, sharers],
-      "Stop the process that should not be running.",
-    );
-  }
-
-  cipherLists(use?: Parameters<typeof cipherLists>[1]): CipherList[] {
-    return this.#inventory ? cipherLists(this.#inventory, use) : [];
-  }
-
-  aliasesOf(names: readonly string[]): string[] {
-    return this.#inventory ? aliasesOf(this.#inventory, names) : [];
+    return reloadCommand ? this.#runCommand(reloadCommand, unseen) : this.#swapOrReload(changes);
   }
 
   async holds(path: string, leaf: Buffer): Promise<boolean> {

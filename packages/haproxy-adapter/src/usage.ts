@@ -42,7 +42,7 @@ export function usageOf(
     ...surroundingsOf(inventory, certificate, slots),
     ...(slots.some((slot) => inventory.bindsOf(slot).length > 0) && { isPresented: true }),
     ...(twin && { twin }),
-    restartFault: keyFault(inventory, slots, files) ?? inventory.clients.unusedCrl(files, slots),
+    restartFault: keyFault(inventory, slots, files),
     sites: slots.map((slot) => inventory.serverNames(slot, [])).filter((names) => names.length > 0),
   };
   const closed = unreachable.length > 0 ? `certctl cannot connect to ${unreachable.join(", ")}` : undefined;

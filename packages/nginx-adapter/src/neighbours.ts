@@ -11,8 +11,8 @@ import {
 import { hostsUnder } from "./config/match.ts";
 import { passedTo, prereadSockets } from "./config/passthrough.ts";
 import { leadsTo } from "./config/paths.ts";
-import { hostNames } from "./config/server-names.ts";
-import { type Layout, type Site, type Socket, servesTls } from "./config/sites.ts";
+import { hostNames, spellOut } from "./config/server-names.ts";
+import { type Layout, type Site, type Socket, servesTls, siteFor } from "./config/sites.ts";
 import { doubtAboutName } from "./doubts.ts";
 import { reach } from "./reach.ts";
 
@@ -145,4 +145,17 @@ export class Neighbourhood {
   #onPortOf(socket: Socket): Socket[] {
     return ("port" in socket.address && this.#socketsByPort.get(socket.address.port)) || [socket];
   }
+}
+
+/** An SNI for which nginx picks this site, if possible one that a real client of the certificate sends. */
+export function selectorOf(site: Site, socket: Socket, names: string[]): { serverName?: string } | undefined {
+  const own = site.serverNames
+    .flatMap(spellOut)
+    .map((name) => name.replace(/\.\*$/, ".invalid"))
+    .filter((name) => /^(\*\.)?[\w.-]+$/.test(name));
+  const serverName = [...own.filter((name) => covers(names, name)), ...names, ...own]
+    .map(serverNameFor)
+    .find((host) => host && siteFor(socket, host) === site);
+  if (serverName) return { serverName };
+  return socket.defaultSite === site ? {} : undefined;
 }

@@ -2,6 +2,7 @@ import type { Server } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { all } from "./config/directives.ts";
 import { resolvePath } from "./config/paths.ts";
+import { gatesOf } from "./gates.ts";
 import { ErrorLog } from "./process/error-log.ts";
 import { check, type Instance, masterOf, prefixOf } from "./process/instance.ts";
 import { findMaster, type Master, mainDirectives, readPid } from "./process/master.ts";
@@ -20,6 +21,8 @@ export async function openServer(instance: Instance): Promise<Server> {
     check: () => check(instance),
     ...siteFacts(instance.layout),
     usage: (certificate, files) => index.of(certificate, files),
+    gates: () => gatesOf(instance.layout, instance.binary),
+    stopSignal: "QUIT",
     siteMap: () => siteMapOf(instance.layout),
     configTexts: () => instance.sources.map(({ text }) => text),
     async activate(_changes, reloadCommand) {

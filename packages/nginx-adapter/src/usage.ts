@@ -1,6 +1,5 @@
 import type { CertificateOutline, Listener, TargetFile, Usage } from "@certctl/core/adapter";
 import { describeListener } from "@certctl/core/adapter";
-import { covers, serverNameFor } from "@certctl/core/x509";
 import {
   algorithmFor,
   algorithmIn,
@@ -11,7 +10,7 @@ import {
 } from "./config/certificates.ts";
 import { FileIndex } from "./config/file-index.ts";
 import { answersTo, sitesForNames } from "./config/match.ts";
-import { hostNames, spellOut } from "./config/server-names.ts";
+import { hostNames } from "./config/server-names.ts";
 import {
   describeFile,
   describeSite,
@@ -24,7 +23,7 @@ import {
   siteFor,
 } from "./config/sites.ts";
 import { doubtAboutSite } from "./doubts.ts";
-import { type Approach, Neighbourhood } from "./neighbours.ts";
+import { type Approach, Neighbourhood, selectorOf } from "./neighbours.ts";
 import type { Readers } from "./process/readers.ts";
 import { RestartCheck } from "./restart.ts";
 
@@ -193,19 +192,6 @@ export class UsageIndex {
 /** Its own host names, and those of the certificate that its wildcards and patterns take. */
 function namesOf(site: Site, names: string[]): string[] {
   return [...new Set([...hostNames(site.serverNames), ...names.filter((name) => answersTo(site, name))])];
-}
-
-/** An SNI for which nginx picks this site, if possible one that a real client of the certificate sends. */
-function selectorOf(site: Site, socket: Socket, names: string[]): { serverName?: string } | undefined {
-  const own = site.serverNames
-    .flatMap(spellOut)
-    .map((name) => name.replace(/\.\*$/, ".invalid"))
-    .filter((name) => /^(\*\.)?[\w.-]+$/.test(name));
-  const serverName = [...own.filter((name) => covers(names, name)), ...names, ...own]
-    .map(serverNameFor)
-    .find((host) => host && siteFor(socket, host) === site);
-  if (serverName) return { serverName };
-  return socket.defaultSite === site ? {} : undefined;
 }
 
 /** Whether earlier blocks have taken all its names, as happens to a forgotten copy of a site. */

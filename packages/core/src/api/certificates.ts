@@ -3,7 +3,7 @@ import type { HostInfo } from "./fleet.ts";
 import type { KeyType } from "./key-type.ts";
 import type { Problem } from "./operations.ts";
 import type { Solver } from "./solver.ts";
-import type { EditOptions, InstallOptions, TargetInfo } from "./targets.ts";
+import type { EditOptions, InstallOptions, TargetInfo, TargetType } from "./targets.ts";
 
 export interface Abortable {
   signal?: AbortSignal;
@@ -249,4 +249,18 @@ export interface RevokeResult {
   left: { serial: string; name?: string; subject: string }[];
   /** The certificates through whose targets the new CRL was deployed. */
   deployed: CertificateResult[];
+  /** For each server on this host that verifies the CA's clients, what shows that a revoked one is out. */
+  proofs: RevocationProof[];
+}
+
+export interface RevocationProof {
+  type: TargetType;
+  /**
+   * - `connection`: the server refused the revoked client, in a new connection and with any session that it had.
+   * - `configuration`: its configuration checks the CRL, and every process that holds its sockets has loaded it.
+   * - `none`: neither could be seen. `message` says why.
+   */
+  proof: "connection" | "configuration" | "none";
+  message: string;
+  hint?: string;
 }

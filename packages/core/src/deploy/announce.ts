@@ -2,6 +2,7 @@ import type { CertctlEvent } from "../api/events.ts";
 import type { TargetType } from "../api/targets.ts";
 import { type Context, serverLabel } from "../context.ts";
 import type { TargetState } from "../model/binding.ts";
+import { doubtOf } from "../model/target-info.ts";
 import type { Activation } from "../seams/adapter.ts";
 import { isCaFile } from "./files/material.ts";
 import { withKeyType } from "./fitness.ts";
@@ -18,11 +19,13 @@ export function eventData({ serial, target }: Plan): Pick<CertctlEvent, "serial"
 export function announce(
   context: Context,
   plan: Plan,
-  { reason, findings = [] }: TargetState,
+  state: TargetState,
   activation: Activation,
   leftBehind: ReadonlySet<Client> = new Set(),
 ): void {
   const { outline, target, usage, files, edit } = plan;
+  const { findings = [] } = state;
+  const reason = doubtOf({ ...state, clients: undefined });
   const say = (type: CertctlEvent["type"], message: string, hint?: string, kind?: CertctlEvent["kind"]) =>
     context.emit({
       type,

@@ -1,16 +1,15 @@
-import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { type Context, serverLabel } from "../context.ts";
-import type { Host } from "../host/host.ts";
 import { editCommand } from "../model/binding.ts";
-import { withFileLock } from "../store/file-lock.ts";
-import { mapLimited } from "../system/concurrency.ts";
+import { lazy, mapLimited } from "../system/concurrency.ts";
 import { throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { digestOf } from "./files/installed-file.ts";
 import { cipherHint } from "./fitness.ts";
+import { ServerProcesses } from "./handshake/stragglers.ts";
 import { LocalSockets } from "./handshake/survey.ts";
-import { awaitsReload, digestOfUsage, roundOf, verify } from "./handshake/verify.ts";
+import { digestOfUsage, roundOf, type VerifyOptions, verify } from "./handshake/verify.ts";
 import { Holds } from "./hold.ts";
+import { withServerLock } from "./locks.ts";
 import { failed, installed, notRunning, type Outcome } from "./outcome.ts";
 import { type Deployment, makePlan, namesOurFiles, otherFilesHint, type Plan } from "./plan.ts";
 import { obstacleTo, type Stuck } from "./recovery.ts";
@@ -65,7 +64,7 @@ async function deployBatch(
 ): Promise<Outcome[]> {
   let outcomes: Outcome[] = [];
   try {
-    await withServerLock(context.host, batch[0], signal, async () => {
+    await withServerLock(context.host, batch[0].target, { signal }, async () => {
       const opened = await openServer(context, batch[0].target);
       const { settled, needs } = await compare(context, opened, batch, {
         stuck,
@@ -119,13 +118,13 @@ async function compare(
   { stuck = [], thorough }: { stuck?: readonly Stuck[]; thorough: boolean },
 ): Promise<{ settled: Outcome[]; needs: Need[] }> {
   const sockets = new LocalSockets(context.host);
+  const processes = lazy(() => ServerProcesses.read(context.host, opened.server));
   const results = await mapLimited(batch, PARALLEL_PROBES, async (deployment): Promise<Outcome | Need> => {
     const obstacle = obstacleTo(deployment.target, stuck);
     if (obstacle) return failed(deployment, obstacle);
     try {
       const plan = makePlan(context.host, deployment, opened.server, sockets.isLocal);
-      if (await awaitsReload(opened.server, plan)) return forReload(context, plan);
-      const care = { thorough, speaksForServer: deployment === batch[0] };
+      const care = { thorough, speaksForServer: deployment === batch[0], processes };
       return pendingWork(context, plan) ?? (await verifyInPlace(context, opened, plan, sockets, care));
     } catch (error) {
       return failed(deployment, toCertctlError(error));
@@ -135,12 +134,6 @@ async function compare(
     settled: results.filter((each) => "state" in each),
     needs: results.filter((each) => "drift" in each),
   };
-}
-
-function forReload(context: Context, plan: Plan): Need {
-  const files = plan.files.map((file) => ({ ...file, stale: file.stale || file.role === "crl" }));
-  const drift = `${serverLabel(context, plan.target)} has not been reloaded since its configuration was fixed, so revoked clients may get in`;
-  return { plan: { ...plan, files }, drift };
 }
 
 /** What has to be done whatever the server shows. */
@@ -164,14 +157,23 @@ async function verifyInPlace(
   { server, problem }: OpenServer,
   plan: Plan,
   sockets: LocalSockets,
-  { thorough, speaksForServer }: { thorough: boolean; speaksForServer: boolean },
+  {
+    thorough,
+    speaksForServer,
+    processes,
+  }: { thorough: boolean; speaksForServer: boolean } & Pick<VerifyOptions, "processes">,
 ): Promise<Outcome | Need> {
   const { usage, target } = plan;
   const label = serverLabel(context, target);
   const isUsual = !thorough && isRoutine(plan);
   const round = thorough ? undefined : roundOf(plan);
   const isBrief = isUsual && target.state?.round === round;
-  const verification = await verify(context, server, plan, sockets, { deadline: 0, times: 1, isBrief });
+  const verification = await verify(context, server, plan, sockets, {
+    deadline: 0,
+    times: 1,
+    isBrief,
+    processes,
+  });
   const { fault, servedNotAfter } = verification;
   // Where no listener has our file, no handshake can fail, so the server's other listeners are asked.
   const isUnasked = usage.listeners.length === 0;
@@ -214,17 +216,4 @@ function isRoutine(plan: Plan): boolean {
 function hasDrifted({ target: { state }, serial, files, edit }: Plan): boolean {
   const ours = files.some(({ path, content }) => state?.digests[path] !== digestOf(content));
   return state?.serial === serial && state.status !== "failed" && !ours && !edit;
-}
-
-/** Beside the server's configuration, so that it also holds against a certctl with another home. */
-function withServerLock(
-  host: Host,
-  deployment: Deployment,
-  signal: AbortSignal | undefined,
-  work: () => Promise<void>,
-): Promise<void> {
-  const [config] = deployment.target.server.config;
-  return config && host.mayWrite(dirname(config))
-    ? withFileLock(join(dirname(config), ".certctl.lock"), work, { signal })
-    : work();
 }

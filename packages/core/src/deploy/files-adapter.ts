@@ -1,6 +1,6 @@
 import { join } from "node:path";
 import * as v from "valibot";
-import type { Adapter, AdapterPlugin, FileRole, LocateOptions } from "../seams/adapter.ts";
+import type { Adapter, AdapterPlugin, FileRole, LocateOptions, Server } from "../seams/adapter.ts";
 import { invalidOption } from "../system/failure.ts";
 
 /** The names in `live/<name>/` and in a `files` target. */
@@ -29,21 +29,21 @@ const filesAdapter: Adapter<LocateOptions & { dir?: string }> = {
       server: { config: [] },
     };
   },
-  async open() {
-    return {
-      isRunning: async () => undefined,
-      check: async () => undefined,
-      usage: () => ({
-        kind: "unobservable",
-        listeners: [],
-        sites: [],
-        unverifiable: "no --verify address was given",
-      }),
-      async activate(_changes, reloadCommand) {
-        await reloadCommand?.();
-        return reloadCommand ? "command" : "none";
-      },
-      complaints: () => undefined,
-    };
+  open: async () => unknownServer,
+};
+
+export const unknownServer: Server = {
+  isRunning: async () => undefined,
+  check: async () => undefined,
+  usage: () => ({
+    kind: "unobservable",
+    listeners: [],
+    sites: [],
+    unverifiable: "no --verify address was given",
+  }),
+  async activate(_changes, reloadCommand) {
+    await reloadCommand?.();
+    return reloadCommand ? "command" : "none";
   },
+  complaints: () => undefined,
 };

@@ -1,8 +1,11 @@
+import { dirname, join } from "node:path";
 import type { Context } from "../context.ts";
+import type { Host } from "../host/host.ts";
 import type { Target } from "../model/binding.ts";
+import { withFileLock } from "../store/file-lock.ts";
 import type { LockOptions } from "../store/store.ts";
 import { digestOf } from "./files/installed-file.ts";
-import { isCaFile } from "./files/material.ts";
+import { newCaFiles, tendedFiles } from "./files/material.ts";
 import { serverKey } from "./server.ts";
 
 /**
@@ -18,16 +21,55 @@ export function withDeployLock<T>(
 ): Promise<T> {
   const keys = targets.flatMap((target) => [
     target.server.config[0] ?? serverKey(target),
-    ...target.files.filter(({ role }) => isCaFile(role)).map(({ path }) => path),
+    ...newCaFiles(target).map(({ path }) => path),
   ]);
-  // Always in one order, so that two who want the same locks cannot each hold one.
-  const locked = [...new Set([...keys, ...shared])]
+  return withLocks(context, "deploy", [...keys, ...shared], options, work);
+}
+
+/** Held while CA files are read and written, and never while a server reloads. */
+export function withCaFileLock<T>(
+  context: Context,
+  targets: readonly Target[],
+  signal: AbortSignal | undefined,
+  work: () => Promise<T>,
+): Promise<T> {
+  return withLocks(
+    context,
+    "ca-file",
+    targets.flatMap(tendedFiles).map(({ path }) => path),
+    { signal },
+    work,
+  );
+}
+
+/** Always in one order, so that two who want the same locks cannot each hold one. */
+function withLocks<T>(
+  { home }: Context,
+  kind: string,
+  keys: readonly string[],
+  options: LockOptions,
+  work: () => Promise<T>,
+): Promise<T> {
+  const locked = [...new Set(keys)]
     .sort()
     .reduceRight(
-      (inner, key) => () => context.home.withLock(`deploy=${digestOf(key).slice(0, 16)}`, inner, options),
+      (inner, key) => () => home.withLock(`${kind}=${digestOf(key).slice(0, 16)}`, inner, options),
       work,
     );
   return locked();
+}
+
+/** Beside the server's configuration, so that it also holds against a certctl with another home. */
+export function withServerLock<T>(
+  host: Host,
+  { server }: Target,
+  options: LockOptions,
+  work: () => Promise<T>,
+): Promise<T> {
+  const [config] = server.config;
+  return config && host.mayWrite(dirname(config))
+    ? withFileLock(join(dirname(config), ".certctl.lock"), work, options)
+    : work();
 }
 
 /** For the short steps that concern every server: undoing what a kill left, and giving a path its owner. */

@@ -3,6 +3,7 @@ import { type Context, serverLabel } from "../context.ts";
 import type { Target, TargetState } from "../model/binding.ts";
 import { iso } from "../system/time.ts";
 import { digestOf } from "./files/installed-file.ts";
+import { tendedFiles } from "./files/material.ts";
 import type { Verification } from "./handshake/verify.ts";
 import type { Destination, Plan } from "./plan.ts";
 
@@ -27,8 +28,6 @@ export interface InstalledState extends Verification {
   round?: number;
 }
 
-const UNCONFIRMED = "nothing shows that the reload command made the server load the new CA or CRL file";
-
 export function notRunning(context: Context, target: Target): InstalledState {
   return { reason: `${serverLabel(context, target)} is not running`, stopped: true };
 }
@@ -37,20 +36,27 @@ export function notRunning(context: Context, target: Target): InstalledState {
 export function installed(plan: Plan, known: InstalledState): Outcome {
   const { stopped, servedNotAfter, findings, looked, unconfirmed } = known;
   const critical = findings?.find(({ severity }) => severity === "critical");
-  const reason = critical?.message ?? known.reason ?? (unconfirmed ? UNCONFIRMED : undefined);
+  const reason = critical?.message ?? known.reason;
+  const before = plan.target.state;
+  const tended = tendedFiles(plan.target).map(({ path }) => [path, before?.digests[path]]);
   const state: TargetState = {
     status: reason === undefined ? "verified" : "unverified",
     serial: plan.serial,
-    digests: Object.fromEntries(plan.files.map(({ path, content }) => [path, digestOf(content)])),
+    digests: Object.fromEntries([
+      ...plan.files.map(({ path, content }) => [path, digestOf(content)]),
+      ...tended,
+    ]),
     servedNotAfter: servedNotAfter === undefined ? undefined : iso(servedNotAfter),
     reason,
     stopped,
     findings: findings?.length ? findings : undefined,
     looked,
-    doubtedWorkers: known.doubtedWorkers,
-    round: known.round ?? plan.target.state?.round,
+    missedBy: known.missedBy,
+    clients: before?.clients,
+    doubtedWorkers: before?.doubtedWorkers,
+    round: known.round ?? before?.round,
     unconfirmed: unconfirmed || undefined,
-    redirectLeftOut: plan.edit ? undefined : plan.target.state?.redirectLeftOut,
+    redirectLeftOut: plan.edit ? undefined : before?.redirectLeftOut,
   };
   return { outline: plan.outline, target: plan.target, state };
 }
@@ -66,7 +72,10 @@ export function failed(
     serial: target.state?.serial,
     digests: target.state?.digests ?? {},
     servedNotAfter: servedNotAfter === undefined ? target.state?.servedNotAfter : iso(servedNotAfter),
+    missedBy: target.state?.missedBy,
+    clients: target.state?.clients,
     doubtedWorkers: target.state?.doubtedWorkers,
+    unconfirmed: target.state?.unconfirmed,
     redirectLeftOut: target.state?.redirectLeftOut,
     hold: target.state?.hold,
     error: error.toJSON(),

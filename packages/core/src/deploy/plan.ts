@@ -9,8 +9,9 @@ import { type Certificate, identitiesOf } from "../x509/certificate.ts";
 import { covers, serverNameFor } from "../x509/names.ts";
 import { pemBlocks } from "../x509/pem.ts";
 import { readContents } from "../x509/reader.ts";
+import { caFileContent } from "./clients/ca-files.ts";
 import { digestOf, examine, holds, type InstalledFile } from "./files/installed-file.ts";
-import { checkPair, contentFor, type Material } from "./files/material.ts";
+import { checkPair, contentFor, isCaFile, type Material, tendedFiles } from "./files/material.ts";
 import { readableBy } from "./files/readable.ts";
 import { checkFitness } from "./fitness.ts";
 import type { Expectation } from "./handshake/chain.ts";
@@ -63,10 +64,12 @@ export function makePlan(
   const { target, material, outline } = deployment;
   const loaded = target.state?.serial ? target.state.digests : {};
   const usage = usageOf(host, deployment, server, isLocal);
+  const tended = tendedFiles(target);
   const files = target.files.flatMap((targetFile) => {
-    const content = contentFor(targetFile.role, material);
-    if (content === undefined) return [];
+    const ours = contentFor(targetFile.role, material);
+    if (ours === undefined || tended.includes(targetFile)) return [];
     const file = readableBy(host, usage.reader, examine(targetFile, target), target);
+    const content = isCaFile(file.role) ? caFileContent(file, material) : ours;
     const changed = !holds(file, content);
     return {
       ...file,

@@ -1,7 +1,11 @@
 import { CertctlError } from "../api/errors.ts";
 import { type Context, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
+import type { Server } from "../seams/adapter.ts";
+import { type CaMaterial, caFileContent } from "./clients/ca-files.ts";
+import { GateReader } from "./clients/gates.ts";
 import { checkWritable, examine } from "./files/installed-file.ts";
+import { isCaFile, newCaFiles } from "./files/material.ts";
 import { readableBy } from "./files/readable.ts";
 import type { Destination, LocalUsage } from "./plan.ts";
 import { certificateIn, checkSites, namesOurFiles, usageOf } from "./plan.ts";
@@ -57,6 +61,42 @@ export async function preflight(
   }
   if (isNew) warnOfNewTarget(context, destination, usage);
   return { stopped, usage, lacksFiles: found?.missingFile === true };
+}
+
+/** Refuses a first CRL file with which the server would turn away the clients of a CA that it trusts. */
+export function checkLockOut(
+  context: Context,
+  destination: Destination,
+  server: Server,
+  trust: CaMaterial,
+): void {
+  const { host } = context;
+  const { target } = destination;
+  const crl = newCaFiles(target).find(({ role }) => role === "crl")?.path;
+  if (!crl) return;
+  const gates = (server.gates?.() ?? []).filter(
+    ({ crlFile }) => crlFile && host.realPath(crlFile) === host.realPath(crl),
+  );
+  if (gates.length === 0) return;
+  const files = target.files.filter(({ role }) => isCaFile(role)).map((file) => examine(file, target));
+  const planned = files.map((file) => ({
+    path: file.path,
+    content: caFileContent(file, trust, target.state?.digests[file.path]),
+  }));
+  const label = serverLabel(context, target);
+  const [now, then] = [[], planned].map((each) => new GateReader(host, label, [destination], [crl], each));
+  // A file that is there and lacks that CRL has locked them out already.
+  for (const gate of gates.filter((each) => !(host.stat(crl)?.size && now?.lackingCrl(each, crl)))) {
+    const others = then?.lackingCrl(gate, crl);
+    if (others)
+      throw new CertctlError(
+        "PATH_CONFLICT",
+        `${label} would refuse the clients of ${others}, which ${gate.place} trusts: ${crl} would have no CRL from that CA`,
+        {
+          hint: `Nothing was changed. Put that CA's current CRL in ${crl}, where certctl keeps it beside its own, and run this again.`,
+        },
+      );
+  }
 }
 
 function warnOfNewTarget(context: Context, { outline, target, edit }: Destination, usage: LocalUsage): void {

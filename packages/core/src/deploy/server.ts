@@ -68,10 +68,16 @@ export async function openServer(context: Context, target: Target): Promise<Open
 }
 
 /** Has the server take changed files, by the user's command if there is one. */
-export function activate(server: Server, { reloadCmd }: Target, changes: FileChange[]): Promise<Activation> {
+export function activate(
+  server: Server,
+  { reloadCmd }: Target,
+  changes: FileChange[],
+  timeout?: number,
+): Promise<Activation> {
   const unique = [...new Map(changes.map((change) => [change.path, change])).values()];
   const env = { CERTCTL_FILES: unique.map(({ path }) => path).join("\n") };
-  const command = async () => void (await runHook("reload command", reloadCmd ?? "", { env }));
+  const command = async () =>
+    void (await runHook("reload command", reloadCmd ?? "", { env, ...(timeout && { timeout }) }));
   return server.activate(unique, reloadCmd === undefined ? undefined : command);
 }
 

@@ -2,7 +2,7 @@ import type { CertctlError } from "../api/errors.ts";
 import { type Context, serverLabel } from "../context.ts";
 import type { Target } from "../model/binding.ts";
 import type { Activation, ConfigProblem, FileChange, Server } from "../seams/adapter.ts";
-import { mapLimited } from "../system/concurrency.ts";
+import { lazy, mapLimited } from "../system/concurrency.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { SECOND, steadyNow } from "../system/time.ts";
 import { announce, eventData } from "./announce.ts";
@@ -10,6 +10,7 @@ import { harmful, notServed, refused, rolledBack, stranded, withRetryHint } from
 import { isCaFile } from "./files/material.ts";
 import { editedFiles, Staging } from "./files/staging.ts";
 import { type Fault, LONG_RUN, verifyChain } from "./handshake/chain.ts";
+import { afterHandover } from "./handshake/stragglers.ts";
 import { LocalSockets, type SurveyedSpot, survey } from "./handshake/survey.ts";
 import { roundOf, type Verification, verify } from "./handshake/verify.ts";
 import type { Cause, Holds } from "./hold.ts";
@@ -218,6 +219,8 @@ export class Transaction {
     const start = steadyNow();
     const sockets = new LocalSockets(this.#context.host);
     const sampled = new Set<string>();
+    const listeners = plans.flatMap(({ usage }) => usage.listeners);
+    const processes = lazy(() => afterHandover(this.#context.host, this.#server, listeners, sockets));
     return mapLimited(plans, PARALLEL_PROBES, async (plan) => {
       const deadline = start + (plan.target.verifyTimeoutSeconds ?? VERIFY_SECONDS) * SECOND;
       const known = sampled.size;
@@ -226,6 +229,7 @@ export class Transaction {
         deadline,
         times: sampled.size > known ? LONG_RUN : 1,
         before: this.#before.get(plan),
+        processes,
       };
       return [plan, await verify(this.#context, this.#server, plan, sockets, options)];
     });

@@ -6,4 +6,5 @@ export { liveHost } from "../host/live.ts";
 export { type AddressFamily, reachWildcard } from "../host/network.ts";
 export type * from "../seams/adapter.ts";
 export type * from "../seams/edit.ts";
+export type * from "../seams/gate.ts";
 export type { ProcessEntry } from "../system/process-table.ts";

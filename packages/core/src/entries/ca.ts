@@ -11,7 +11,7 @@ export { type Context, isShared } from "../context.ts";
 export { parseResolver } from "../dns/spelling.ts";
 export { mayOrder, type ServedAccount, type ServedOrder, servedOrderSchema } from "../model/acme-server.ts";
 export type { LedgerEntry } from "../model/authority.ts";
-export { deployCaFiles } from "../reconcile/ca-changes.ts";
+export { deployCaFiles } from "../reconcile/ca-files.ts";
 export { recoverRevocations } from "../reconcile/lost-revocations.ts";
 export type { Entry } from "../store/collection.ts";
 export { RecordLog } from "../store/record-log.ts";

@@ -1,7 +1,12 @@
 import { createHash } from "node:crypto";
 import { hostname } from "node:os";
+import type * as v from "valibot";
+import type { ErrorInfo } from "../api/errors.ts";
 import type { HostInfo } from "../api/fleet.ts";
 import { type Context, isShared } from "../context.ts";
+import { casOf } from "../model/binding.ts";
+import type { hostSchema } from "../model/host.ts";
+import { faultIn, statusOf } from "../model/target-info.ts";
 import { ifDamaged } from "../store/damage.ts";
 import { HOUR, iso, SECOND, sleep } from "../system/time.ts";
 
@@ -21,14 +26,22 @@ export async function reportHost(context: Context): Promise<void> {
   const isDaemon = context.home.isLocked("daemon");
   try {
     const serving: HostInfo["serving"] = [];
+    const clients: NonNullable<HostReport["clients"]> = { revocations: {} };
     for (const name of await bindings.ids()) {
-      const states =
-        (await bindings.get(name).catch(() => undefined))?.data.targets.map(({ state }) => state) ?? [];
-      const status = WORST_FIRST.find((each) =>
-        states.some((state) => (state?.status ?? "pending") === each),
-      );
+      const targets = (await bindings.get(name).catch(() => undefined))?.data.targets ?? [];
+      const states = targets.map(({ state }) => state);
+      const status = WORST_FIRST.find((each) => states.some((state) => statusOf(state) === each));
       if (status)
-        serving.push({ name, status, serial: states.find((state) => state?.status === status)?.serial });
+        serving.push({ name, status, serial: states.find((state) => statusOf(state) === status)?.serial });
+      for (const target of targets) {
+        const known = target.state?.clients;
+        clients.fault ??= faultIn(known);
+        for (const ca of target.files.some(({ role }) => role === "crl") ? casOf(target) : [])
+          clients.revocations[ca] = Math.min(
+            clients.revocations[ca] ?? Infinity,
+            known?.revocations?.[ca] ?? 0,
+          );
+      }
     }
     // A host that installs nothing, such as an administrator's laptop, must not be reported as quiet later.
     if (serving.length === 0 && !isDaemon) return await hosts.delete(hostId(context));
@@ -37,6 +50,7 @@ export async function reportHost(context: Context): Promise<void> {
       seenAt: iso(Date.now()),
       expectedBy,
       serving,
+      clients,
     }));
   } catch (error) {
     context.emit({ type: "debug", message: `Could not report to the other hosts: ${error}` });
@@ -58,16 +72,39 @@ export function startHeartbeat(context: Context): () => Promise<void> {
   };
 }
 
+export type HostReport = v.InferOutput<typeof hostSchema> & { id: string };
+
 export async function listHosts(context: Context): Promise<HostInfo[]> {
-  const { hosts } = context.records;
+  return (await readReports(context)).map(({ id, seenAt, serving, expectedBy }) => ({
+    id,
+    seenAt,
+    serving,
+    quiet: Date.parse(expectedBy) < Date.now(),
+  }));
+}
+
+export async function otherHosts(context: Context): Promise<HostReport[]> {
+  return (await readReports(context)).filter(({ id }) => id !== hostId(context));
+}
+
+/** Whether a daemon made this report, and has not gone quiet since. */
+export function isListening({ seenAt, expectedBy }: HostReport): boolean {
+  const due = Date.parse(expectedBy);
+  return due >= Date.now() && due - Date.parse(seenAt) < PATIENCE.cron / 2;
+}
+
+/** Another host's fault, as it is told here. */
+export function onHost(id: string, fault: ErrorInfo): ErrorInfo {
+  return {
+    ...fault,
+    message: `On ${id}: ${fault.message}`,
+    hint: `On that host: ${fault.hint} Then run \`certctl renew\` there.`,
+  };
+}
+
+async function readReports({ records: { hosts } }: Context): Promise<HostReport[]> {
   const entries = await Promise.all(
     (await hosts.ids()).map((id) => hosts.get(id).catch(ifDamaged(undefined))),
   );
-  return entries
-    .filter((entry) => entry !== undefined)
-    .map(({ id, data: { expectedBy, ...data } }) => ({
-      id,
-      ...data,
-      quiet: Date.parse(expectedBy) < Date.now(),
-    }));
+  return entries.flatMap((entry) => (entry ? { id: entry.id, ...entry.data } : []));
 }

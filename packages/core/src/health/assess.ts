@@ -5,14 +5,17 @@ import { trySigners } from "../ca/maintain.ts";
 import { type Context, isShared } from "../context.ts";
 import type { Outcome } from "../deploy/outcome.ts";
 import type { Deployment } from "../deploy/plan.ts";
-import { listHosts } from "../fleet/hosts.ts";
+import { serverKey } from "../deploy/server.ts";
+import { listHosts, onHost, otherHosts } from "../fleet/hosts.ts";
 import { sourceOf } from "../issuers/kinds.ts";
 import { type Standing, standingOf } from "../model/standing.ts";
 import { describeTarget } from "../model/target-info.ts";
 import { allNames, loadCertificate } from "../reconcile/certificates.ts";
+import { ClientGates, statesIn, withClients } from "../reconcile/clients.ts";
 import { deploymentsOf } from "../reconcile/deploy.ts";
 import { unrecovered } from "../reconcile/lost-revocations.ts";
 import { loadRemoteCa, remoteCasInUse } from "../reconcile/remote-cas.ts";
+import { trustedCasOf } from "../reconcile/trusted-cas.ts";
 import { messageOf, toCertctlError } from "../system/failure.ts";
 import { describeTime } from "../system/time.ts";
 import { problem } from "./problem.ts";
@@ -107,6 +110,7 @@ async function readStandings(context: Context, names: string[], evidence: Eviden
   const problems: Problem[] = [];
   const standings = new Map<string, Standing>();
   const installed: (Deployment | Outcome)[] = [];
+  const cas = trustedCasOf(context);
   for (const name of names) {
     try {
       const known = evidence.standings?.get(name);
@@ -115,7 +119,7 @@ async function readStandings(context: Context, names: string[], evidence: Eviden
         known ?? (entry && standingOf(entry, (await context.records.bindings.get(name))?.data));
       if (standing) standings.set(name, standing);
       if (entry && evidence.probe && standing?.targets.length)
-        installed.push(...(await deploymentsOf(context, entry)));
+        installed.push(...(await deploymentsOf(context, entry, cas)));
     } catch (error) {
       problems.push(...unreadable(name, error));
     }
@@ -219,16 +223,28 @@ async function probeTargets(
     )),
   );
   for (const { outline } of outcomes) standings.get(outline.name)?.targets.splice(0);
+  const gates = new ClientGates(context);
+  const found = new Map<string, ReturnType<typeof statesIn>>();
+  const keys = new Set(outcomes.map(({ target }) => serverKey(target)));
+  const concerned = await gates.concerns(outcomes.map(({ target }) => target));
+  for (const [key, targets] of concerned ? await gates.servers() : [])
+    if (keys.has(key) && (await gates.concerns(targets))) found.set(key, statesIn(await gates.look(key)));
   for (const { outline, target, state } of outcomes) {
     const standing = standings.get(outline.name);
     // Why the last deploy failed tells more than that its result is missing.
     const telling = state.error && target.state?.error ? target.state : state;
-    standing?.targets.push(describeTarget({ ...target, state: telling }, standing.version));
+    const now = found.get(serverKey(target))?.(outline.name, target);
+    const error = now?.clients?.error && (target.state?.clients?.error ?? now.clients.error);
+    const seen = withClients(
+      { ...target, state: telling },
+      now && { ...now, clients: { ...now.clients, error } },
+    );
+    standing?.targets.push(describeTarget(seen, standing.version));
   }
 }
 
 async function hostProblems({ context }: Facts): Promise<Problem[]> {
-  return (await listHosts(context))
+  const quiet = (await listHosts(context))
     .filter(({ quiet }) => quiet)
     .map(({ id, seenAt }) =>
       problem("warning", "host-quiet", id, {
@@ -236,6 +252,10 @@ async function hostProblems({ context }: Facts): Promise<Problem[]> {
         hint: `Start its daemon, or run: certctl store forget-host ${id}`,
       }),
     );
+  const open = (await otherHosts(context)).flatMap(({ id, clients }) =>
+    clients?.fault ? problem("critical", "clients-affected", id, onHost(id, clients.fault)) : [],
+  );
+  return [...quiet, ...open];
 }
 
 /** A schedule that was installed must still run. Where none was, the system is asked nothing. */

@@ -42,6 +42,27 @@ export const validationSchema = v.object({
   rehearseHooks: v.optional(v.boolean()),
 });
 
+const findings = v.array(
+  v.object({
+    severity: v.picklist(["critical", "warning", "watched"]),
+    message: v.string(),
+    hint: v.string(),
+    file: v.optional(v.string()),
+  }),
+);
+
+/** How a target's server verifies clients. */
+const clients = v.object({
+  /** By CA, how many revocations were in the CRLs that the server was last given. */
+  revocations: v.optional(v.record(v.string(), count)),
+  /** As the target's own, for the last reload that brought a CA or CRL file. */
+  missedBy: v.optional(v.array(v.number())),
+  findings: v.optional(findings),
+  error: v.optional(failure),
+  /** A revoked client that got in, with the sessions that it resumed. It is tried again until it is refused. */
+  admitted: v.optional(v.object({ name: v.string(), serial, sessions: v.record(v.string(), v.string()) })),
+});
+
 const state = v.object({
   status: v.picklist(["verified", "unverified", "failed"]),
   /** Absent while it is not known what the server has loaded. */
@@ -51,20 +72,14 @@ const state = v.object({
   servedNotAfter: v.optional(time),
   reason: v.optional(v.string()),
   stopped: v.optional(v.boolean()),
-  findings: v.optional(
-    v.array(
-      v.object({
-        severity: v.picklist(["critical", "warning", "watched"]),
-        message: v.string(),
-        hint: v.string(),
-        file: v.optional(v.string()),
-      }),
-    ),
-  ),
+  findings: v.optional(findings),
   /** A digest of how the server used the files at the last full look. */
   looked: v.optional(v.string()),
   /** The day of the last full look that counted, by `roundOf`. */
   round: v.optional(v.number()),
+  /** The processes that held the server's sockets and that the last reload did not reach. */
+  missedBy: v.optional(v.array(v.number())),
+  clients: v.optional(clients),
   /** The workers that ran while the configuration was at fault, and so may not have loaded the CRL. */
   doubtedWorkers: v.optional(v.array(v.number())),
   /** A CA or CRL file was changed, and nothing has shown since that the server loaded it. */
@@ -181,4 +196,10 @@ export function differences<T extends Target | Validation>(one: T, other: T): st
     JSON.stringify(one[key]) === JSON.stringify(other[key]) ||
     isDeepStrictEqual(plain(one[key], key), plain(other[key], key));
   return keys.filter((key) => key !== "state" && !isSame(key));
+}
+
+/** Whether storing one in place of the other would change nothing. */
+export function isSameState(one: TargetState | undefined, other: TargetState | undefined): boolean {
+  const stored = (state: TargetState | undefined): unknown => JSON.parse(JSON.stringify(state ?? null));
+  return JSON.stringify(one) === JSON.stringify(other) || isDeepStrictEqual(stored(one), stored(other));
 }

@@ -1,7 +1,7 @@
 import * as v from "valibot";
-import { serial, time } from "./fields.ts";
+import { count, failure, serial, time } from "./fields.ts";
 
-/** What a host tells the others of itself. Nobody acts on it; it is only shown. */
+/** What a host tells the others of itself. It is shown and waited for, but never makes a host change anything. */
 export const hostSchema = v.object({
   seenAt: time,
   /** A host that has not reported again by this time is shown as quiet. */
@@ -13,4 +13,6 @@ export const hostSchema = v.object({
       status: v.picklist(["verified", "unverified", "pending", "failed"]),
     }),
   ),
+  /** By CA, the fewest revocations that one of its servers has been given, and why a revoked client may get in. */
+  clients: v.optional(v.object({ revocations: v.record(v.string(), count), fault: v.optional(failure) })),
 });

@@ -5,7 +5,8 @@ import { withCrl } from "../ca/crls.ts";
 import { withFinalCrl } from "../ca/final-crl.ts";
 import { successorStep } from "../ca/maintain.ts";
 import type { Context } from "../context.ts";
-import { deployCaFiles, remindToPublish } from "../reconcile/ca-changes.ts";
+import { remindToPublish } from "../reconcile/ca-changes.ts";
+import { enforceRevocation } from "../reconcile/ca-files.ts";
 import { iso } from "../system/time.ts";
 import { type Certificate, labelOf } from "../x509/certificate.ts";
 import { replaceManaged, reportLeft } from "./ca/retire-intermediate.ts";
@@ -75,7 +76,7 @@ export async function revokeIntermediate(
     });
   const left = await reportLeft(context, ca, certificate, replaced);
   await remindToPublish(context, [ca.name]);
-  const deployed = await deployCaFiles(context, [ca.name], "The revocation is recorded", options.signal);
+  const enforced = await enforceRevocation(context, [ca.name], [serial], options.signal);
   if (failure) throw failure;
-  return { serials: [serial], left, deployed };
+  return { serials: [serial], left, ...enforced };
 }

@@ -6,13 +6,17 @@ import { commonNameOf, describeGap } from "../ca/ledger.ts";
 import { revokeInCa } from "../ca/revoke.ts";
 import type { Context } from "../context.ts";
 import { sourceOf } from "../issuers/kinds.ts";
+import type { Version } from "../model/certificate.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { toRecordName } from "../model/record-name.ts";
-import { deployCaFiles, remindToPublish, warnOfMissingCrls } from "../reconcile/ca-changes.ts";
+import { remindToPublish } from "../reconcile/ca-changes.ts";
+import { enforceRevocation } from "../reconcile/ca-files.ts";
 import { type CertificateEntry, spellings, withCertificateLock } from "../reconcile/certificates.ts";
 import { recoverRevocations } from "../reconcile/lost-revocations.ts";
+import { refreshRemoteCa, remoteCasInUse } from "../reconcile/remote-cas.ts";
 import { markRevoked } from "../reconcile/revoked-versions.ts";
 import { ifLocked } from "../store/store.ts";
+import { amend, toCertctlError } from "../system/failure.ts";
 import { closest } from "../system/spelling.ts";
 import { SECOND } from "../system/time.ts";
 import { labelOf } from "../x509/certificate.ts";
@@ -98,9 +102,9 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
       }
       await record([version.serial]);
     }
-    return { serials, signed, ledgers, doubts };
+    return { serials, signed, ordered, ledgers, doubts };
   };
-  const { serials, signed, ledgers, doubts } = await (name === undefined
+  const { serials, signed, ordered, ledgers, doubts } = await (name === undefined
     ? work()
     : withCertificateLock(context, name, signal, work, LOCK_PATIENCE).catch(ifLocked(work)));
   if (serials.length > 0)
@@ -133,12 +137,32 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
     }
   }
   await remindToPublish(context, authorities);
-  await warnOfMissingCrls(context, authorities);
+  const fetched = await fetchCrls(context, ordered, signal);
   return {
     serials,
     left,
-    deployed: await deployCaFiles(context, authorities, "The revocation is recorded", signal),
+    ...(await enforceRevocation(context, [...authorities, ...fetched], serials, signal)),
   };
+}
+
+/** Where a target keeps the CRLs of the `ca serve` that has just revoked these. Resolves to those CAs. */
+async function fetchCrls(
+  context: Context,
+  revoked: readonly Version[],
+  signal?: AbortSignal,
+): Promise<string[]> {
+  const directories = revoked.flatMap(({ request: { issuer } }) =>
+    issuer.type === "acme" ? issuer.directory : [],
+  );
+  const urls =
+    directories.length > 0 ? (await remoteCasInUse(context)).filter((url) => directories.includes(url)) : [];
+  for (const url of urls)
+    await refreshRemoteCa(context, url, { signal }).catch((error) => {
+      throw amend(toCertctlError(error), [
+        "The revocation is recorded, but this host's servers lack the new CRL.",
+      ]);
+    });
+  return urls;
 }
 
 async function findManaged(

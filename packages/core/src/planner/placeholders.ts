@@ -7,7 +7,7 @@ import { type Destination, namesOurFiles } from "../deploy/plan.ts";
 import { serverKey } from "../deploy/server.ts";
 import type { Target } from "../model/binding.ts";
 import { outlineOf } from "../reconcile/certificates.ts";
-import { caFilesFor } from "../reconcile/deploy.ts";
+import { trustedCasOf } from "../reconcile/trusted-cas.ts";
 import { needsRouteFirst } from "./routes.ts";
 import type { Entry } from "./run.ts";
 
@@ -30,7 +30,7 @@ export async function makeLoadable(context: Context, entries: readonly Entry[]):
       if (!job.intent || !lacksFiles || (target.awaitsEdit && !namesOurFiles(usage))) continue;
       if (!needed.has(serverKey(target)) || !isBare(context.host, target)) continue;
       const outline = outlineOf(name, job.intent.request);
-      wanted.push({ outline, target, stopped, trust: await caFilesFor(context, target) });
+      wanted.push({ outline, target, stopped, trust: await trustedCasOf(context).filesFor(target) });
     }
   }
   const targets = wanted.map(({ target }) => target);

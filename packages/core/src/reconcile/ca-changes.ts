@@ -1,16 +1,14 @@
-import type { AuthorityResult, CertificateResult } from "../api/certificates.ts";
+import type { AuthorityResult } from "../api/certificates.ts";
 import { type Authority, loadAuthority } from "../ca/authority.ts";
 import { compactLedgers } from "../ca/ledger.ts";
 import { maintainAuthority, trySigners, warningFor } from "../ca/maintain.ts";
 import type { Context } from "../context.ts";
-import { casOf, type Target } from "../model/binding.ts";
-import type { FileRole } from "../seams/adapter.ts";
+import { casOf } from "../model/binding.ts";
 import { ifLocked } from "../store/store.ts";
-import { amend, throwIfAborted, toCertctlError } from "../system/failure.ts";
+import { throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { SECOND } from "../system/time.ts";
 import { withCertificateLock } from "./certificates.ts";
 import { recoverRevocations } from "./lost-revocations.ts";
-import { reconcile, toResult } from "./reconcile.ts";
 import { tendRemoteCas } from "./remote-cas.ts";
 import { markRevoked } from "./revoked-versions.ts";
 
@@ -33,31 +31,6 @@ export async function dependentsOf(
   return names;
 }
 
-/**
- * Deploys the CA files to every target that keeps them. If that fails, `done` tells the user what did
- * succeed.
- */
-export async function deployCaFiles(
-  context: Context,
-  authorities: readonly string[],
-  done: string,
-  signal?: AbortSignal,
-): Promise<CertificateResult[]> {
-  const jobs = (await dependentsOf(context, authorities)).map((name) => ({
-    name,
-    deployOnly: true,
-    skipsHook: true,
-  }));
-  const results = await reconcile(context, jobs, { signal });
-  const failed = results.filter(({ error }) => error);
-  const error = failed[0]?.error;
-  if (error)
-    throw amend(error, [
-      `${done}, but it has not reached every target of ${failed.map(({ name }) => name).join(", ")}.`,
-    ]);
-  return results.map(toResult);
-}
-
 /** certctl does not write the folder behind a CA's CRL address by itself, so it says when that is out of date. */
 export async function remindToPublish(context: Context, authorities: readonly string[]): Promise<void> {
   for (const name of authorities) {
@@ -67,29 +40,6 @@ export async function remindToPublish(context: Context, authorities: readonly st
       type: "warning",
       message: `The CRLs published at ${crlUrl} do not show this yet`,
       hint: `Write them to the folder that is served there: certctl ca crl --name ${name} --dir DIR`,
-    });
-  }
-}
-
-/** A server that is given a CA's bundle but not its CRL goes on admitting what the CA revokes. */
-export async function warnOfMissingCrls(context: Context, authorities: readonly string[]): Promise<void> {
-  const targets: [string, Target][] = [];
-  for (const name of await dependentsOf(context, authorities))
-    for (const target of (await context.records.bindings.get(name).catch(() => undefined))?.data.targets ??
-      [])
-      if (casOf(target).some((ca) => authorities.includes(ca))) targets.push([name, target]);
-  const pathOf = ({ files }: Target, wanted: FileRole) => files.find(({ role }) => role === wanted)?.path;
-  const covered = new Set(
-    targets.flatMap(([, target]) => (pathOf(target, "crl") ? pathOf(target, "ca-bundle") : [])),
-  );
-  for (const [name, target] of targets) {
-    const bundle = pathOf(target, "ca-bundle");
-    if (!bundle || covered.has(bundle)) continue;
-    covered.add(bundle);
-    context.emit({
-      type: "warning",
-      message: `No CRL goes with ${bundle}, so a server that trusts it still accepts what was revoked`,
-      hint: `Run the \`certctl install ${name} ${target.type}\` that put it there again, with --crl-file FILE, and have the server load that file.`,
     });
   }
 }

@@ -1,16 +1,16 @@
+import { isDeepStrictEqual } from "node:util";
 import type { CertctlError } from "../api/errors.ts";
 import type { TargetInfo } from "../api/targets.ts";
-import { loadAuthority } from "../ca/authority.ts";
 import type { Context } from "../context.ts";
-import { keepCrls, loadGuarded } from "../deploy/files/crl-guard.ts";
-import type { Material } from "../deploy/files/material.ts";
+import type { TrustedCas } from "../deploy/clients/trusted-ca.ts";
+import { newCaFiles } from "../deploy/files/material.ts";
 import { PathOwners } from "../deploy/files/path-owners.ts";
 import { withDeployLock, withHostLock } from "../deploy/locks.ts";
 import { type EditRetry, failed, type Outcome } from "../deploy/outcome.ts";
 import type { Deployment } from "../deploy/plan.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
 import { serverKey } from "../deploy/server.ts";
-import { type Binding, casOf, isRemoteCa, isSameTarget, type Target } from "../model/binding.ts";
+import { type Binding, isSameState, isSameTarget, type Target } from "../model/binding.ts";
 import { currentVersion, type Version } from "../model/certificate.ts";
 import { describeTarget } from "../model/target-info.ts";
 import { PARALLEL_WRITES } from "../store/durable.ts";
@@ -19,8 +19,10 @@ import { toCertctlError } from "../system/failure.ts";
 import { TaskGroup } from "../system/task-group.ts";
 import { MINUTE, SECOND } from "../system/time.ts";
 import { type CertificateEntry, loadCertificate, materialOf, outlineOf } from "./certificates.ts";
+import { ClientGates, statesIn, withClients } from "./clients.ts";
 import type { Job, Run } from "./job.ts";
-import { filesOf, loadRemoteCa } from "./remote-cas.ts";
+import { refuseRevoked } from "./revoked-versions.ts";
+import { trustedCasOf } from "./trusted-cas.ts";
 
 /** How many servers are deployed to at once, and for how long one may keep the next from starting. */
 const SERVERS = { limit: 4, patience: 5 * SECOND };
@@ -68,8 +70,9 @@ export async function deploy(
     if (keys.size === 0) onDeployed(each, { targets: [], error });
   }
 
+  const gates = new ClientGates(run.context, run.signal);
   const deployOne = async ([key, members]: [string, Map<Bound, Target[]>]) => {
-    const deployed = await deployToServer(run, key, members).catch(toCertctlError);
+    const deployed = await deployToServer(run, gates, key, members).catch(toCertctlError);
     for (const each of members.keys()) {
       const result = results.get(each);
       if (!result) continue;
@@ -98,11 +101,41 @@ export async function deploy(
   await TaskGroup.run(run.context.clock, (group) => group.startEach([...batches], SERVERS, deployOne));
 }
 
-function deployToServer(
-  { context, signal }: Run,
+/** The CA files go first: a CA must be known before a certificate from it is shown, and a CRL waits for nothing. */
+async function deployToServer(
+  run: Run,
+  gates: ClientGates,
   key: string,
   members: Map<Bound, Target[]>,
 ): Promise<Map<string, Deployed>> {
+  const hasClients = await gates.concerns([...members.values()].flat());
+  const before = hasClients ? await gates.tend(key) : undefined;
+  const { results, outcomes } = await deployCertificates(run, key, members);
+
+  const changed = outcomes.filter(
+    ({ target, state }) => !isDeepStrictEqual(target.state?.digests, state.digests),
+  );
+  const added = changed.filter(({ target, state }) =>
+    Object.keys(state.digests).some((path) => !target.state?.digests[path]),
+  );
+  // The certificates may have brought new gates, or the files that the configuration lacked.
+  const isOwed = !before || added.length > 0 || changed.some(({ state }) => state.clients?.error);
+  const after = statesIn(
+    hasClients && isOwed
+      ? await gates.tend(key, { added: added.map(({ outline }) => outline.name) })
+      : undefined,
+  );
+  for (const { outline, target, state } of outcomes) {
+    const result = results.get(outline.name);
+    if (result?.version)
+      result.targets.push(
+        describeTarget(withClients({ ...target, state }, after(outline.name, target)), result.version),
+      );
+  }
+  return results;
+}
+
+function deployCertificates({ context, signal }: Run, key: string, members: Map<Bound, Target[]>) {
   const isPass = [...members.keys()].every(({ job }) => job.isRoutine);
   const options = { signal, timeout: isPass ? PASS_PATIENCE : undefined };
   const shared = [...members.keys()].flatMap(({ binding }) => sharedPaths(binding));
@@ -112,12 +145,14 @@ function deployToServer(
     const outcomes: Outcome[] = [];
     // First, since it changes what the targets' records say that their servers have loaded.
     const stuck = await recoverFiles(context);
+    const cas = trustedCasOf(context);
     // Read under the lock, so that a slower run never deploys an older version over a newer one.
-    for (const { job } of members.keys()) {
+    for (const { job, binding } of members.keys()) {
       try {
         const entry = await loadCertificate(context, job.name, job.stored);
+        await refuseRevoked(context, entry, binding.targets);
         results.set(job.name, { targets: [], version: currentVersion(entry.data) });
-        for (const each of await deploymentsOf(context, entry, (target) => serverKey(target) === key)) {
+        for (const each of await deploymentsOf(context, entry, cas, (target) => serverKey(target) === key)) {
           const edit = [...(job.edits ?? [])].find(([target]) => isSameTarget(target, each.target))?.[1]
             .changes;
           if ("state" in each) outcomes.push(each);
@@ -127,23 +162,17 @@ function deployToServer(
         results.set(job.name, { targets: [], error: toCertctlError(error) });
       }
     }
-    // A home that cannot keep them is reported as such, and is no reason to hold back a revocation.
-    await keepCrls(
-      context,
-      deployments.flatMap(({ target, material }) => (material.crls ? casOf(target) : [])),
-    ).catch(() => {});
     const { deployAll } = await import("../deploy/batch.ts");
     outcomes.push(...(await deployAll(context, deployments, stuck, signal)));
     await mapLimited(outcomes, PARALLEL_WRITES, async (outcome) => {
       const result = results.get(outcome.outline.name);
       if (!result?.version) return;
       result.retry ??= outcome.retry;
-      result.targets.push(describeTarget({ ...outcome.target, state: outcome.state }, result.version));
       await saveState(context, outcome).catch((error) => {
         result.error ??= toCertctlError(error);
       });
     });
-    return results;
+    return { results, outcomes };
   };
   return withDeployLock(context, [...members.values()].flat(), options, work, shared);
 }
@@ -198,6 +227,7 @@ async function refuseConflicts(
 export async function deploymentsOf(
   context: Context,
   entry: CertificateEntry,
+  cas: TrustedCas,
   wanted = (_target: Target) => true,
 ): Promise<(Deployment | Outcome)[]> {
   const { serial, request, notAfter } = currentVersion(entry.data);
@@ -210,7 +240,10 @@ export async function deploymentsOf(
         target,
         serial,
         notAfter: Date.parse(notAfter),
-        material: { ...materialOf(context, entry), ...(await caFilesFor(context, target)) },
+        material: {
+          ...materialOf(context, entry),
+          ...(newCaFiles(target).length > 0 && (await cas.filesFor(target))),
+        },
       });
     } catch (error) {
       found.push(failed({ outline, target }, toCertctlError(error)));
@@ -219,29 +252,9 @@ export async function deploymentsOf(
   return found;
 }
 
-export async function caFilesFor(
-  context: Context,
-  target: Target,
-): Promise<Pick<Material, "caBundle" | "crls">> {
-  if (target.ca === undefined) return {};
-  const withCrls = target.files.some(({ role }) => role === "crl");
-  const load = async (name: string) => {
-    if (isRemoteCa(name)) return filesOf(await loadRemoteCa(context, name));
-    const { ca, crls } = withCrls
-      ? await loadGuarded(context, name)
-      : { ca: await loadAuthority(context, name), crls: "" };
-    return { certificates: ca.certificates.map(({ pem }) => pem), crls };
-  };
-  const loaded = await Promise.all(casOf(target).map(load));
-  return {
-    caBundle: [...new Set(loaded.flatMap(({ certificates }) => certificates))].join(""),
-    crls: withCrls ? loaded.map(({ crls }) => crls).join("") : undefined,
-  };
-}
-
 async function saveState(context: Context, { outline, target, state }: Outcome): Promise<void> {
   const awaitsEdit = (state.status === "failed" && target.awaitsEdit) || undefined;
-  if (JSON.stringify(target.state) === JSON.stringify(state) && awaitsEdit === target.awaitsEdit) return;
+  if (isSameState(target.state, state) && awaitsEdit === target.awaitsEdit) return;
   await context.records.bindings.update(outline.name, (binding) => {
     const targets = binding?.targets.map((each) =>
       isSameTarget(each, target) ? { ...each, state, awaitsEdit } : each,

@@ -1,23 +1,25 @@
 import { basename } from "node:path";
 import { type Context, serverLabel, storesOf } from "../context.ts";
+import type { TrustedCas } from "../deploy/clients/trusted-ca.ts";
 import { checkFitness } from "../deploy/fitness.ts";
 import { type Destination, usageOf } from "../deploy/plan.ts";
-import { type Preflight, preflight } from "../deploy/preflight.ts";
+import { checkLockOut, type Preflight, preflight } from "../deploy/preflight.ts";
 import { obstacleTo, type Stuck } from "../deploy/recovery.ts";
 import { brokenConfig, couldBeFixed, type OpenServer, openServer, serverKey } from "../deploy/server.ts";
 import type { Target } from "../model/binding.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { ifLocked } from "../store/store.ts";
 import { loadCertificate, outlineOf, withCertificateLock } from "./certificates.ts";
-import { caFilesFor } from "./deploy.ts";
 import { rehearseFallback } from "./fallback.ts";
 import type { Job, Turn } from "./job.ts";
 import { LOCK_PATIENCE } from "./obtain.ts";
 import { taskFor, validationFor, whyNotHere } from "./task.ts";
+import { trustedCasOf } from "./trusted-cas.ts";
 
 /** Checks targets without changing them, reading and testing each server's configuration once. */
 export class TargetCheck {
   readonly #context: Context;
+  readonly #cas: TrustedCas;
   readonly #servers = new Map<string, Promise<OpenServer>>();
   readonly #isForMany: boolean;
 
@@ -25,6 +27,7 @@ export class TargetCheck {
   constructor(context: Context, isForMany = false) {
     // A server can only check the files that are on disk.
     this.#context = { ...context, host: context.host.unplanned };
+    this.#cas = trustedCasOf(context);
     this.#isForMany = isForMany;
   }
 
@@ -43,8 +46,10 @@ export class TargetCheck {
 
   /** A new target is held to stricter rules. */
   async run(destination: Destination, isNew: boolean): Promise<Preflight> {
-    await caFilesFor(this.#context, destination.target);
-    return preflight(this.#context, destination, await this.open(destination), isNew, this.#isForMany);
+    const trust = await this.#cas.filesFor(destination.target);
+    const opened = await this.open(destination);
+    checkLockOut(this.#context, destination, opened.server, trust);
+    return preflight(this.#context, destination, opened, isNew, this.#isForMany);
   }
 
   /** Checks only the use and the kind of key. A server that cannot be read is left for the deploy to report. */

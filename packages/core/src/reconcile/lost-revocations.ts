@@ -24,7 +24,7 @@ const LOCK_PATIENCE = 3 * SECOND;
 
 /**
  * Takes back what this host's CRL files show. Call it before anything is signed, renewed or planned.
- * Resolves to the CAs that have changed. Where it fails, `loadGuarded` refuses to deploy that CA's CRLs.
+ * Resolves to the CAs that have changed. Where it fails, the deploy refuses to replace those files.
  */
 export async function recoverRevocations(context: Context, access: RootKeyAccess = {}): Promise<string[]> {
   const changed = [];
@@ -34,13 +34,12 @@ export async function recoverRevocations(context: Context, access: RootKeyAccess
 }
 
 /** The last look before a deploy, at the files that it would replace. A target may be new to a restored home. */
-export async function recoverBeforeDeploy(context: Context, targets: readonly Target[]): Promise<boolean> {
+export async function recoverBeforeDeploy(context: Context, targets: readonly Target[]): Promise<void> {
   const withCrls = targets.filter(({ files }) => files.some(({ role }) => role === "crl"));
   const names = [...new Set(withCrls.flatMap(casOf))].filter((name) => !isRemoteCa(name));
   const found = await search(context, names, withCrls);
-  for (const [name, evidence] of found)
-    if (evidence.some(({ isKnown }) => !isKnown)) await tryTakeBack(context, name, evidence, {});
-  return found.size > 0;
+  // If this fails, the deploy refuses to replace the file, and says so.
+  for (const [name, evidence] of found) await takeBackFrom(context, name, evidence, {}).catch(() => {});
 }
 
 /** For `check`: by CA, what `recoverRevocations` has yet to take back. It changes nothing. */
@@ -72,21 +71,36 @@ async function search(context: Context, names: readonly string[], targets: reado
   return found;
 }
 
+const sourceIn = (evidence: readonly Evidence[]) => evidence.map(({ path }) => path).join(" and ");
+
+function takeBackFrom(
+  context: Context,
+  name: string,
+  evidence: readonly Evidence[],
+  access: RootKeyAccess,
+): Promise<boolean> {
+  return takeBack(
+    context,
+    name,
+    evidence.flatMap(({ crls }) => crls),
+    sourceIn(evidence),
+    access,
+  );
+}
+
 async function tryTakeBack(
   context: Context,
   name: string,
   evidence: readonly Evidence[],
   access: RootKeyAccess,
 ): Promise<boolean> {
-  const source = evidence.map(({ path }) => path).join(" and ");
   try {
-    const crls = evidence.flatMap((each) => each.crls);
-    return await takeBack(context, name, crls, source, access);
+    return await takeBackFrom(context, name, evidence, access);
   } catch (error) {
     const ca = await loadAuthority(context, name);
     context.emit({
       type: "warning",
-      message: `The CA ${name} is behind ${source}, and cannot catch up: ${toCertctlError(error).message}`,
+      message: `The CA ${name} is behind ${sourceIn(evidence)}, and cannot catch up: ${toCertctlError(error).message}`,
       hint: evidence.map((each) => refusalFor(ca, each)).find(Boolean)?.hint,
     });
     return false;

@@ -142,8 +142,10 @@ export class Pass {
     const result = await step().catch((cause) => failure(job.name, cause));
     this.#lastProgress = this.#clock.now();
     if (result) this.#results.set(job, result);
-    // One whose renewal failed is deployed too: its targets may have drifted, or want a new CRL.
-    if (result?.serial && !this.#options.obtainOnly) this.#ready.add(job);
+    // One whose renewal failed is deployed too, as its targets may have drifted. In a pass, so is one that cannot
+    // even be read: they may want a new CRL.
+    if ((result?.serial || (result?.error && job.isRoutine)) && !this.#options.obtainOnly)
+      this.#ready.add(job);
   }
 
   async #deployReady(pass: TaskGroup): Promise<void> {

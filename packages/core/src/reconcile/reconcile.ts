@@ -31,7 +31,10 @@ export async function reconcile(
   // Every job under way listens for it.
   if (signal) setMaxListeners(0, signal);
   const run: Run = { context, issuers: new Issuers(context, signal), signal };
-  const pass = new Pass(context.clock, await stepsOf(run, dryRun), jobs, options);
+  const pass = new Pass(context.clock, await stepsOf(run, dryRun), jobs, {
+    ...options,
+    obtainOnly: obtainOnly || dryRun,
+  });
   const results = await pass.run().finally(() => run.issuers.close());
   throwIfAborted(signal);
   if (dryRun) return results;

@@ -48,14 +48,6 @@ export async function markDue(context: Context, name: string, intermediate: Cert
   await certificates.save({ ...entry, data: withVersion(entry.data, { ...version, advice }) });
 }
 
-/** False for most versions, without loading their CA. One of a private CA has `advice` only from `markDue`. */
-export function mayBeRevoked(
-  request: Version["request"],
-  { revokedAt, advice }: Pick<Version, "revokedAt" | "advice">,
-): boolean {
-  return Boolean(revokedAt ?? (advice && sourceOf(request).authority));
-}
-
 /** The first of these files that the current version must not replace, as it is revoked and the file's is not. */
 export async function findSuccessor(
   context: Context,
@@ -63,8 +55,8 @@ export async function findSuccessor(
   paths: readonly string[],
 ): Promise<string | undefined> {
   const version = currentVersion(data);
-  if (!mayBeRevoked(version.request, version)) return undefined;
-  if (!version.revokedAt && !(await issuerRevokedAt(context, version))) return undefined;
+  // One of a private CA has `advice` only from `markDue`, so most are judged without loading their CA.
+  if (!version.revokedAt && !(version.advice && (await issuerRevokedAt(context, version)))) return undefined;
   const revoked = data.versions.filter((each) => each === version || each.revokedAt);
   return paths.find((path) => {
     try {
@@ -90,7 +82,7 @@ export async function refuseRevoked(
   const version = currentVersion(entry.data);
   throw new CertctlError(
     "REVOKED",
-    `The stored certificate (serial ${version.serial}) is revoked, and ${path} holds another\nIts servers keep their files, and get no new CRL until it is replaced.`,
+    `The stored certificate (serial ${version.serial}) is revoked, and ${path} holds another\nIts servers keep the certificate that they have.`,
     { hint: version.revokedAt ? howToReissue(entry) : `Run: certctl renew ${shellQuote(entry.id)}` },
   );
 }

@@ -7,7 +7,6 @@ import { nextAttempt, renewalTime } from "../model/policy.ts";
 import { hostSideOf, standingOf } from "../model/standing.ts";
 import { fromInfo, throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { iso } from "../system/time.ts";
-import { loadCertificate } from "./certificates.ts";
 import { type Bound, deploy } from "./deploy.ts";
 import { runDeployHook } from "./deploy-hook.ts";
 import { dryRun, TargetCheck } from "./dry-run.ts";
@@ -16,7 +15,6 @@ import { syncLive } from "./live.ts";
 import { recoverBeforeDeploy } from "./lost-revocations.ts";
 import { ensureVersion, idleStep } from "./obtain.ts";
 import { fail, type HookSet, type Reconciled, type Steps } from "./pass.ts";
-import { mayBeRevoked, refuseRevoked } from "./revoked-versions.ts";
 
 /** What each step of a pass does. */
 export async function stepsOf(run: Run, isDry: boolean): Promise<Steps> {
@@ -78,30 +76,18 @@ async function hookSets(
 
 async function deployJobs(run: Run, ...[results, onDeployed]: Parameters<Steps["deploy"]>): Promise<void> {
   const { context } = run;
-  const found: Bound[] = [];
+  const bound: Bound[] = [];
   for (const [job, result] of results) {
     const binding = (await context.records.bindings.get(job.name).catch((cause) => void fail(result, cause)))
       ?.data;
     if (result.standing && binding) Object.assign(result.standing, hostSideOf(binding));
-    if (binding?.targets.length || binding?.deployHook) found.push({ job, binding });
+    if (binding?.targets.length || binding?.deployHook) bound.push({ job, binding });
     else onDeployed(job, false);
   }
-  const wasBehind = await recoverBeforeDeploy(
+  await recoverBeforeDeploy(
     context,
-    found.flatMap(({ binding }) => binding.targets),
+    bound.flatMap(({ binding }) => binding.targets),
   );
-  const bound: Bound[] = [];
-  for (const { job, binding } of found) {
-    const result = results.get(job);
-    try {
-      if (wasBehind || !result?.standing || mayBeRevoked(result.standing.request, result.standing.version))
-        await refuseRevoked(context, await loadCertificate(context, job.name), binding.targets);
-      bound.push({ job, binding });
-    } catch (cause) {
-      fail(result, cause);
-      onDeployed(job, false);
-    }
-  }
   await deploy(run, bound, ({ job, binding: { deployHook } }, { targets, error, retry }) => {
     const result = results.get(job);
     if (!result) return;

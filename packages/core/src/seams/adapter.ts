@@ -3,6 +3,7 @@ import type { KeyType } from "../api/key-type.ts";
 import type { ServerConfigOptions } from "../api/server-config.ts";
 import type { Host } from "../host/host.ts";
 import type { ConfigChange, EditWishes, Proposal } from "./edit.ts";
+import type { Gate } from "./gate.ts";
 
 /** A kind of target as it is registered: all that is needed before its code is loaded. */
 export interface AdapterPlugin {
@@ -95,6 +96,10 @@ export interface Server {
   holds?(path: string, leaf: Buffer): Promise<boolean>;
   /** The pids of its workers. One that was not among them before shows a reload. */
   workers?(): Promise<number[]>;
+  /** The signal, as `kill` spells it, on which one of its processes finishes its connections and ends. */
+  stopSignal?: string;
+  /** Where it verifies clients. Undefined when its configuration is out of our sight. */
+  gates?(): Gate[] | undefined;
   /** Where its web sites are, so that they can be visited before and after an edit. */
   siteMap?(): SiteMap;
   /**

@@ -68,3 +68,12 @@ export function takingTurns(): <T>(key: unknown, call: () => Promise<T>) => Prom
     return result;
   };
 }
+
+/** Computes at the first call, and gives the same to every later one. */
+export function lazy<T>(compute: () => T): () => T {
+  let known: { value: T } | undefined;
+  return () => {
+    known ??= { value: compute() };
+    return known.value;
+  };
+}

@@ -105,6 +105,26 @@ export function parseCrl(bytes: Uint8Array): Crl {
   });
 }
 
+export type CrlHead = Pick<Crl, "issuer" | "nextUpdate"> & { isEmpty: boolean };
+
+/** What a CRL says of itself. Its entries, which may be many, are not decoded. */
+export function parseCrlHead(bytes: Uint8Array): CrlHead {
+  return der.parsing("CRL", () => {
+    const members = der.split(bytes, 1).flatMap((body) => der.split(body, 6));
+    const [, issuer, , ...optional] = members.slice(members[0]?.[0] === der.Tag.integer ? 1 : 0);
+    const isList = (member: Uint8Array) => member[0] === 0x30;
+    const nextUpdate = optional
+      .filter((each) => !isList(each))
+      .map(der.decode)
+      .find(der.isTime);
+    return {
+      issuer: decodeSubject(issuer && der.decode(issuer)),
+      nextUpdate: nextUpdate && der.timeOf(nextUpdate),
+      isEmpty: !optional.some((each) => isList(each) && each.length > 2),
+    };
+  });
+}
+
 function decodeEntry(entry: der.Node): CrlEntry {
   const [serial, revokedAt, extensions] = der.membersOf(entry);
   const code = extensionValue(decodeExtensions(extensions), EXTENSION.reasonCode);

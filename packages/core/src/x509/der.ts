@@ -90,15 +90,29 @@ export function encode(node: Node): Buffer {
 function checkElementCount(bytes: Uint8Array): void {
   for (let at = 0, count = 0; at < bytes.length; count++) {
     if (count === MAX_ELEMENTS) throw overLimit(`${MAX_ELEMENTS} ASN.1 elements`);
-    const isConstructed = (bytes[at++] ?? 0) & 0x20;
-    let length = bytes[at++] ?? 0;
-    if (length >= 0x80) {
-      const width = length - 0x80;
-      length = bytes.subarray(at, at + width).reduce((sum, byte) => sum * 256 + byte, 0);
-      at += width;
-    }
-    if (!isConstructed) at += length;
+    const { start, end } = contentAt(bytes, at);
+    at = (bytes[at] ?? 0) & 0x20 ? start : end;
   }
+}
+
+/** Where the content of the element at this offset lies. */
+function contentAt(bytes: Uint8Array, at: number): { start: number; end: number } {
+  const first = bytes[at + 1] ?? 0;
+  const start = at + 2 + Math.max(0, first - 0x80);
+  const length =
+    first < 0x80 ? first : bytes.subarray(at + 2, start).reduce((sum, byte) => sum * 256 + byte, 0);
+  return { start, end: start + length };
+}
+
+/** The first `count` members of a constructed element, not decoded. */
+export function split(bytes: Uint8Array, count: number): Uint8Array[] {
+  const members: Uint8Array[] = [];
+  for (let at = contentAt(bytes, 0).start; at < bytes.length && members.length < count; ) {
+    const { end } = contentAt(bytes, at);
+    members.push(bytes.subarray(at, end));
+    at = end;
+  }
+  return members;
 }
 
 /** Refuses trailing bytes, nesting past `MAX_DEPTH` and more than `MAX_ELEMENTS`. */

@@ -27,12 +27,11 @@ export type Input = Uint8Array | string;
 
 /** The one reader of keys, certificates, CSRs and CRLs: PEM however it was saved, DER, or bare base64. */
 export function readContents(input: Input, source: string): Contents {
-  const contents: Contents = { certificates: [], keys: [], requests: [], crls: [] };
   try {
     if (input.length > MAX_INPUT_BYTES) throw overLimit(`${MAX_INPUT_BYTES / 1024 / 1024} MiB`);
     const blocks = findBlocks(input);
     if (blocks.length > MAX_BLOCKS) throw overLimit(`${MAX_BLOCKS} PEM blocks`);
-    for (const block of blocks) addBlock(contents, block, source);
+    return contentsOf(blocks, source);
   } catch (error) {
     if (!(error instanceof CertctlError)) throw error;
     throw new CertctlError(error.code, `${source}: ${error.message}`, {
@@ -40,6 +39,11 @@ export function readContents(input: Input, source: string): Contents {
       cause: error.cause,
     });
   }
+}
+
+export function contentsOf(blocks: readonly PemBlock[], source: string): Contents {
+  const contents: Contents = { certificates: [], keys: [], requests: [], crls: [] };
+  for (const block of blocks) addBlock(contents, block, source);
   return contents;
 }
 
@@ -64,7 +68,7 @@ export function readCsr(input: Input, source: string): Csr {
   return only("certificate request", contents.requests, source, contents);
 }
 
-function findBlocks(input: Input): PemBlock[] {
+export function findBlocks(input: Input): PemBlock[] {
   const text = decodeText(input);
   const hasMarker = text.includes("-----BEGIN ");
   // DER opens with a SEQUENCE. Text may open with the same byte, "0", but not with a long-form length.

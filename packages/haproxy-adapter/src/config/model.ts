@@ -91,6 +91,11 @@ export interface Bind {
   /** `generate-certificates`: a name that has no file gets a certificate that is made for it. */
   generates: boolean;
   clients: ClientOptions;
+  /** It issues session tickets under keys from a file, which outlive a reload. */
+  ticketKeys: boolean;
+  /** The value of `crt-ignore-err`, if that lets a revoked certificate pass. */
+  ignoredErrors?: string;
+  speaksHttp: boolean;
   /** In the order of loading. The first certificate is the default. */
   crts: Crt[];
 }

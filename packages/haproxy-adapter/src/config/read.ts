@@ -97,6 +97,7 @@ function bindsOf(section: Section, reading: Reading): Bind[] {
   const filesOn = (keyword: string) =>
     section.lines.filter(({ words }) => words[0] === keyword).map((line) => references.follow(line));
   const disabled = isDisabled(section);
+  const speaksHttp = inheritedLines(section, "mode").at(-1)?.words[1] === "http";
   const expectsProxy = [...section.lines, ...inheritedLines(section, "tcp-request")].some(
     ({ words }) => words[0] === "tcp-request" && words.includes("expect-proxy"),
   );
@@ -116,17 +117,21 @@ function bindsOf(section: Section, reading: Reading): Bind[] {
     const crts = [...first, ...followed.crts, ...last];
     const clients: ClientOptions = Object.assign({}, ...[...defaults, followed].map((each) => each.clients));
     if (disabled || line.undecided) return [];
-    return bindAt(line, { options: [...common, ...own], crts, clients, expectsProxy }, reading);
+    return bindAt(line, { options: [...common, ...own], crts, clients, expectsProxy, speaksHttp }, reading);
   });
 }
 
-interface BindParts extends Pick<Bind, "crts" | "clients"> {
+interface BindParts extends Pick<Bind, "crts" | "clients" | "speaksHttp"> {
   options: string[];
   /** Whether a rule asks some connections for the PROXY protocol. */
   expectsProxy: boolean;
 }
 
-function bindAt(line: Line, { options, crts, clients, expectsProxy }: BindParts, reading: Reading): Bind {
+function bindAt(
+  line: Line,
+  { options, crts, clients, expectsProxy, speaksHttp }: BindParts,
+  reading: Reading,
+): Bind {
   const { globals, wayTo } = reading;
   const addresses = (line.words[1] ?? "").split(",");
   const withDefaults = [...globals.all("ssl-default-bind-options"), ...options];
@@ -143,6 +148,13 @@ function bindAt(line: Line, { options, crts, clients, expectsProxy }: BindParts,
     strictSni: withDefaults.lastIndexOf("strict-sni") > withDefaults.lastIndexOf("no-strict-sni"),
     generates: options.includes("generate-certificates"),
     clients,
+    ticketKeys:
+      options.includes("tls-ticket-keys") &&
+      withDefaults.lastIndexOf("tls-tickets") >= withDefaults.lastIndexOf("no-tls-tickets"),
+    ignoredErrors: valuesOf(options, "crt-ignore-err").find((list) =>
+      /(^|,)(all|23|X509_V_ERR_CERT_REVOKED)(,|$)/.test(list),
+    ),
+    speaksHttp,
     crts,
   };
   const [device = "lo"] = valuesOf(options, "interface");

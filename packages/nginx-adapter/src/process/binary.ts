@@ -6,6 +6,8 @@ const OTHER_FOLDERS = ["/usr/local/nginx/sbin", "/usr/local/openresty/nginx/sbin
 /** The nginx program and its compiled-in paths, which may be relative to the prefix. */
 export interface Binary {
   path: string;
+  /** Empty if it does not say. */
+  version: number[];
   prefix: string;
   config: string;
   pid: string;
@@ -26,6 +28,11 @@ async function readBinary(host: Host): Promise<Binary | undefined> {
   };
   return {
     path,
+    version:
+      /version: \S+\/([\d.]+)/
+        .exec(stderr + stdout)?.[1]
+        ?.split(".")
+        .map(Number) ?? [],
     prefix: option("prefix") ?? "/usr/local/nginx",
     config: option("conf-path") ?? "conf/nginx.conf",
     pid: option("pid-path") ?? "logs/nginx.pid",

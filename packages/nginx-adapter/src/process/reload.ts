@@ -3,7 +3,7 @@ import { CertctlError } from "@certctl/core/api";
 import { errnoOf, MINUTE, messageOf, SECOND, steadyNow, waitFor } from "@certctl/core/system";
 import type { ErrorLog } from "./error-log.ts";
 import { findMaster, type Master, type Subject } from "./master.ts";
-import { acceptingWorkers, isBusy, listNginxProcesses } from "./processes.ts";
+import { acceptingWorkers, isBusy, listNginxProcesses, statusOf } from "./processes.ts";
 
 /** How long nothing may happen. Where we cannot see the master at work, it covers 2.5 s of bind() retries. */
 const PATIENCE = 5 * SECOND;
@@ -33,7 +33,10 @@ export async function reload(
       const processes = (await listNginxProcesses(host)) ?? [];
       // The user's command may be a restart.
       const pid = command ? findMaster(processes, subject)?.pid : master.pid;
-      const workers = pid === undefined ? [] : acceptingWorkers(processes, pid);
+      // A worker that someone has stopped cannot hand over. Core finds it among the socket's holders, and names it.
+      const workers = (pid === undefined ? [] : acceptingWorkers(processes, pid)).filter(
+        (each) => statusOf(host, each, "State")?.[0] !== "T",
+      );
       const fresh = workers.filter((worker) => !old.includes(worker));
       const busy = pid !== undefined && isBusy(host, pid);
       if (fresh.length > 0 && fresh.length === workers.length && !busy) return "done";

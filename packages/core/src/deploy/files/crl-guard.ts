@@ -5,8 +5,7 @@ import { type Authority, idOf, loadAuthority } from "../../ca/authority.ts";
 import { crlBundle } from "../../ca/crls.ts";
 import { setbacksOf } from "../../ca/restore.ts";
 import type { Context } from "../../context.ts";
-import type { AuthorityRecord } from "../../model/authority.ts";
-import { casOf, isRemoteCa, type Target } from "../../model/binding.ts";
+import { casOf, type Target } from "../../model/binding.ts";
 import { PRIVATE, replaceFile } from "../../store/durable.ts";
 import { unlessMissing } from "../../system/failure.ts";
 import { shellQuote } from "../../system/process.ts";
@@ -24,25 +23,6 @@ const FOLDER = "deployed-crls";
 export interface Evidence {
   path: string;
   crls: Crl[];
-  /** An earlier search by this process has found it too. */
-  isKnown?: boolean;
-}
-
-/** What one open certctl remembers of a CA. */
-interface Memory {
-  /** By path, from the last search of each file. */
-  evidence: Map<string, Evidence>;
-  /** A file's content that held nothing new for this record, and so holds nothing new for its successors. */
-  sound?: { content: Buffer; record: AuthorityRecord };
-}
-
-const MEMORIES = new WeakMap<Context["records"], Map<string, Memory>>();
-
-function memoryOf({ records }: Context, name: string): Memory {
-  const all = MEMORIES.get(records) ?? new Map<string, Memory>();
-  const memory = all.get(name) ?? { evidence: new Map() };
-  MEMORIES.set(records, all.set(name, memory));
-  return memory;
 }
 
 function keptPath({ home }: Context, ca: string): string {
@@ -53,25 +33,12 @@ function readKept(context: Context, ca: string): Buffer | undefined {
   return unlessMissing(() => readFileSync(keptPath(context, ca)));
 }
 
-function succeeds(later: AuthorityRecord, earlier: AuthorityRecord): boolean {
-  return (
-    Object.entries(earlier.crls).every(([id, { number }]) => (later.crls[id]?.number ?? -1) >= number) &&
-    earlier.revoked.every(({ serial }, index) => later.revoked[index]?.serial === serial)
-  );
-}
-
-/** Parses the file only if it is neither the CA's current CRLs nor ones that this process has seen it sign. */
-function evidenceIn(ca: Authority, memory: Memory, path: string, content: Buffer): Evidence | undefined {
-  const record = ca.entry.data;
-  const { sound } = memory;
-  if (sound?.content.equals(content) && (sound.record === record || succeeds(record, sound.record)))
-    return undefined;
-  const current = ca.certificates.map((issuer) => record.crls[idOf(issuer)]?.pem ?? "").join("");
-  const isCurrent = content.toString("latin1", 0, current.length) === current;
-  const crls = isCurrent ? [] : crlsIn(content, path);
-  if (setbacksOf(ca, crls).length > 0) return { path, crls };
-  memory.sound = { content, record };
-  return undefined;
+/** Parses the file only if it does not begin with the CA's current CRLs. */
+function evidenceIn(ca: Authority, path: string, content: Buffer | undefined): Evidence | undefined {
+  const current = ca.certificates.map((issuer) => ca.entry.data.crls[idOf(issuer)]?.pem ?? "").join("");
+  if (!content || content.toString("latin1", 0, current.length) === current) return undefined;
+  const crls = crlsIn(content, path);
+  return setbacksOf(ca, crls).length > 0 ? { path, crls } : undefined;
 }
 
 /** A file that cannot be parsed proves nothing, and the deploy replaces it. */
@@ -107,22 +74,13 @@ export async function findEvidence(
   name: string,
   targets: readonly Target[],
 ): Promise<Evidence[]> {
-  const memory = memoryOf(context, name);
   // Read first: what a concurrent deploy writes later could be newer than the CA as it is loaded here.
   const files = readChanged(
     context,
     targets.filter((target) => casOf(target).includes(name)),
   ).set(keptPath(context, name), readKept(context, name));
   const ca = [...files.values()].some(Boolean) ? await loadAuthority(context, name) : undefined;
-  const found: Evidence[] = [];
-  for (const [path, content] of files) {
-    const evidence = ca && content && evidenceIn(ca, memory, path, content);
-    const isKnown = memory.evidence.delete(path);
-    if (!evidence) continue;
-    memory.evidence.set(path, evidence);
-    found.push({ ...evidence, isKnown });
-  }
-  return found;
+  return [...files].flatMap(([path, content]) => (ca && evidenceIn(ca, path, content)) ?? []);
 }
 
 /** Why the CA's CRLs must not be deployed, unless it has learnt all that this evidence shows. */
@@ -145,31 +103,29 @@ export function refusalFor(ca: Authority, { path, crls }: Evidence): CertctlErro
   );
 }
 
-/** A CA with its CRLs. Throws if they are older than the kept copy or a file that was searched, or revoke less. */
-export async function loadGuarded(context: Context, name: string): Promise<{ ca: Authority; crls: string }> {
-  const memory = memoryOf(context, name);
+export interface Guarded {
+  ca: Authority;
+  crls: string;
+  /** Call it before the CRLs are deployed, so that no crash leaves a server with a CRL that is not kept. */
+  keep(): Promise<void>;
+}
+
+/** A CA with its CRLs. Throws if they are older than the kept copy, or revoke less. */
+export async function loadGuarded(context: Context, name: string): Promise<Guarded> {
+  const path = keptPath(context, name);
+  // Read first: what a concurrent deploy keeps later could be newer than the CA as it is loaded here.
   const kept = readKept(context, name);
   const ca = await loadAuthority(context, name);
   const crls = crlBundle(ca);
-  const path = keptPath(context, name);
-  for (const evidence of [kept && evidenceIn(ca, memory, path, kept), ...memory.evidence.values()]) {
-    const refusal = evidence && refusalFor(ca, evidence);
-    if (refusal) throw refusal;
-    if (evidence) memory.evidence.delete(evidence.path);
-  }
-  return { ca, crls };
-}
-
-/** Called with the CAs' names before their CRLs are deployed, so that no crash leaves a server with a CRL that is not kept. */
-export async function keepCrls(context: Context, names: readonly string[]): Promise<void> {
-  // The record of a CA on another host is in the home already, and is its own guard.
-  for (const name of new Set(names.filter((each) => !isRemoteCa(each)))) {
-    if (readKept(context, name)?.toString() === crlBundle(await loadAuthority(context, name))) continue;
-    await context.home.withLock(`${FOLDER}=${name}`, async () => {
-      // Loaded again under the lock, so that a slower deploy never replaces newer CRLs with its own.
-      const latest = await loadGuarded(context, name);
-      await context.home.folder(FOLDER);
-      await replaceFile(keptPath(context, name), latest.crls, PRIVATE);
-    });
-  }
+  const evidence = evidenceIn(ca, path, kept);
+  if (evidence) throw refusalFor(ca, evidence);
+  const replace = async () => {
+    // If another deploy has kept its CRLs meanwhile, they may be newer than ours.
+    const isSame = readKept(context, name)?.toString() === kept?.toString();
+    await context.home.folder(FOLDER);
+    await replaceFile(path, isSame ? crls : (await loadGuarded(context, name)).crls, PRIVATE);
+  };
+  const keep = async () =>
+    kept?.toString() === crls ? undefined : context.home.withLock(`${FOLDER}=${name}`, replace);
+  return { ca, crls, keep };
 }

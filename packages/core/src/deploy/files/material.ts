@@ -1,5 +1,6 @@
 import { CertctlError } from "../../api/errors.ts";
-import type { FileRole } from "../../seams/adapter.ts";
+import type { Target } from "../../model/binding.ts";
+import type { FileRole, TargetFile } from "../../seams/adapter.ts";
 import { certificateFromPem, matchesKey } from "../../x509/certificate.ts";
 import { readKey } from "../../x509/reader.ts";
 
@@ -36,6 +37,16 @@ export function holdsKey(role: FileRole): boolean {
 /** A CA's bundle and CRLs stand alone, and several certificates may name the same one. */
 export function isCaFile(role: FileRole): boolean {
   return role === "ca-bundle" || role === "crl";
+}
+
+/** The CA files that have been installed. From then on they are kept up to date apart from the certificate. */
+export function tendedFiles({ files, state }: Target): TargetFile[] {
+  return files.filter(({ path, role }) => isCaFile(role) && state?.digests[path] !== undefined);
+}
+
+/** The CA files that are yet to be installed, which goes with the certificate. */
+export function newCaFiles({ files, state }: Target): TargetFile[] {
+  return files.filter(({ path, role }) => isCaFile(role) && state?.digests[path] === undefined);
 }
 
 /** A server's own check may pass a certificate beside a key of another type, and then fail every handshake. */

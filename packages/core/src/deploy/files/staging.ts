@@ -8,10 +8,12 @@ import { PARALLEL_WRITES, PRIVATE, replaceFile, temporaryName } from "../../stor
 import { mapLimited } from "../../system/concurrency.ts";
 import { decodeText } from "../../system/text.ts";
 import { applyChanges, joinChanges, undoChanges } from "../config/changes.ts";
-import type { Plan, PlannedFile } from "../plan.ts";
+import type { Destination, PlannedFile } from "../plan.ts";
 import { digestOf } from "./installed-file.ts";
 import { isCaFile } from "./material.ts";
 import { type Side, Swap } from "./swap.ts";
+
+type Plan = Destination & { files: PlannedFile[] };
 
 interface Group {
   swap: Swap;
@@ -72,7 +74,10 @@ export class Staging {
   }
 
   /** Puts the plans' new files in place. One that fails stops no other. */
-  async applyAll(plans: readonly Plan[], onFailure: (plan: Plan, error: unknown) => void): Promise<void> {
+  async applyAll<P extends Plan>(
+    plans: readonly P[],
+    onFailure: (plan: P, error: unknown) => void,
+  ): Promise<void> {
     const applied = await mapLimited(plans, PARALLEL_WRITES, (plan) =>
       this.#apply(plan).then(
         () => [plan],
@@ -81,7 +86,7 @@ export class Staging {
     );
     if (!this.keepsEdit(applied.flatMap((each) => each ?? []))) return;
     await this.#turnEdit(true).catch((error) => {
-      for (const plan of this.#editors) onFailure(plan, error);
+      for (const plan of plans) if (plan.edit) onFailure(plan, error);
     });
   }
 

@@ -50,16 +50,20 @@ export class LocalSockets {
     return this.#byPort.get(port) ?? [];
   }
 
-  /** The programs among which the kernel shares out connections to this listener, if there are several. */
-  sharers(listener: Listener): string[] {
-    const { address } = listener;
+  /** The sockets among which the kernel shares out connections to this listener. */
+  behind({ address }: Listener): ListeningSocket[] {
     if ("path" in address) return [];
+    const onPort = this.socketsOn(address.port);
+    const wildcards = isIP(address.host) === 6 ? ["::"] : ["0.0.0.0", "::"];
+    const bound = [address.host, ...wildcards].find((each) => onPort.some(({ host }) => host === each));
+    return onPort.filter(({ host }) => host === bound);
+  }
+
+  /** The programs that hold those sockets, if there are several. */
+  sharers(listener: Listener): string[] {
     const key = describeListener(listener);
     if (!this.#holders.has(key)) {
-      const wildcard = isIP(address.host) === 6 ? "::" : "0.0.0.0";
-      const onPort = this.socketsOn(address.port);
-      const exact = onPort.filter(({ host }) => host === address.host);
-      const sockets = exact.length > 0 ? exact : onPort.filter(({ host }) => host === wildcard);
+      const sockets = this.behind(listener);
       const holders = sockets.length > 1 ? holdersOf(this.#host, sockets) : [];
       this.#holders.set(key, holders.length > 1 ? holders : []);
     }

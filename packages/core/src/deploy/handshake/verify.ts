@@ -7,6 +7,7 @@ import type { Plan } from "../plan.ts";
 import { isStillShown, type Verdict, verifyChain } from "./chain.ts";
 import { verifySurvey } from "./findings.ts";
 import type { Answer, Client } from "./probe.ts";
+import { type ServerProcesses, stragglerFindings } from "./stragglers.ts";
 import { type LocalSockets, type SurveyedSpot, survey } from "./survey.ts";
 
 /** All that is known of whether clients get a plan's certificate. */
@@ -17,7 +18,7 @@ export interface Verification extends Verdict {
   leftBehind?: Set<Client>;
   /** Set after a survey. */
   looked?: string;
-  doubtedWorkers?: number[];
+  missedBy?: number[];
 }
 
 export interface VerifyOptions {
@@ -26,7 +27,9 @@ export interface VerifyOptions {
   times: number;
   /** Only asks whether our own listeners still show the certificate, and keeps the last survey's findings. */
   isBrief?: boolean;
+  /** The survey from before the server was given the files, if that has just happened. */
   before?: SurveyedSpot[];
+  processes(): Promise<ServerProcesses>;
 }
 
 /** Changes when the configuration sends a name of the certificate anywhere else than before. */
@@ -64,19 +67,27 @@ export async function verify(
   else if (await server.holds?.(files[0]?.path ?? "", expected.chain[0] ?? Buffer.alloc(0)))
     verdict = { servedNotAfter: expected.notAfter };
   else reason ??= `it listens only on ${usage.elsewhere.join(", ")}, which this host does not hold`;
-  if (verdict.fault) return verdict;
+  if (verdict.fault) {
+    const { who, hint } = (await options.processes()).stragglersOn(usage.listeners, sockets) ?? {};
+    const { fault } = verdict;
+    return who && !fault.hint
+      ? { ...verdict, fault: { ...fault, message: `${fault.message}\n${who}.`, hint } }
+      : verdict;
+  }
   if (options.isBrief)
-    return { ...verdict, reason, findings: target.state?.findings, looked: target.state?.looked };
+    return {
+      ...verdict,
+      reason,
+      findings: target.state?.findings,
+      looked: target.state?.looked,
+      missedBy: target.state?.missedBy,
+    };
   const surveyed = verifySurvey(host, plan, await survey(plan, sockets, seen), options.before);
-  const isDoubted = usage.restartFault && files.some(({ role }) => role === "crl");
-  const doubtedWorkers = isDoubted ? await server.workers?.() : undefined;
-  return { ...verdict, ...surveyed, reason, doubtedWorkers, looked: digestOfUsage(plan) };
-}
-
-/** No handshake shows a CRL. When a configuration that lacked it has been fixed, only a new worker shows it loaded. */
-export async function awaitsReload(server: Server, { usage, target }: Plan): Promise<boolean> {
-  const doubted = target.state?.doubtedWorkers;
-  if (!doubted || usage.restartFault) return false;
-  const workers = (await server.workers?.()) ?? [];
-  return workers.length > 0 && workers.every((pid) => doubted.includes(pid));
+  const stragglers = (await options.processes()).stragglersOn(usage.listeners, sockets);
+  const missedBy = options.before ? stragglers?.pids : target.state?.missedBy;
+  const findings = [
+    ...surveyed.findings,
+    ...stragglerFindings(stragglers, [...(missedBy ?? []), ...(target.state?.clients?.missedBy ?? [])]),
+  ];
+  return { ...verdict, ...surveyed, findings, reason, missedBy, looked: digestOfUsage(plan) };
 }

@@ -9,7 +9,7 @@ import { readLedger } from "../../ca/ledger.ts";
 import { revokeInCa } from "../../ca/revoke.ts";
 import type { Context } from "../../context.ts";
 import type { EabKey } from "../../model/acme-server.ts";
-import { deployCaFiles } from "../../reconcile/ca-changes.ts";
+import { enforceRevocation } from "../../reconcile/ca-files.ts";
 import { recoverRevocations } from "../../reconcile/lost-revocations.ts";
 import { invalidOption } from "../../system/failure.ts";
 import { plural } from "../../system/spelling.ts";
@@ -100,14 +100,10 @@ export async function revokeEabKey(
     type: "done",
     message: `Revoked the EAB key ${kid}, with ${plural(accounts.size, "account")} and ${plural(entries.length, "certificate")}`,
   });
+  const serials = entries.map(({ serial }) => serial);
   return {
-    serials: entries.map(({ serial }) => serial),
+    serials,
     left: [],
-    deployed: await deployCaFiles(
-      context,
-      entries.length > 0 ? [key.ca] : [],
-      "The revocation is recorded",
-      signal,
-    ),
+    ...(await enforceRevocation(context, entries.length > 0 ? [key.ca] : [], serials, signal)),
   };
 }

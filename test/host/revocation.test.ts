@@ -1,0 +1,4 @@
+// The same table on current servers, which choose a session's site differently.
+import { testRevocations } from "../harness/scenes/revocation-table.ts";
+
+testRevocations();

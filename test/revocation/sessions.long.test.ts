@@ -1,0 +1,3 @@
+import { testRevocations } from "../harness/scenes/revocation-table.ts";
+
+testRevocations();
