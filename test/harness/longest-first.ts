@@ -3,6 +3,7 @@ import { BaseSequencer, type TestSpecification } from "vitest/node";
 
 /** A fresh clone has no timings for vitest to go by, and the longest files are among the smallest. */
 const LONGEST = [
+  "generated-edits",
   "generated",
   "faults",
   "fault-pairs",

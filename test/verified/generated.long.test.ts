@@ -1,14 +1,14 @@
 // Deploys into generated configurations, and holds what certctl says against what OpenSSL's clients get.
 // Nothing here predicts which certificate a server picks: the real server is asked.
 // Every listener is on a loopback address. Wildcard listeners are tested in test/host/*-verified.test.ts.
-// To run some seeds alone: SEEDS=17,42 npx vitest run test/verified/generated -t haproxy
+// To run some seeds alone: SEEDS=17,42 npx vitest run test/verified/generated.long -t haproxy
 import { cpSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import type { Certctl, CertctlError } from "../../packages/cli/src/index.ts";
-import { freePort, readText, scratch, serialOf } from "../harness/index.ts";
+import { freePort, readText, scratch, serialOf, writeFile } from "../harness/index.ts";
 import { openCertctl, prepare } from "../harness/library.ts";
-import { pairFor } from "../harness/scenes/generated-certificates.ts";
+import { pairFor, rootIn } from "../harness/scenes/generated-certificates.ts";
 import { type Answer, answersTo, visitsFor } from "../harness/scenes/generated-clients.ts";
 import { KEY_TYPES, NAME_SETS, type Recipe, recipeFor } from "../harness/scenes/generated-recipes.ts";
 import { type Stage, stageFor } from "../harness/scenes/generated-servers.ts";
@@ -68,20 +68,21 @@ async function play(recipe: Recipe) {
     cert: readText(join(home, "live/site/fullchain.pem")),
     key: readText(join(home, "live/site/privkey.pem")),
   };
+  const root = writeFile(join(scratch(), "root.pem"), rootIn(join(home, "live/site/ca.pem")));
   const port = await freePort();
   const stage = await stageFor(recipe, port);
   const visits = await visitsFor(recipe, port, stage.siteNames);
   const restart = async () => {
     await stage.server.stop();
     await stage.server.start();
-    return answersTo(visits);
+    return answersTo(visits, root);
   };
   try {
     const before = await restart();
     const takeBack = stage.makeRoom?.();
     const said = await deploy(home, stage);
     if (said.error) takeBack?.();
-    const after = await answersTo(visits);
+    const after = await answersTo(visits, root);
     const restarted = await restart();
     // Whether a refusal was right shows when the same is done without certctl.
     if (said.error) stage.installByHand(pair);
@@ -139,6 +140,10 @@ function judge(played: Played): { outcome: string; faults: string[] } {
 
   const { harmed, givenUp } = losers(played, after);
   nobody("worse off", harmed);
+  nobody(
+    "the chain does not lead to the root",
+    [...after, ...restarted].filter(({ serial, trusted }) => serial === ours && !trusted),
+  );
   nobody("a restart serves something else", changed(after, restarted));
   if (error) {
     nobody("refused, but not undone", changed(before, after));
@@ -163,7 +168,10 @@ function judge(played: Played): { outcome: string; faults: string[] } {
     "another certificate is not named",
     others.filter(({ serial = "" }) => !named.includes(files.get(serial))),
   );
-  if (warnings.length === 0) nobody("given up without a warning", givenUp);
+  nobody(
+    "given up without a warning that names these clients",
+    givenUp.filter(({ client }) => !warnings.some((text) => text.includes(`${client} clients cannot use`))),
+  );
   if (health.status !== "critical") nobody(`check says ${health.status}`, unsound);
 
   if (target?.status !== "verified") {

@@ -1,6 +1,6 @@
 // The certificates that generated servers start with. OpenSSL makes each once, when it is first wanted.
 import { join } from "node:path";
-import { ecKey, rsaKey, runOk, scratch, writeFile } from "../index.ts";
+import { certificatesIn, ecKey, rsaKey, runOk, scratch, writeFile } from "../index.ts";
 import type { Existing } from "./generated-recipes.ts";
 
 export interface Pair {
@@ -24,7 +24,27 @@ policy = any
 commonName = supplied
 `;
 
-async function make({ label, names, keyType, expired }: Existing): Promise<Pair> {
+let authority: Promise<Pair> | undefined;
+
+/** Stands for the public CA that has signed what a server starts with. */
+export function publicCa(): Promise<Pair> {
+  authority ??= (async () => {
+    const key = ecKey().export({ type: "pkcs8", format: "pem" }).toString();
+    const keyFile = writeFile(join(scratch(), "key.pem"), key, 0o600);
+    const made = await runOk("openssl", ["req", "-x509", "-key", keyFile, "-subj", "/CN=Public CA"]);
+    return { cert: made.stdout, key };
+  })();
+  return authority;
+}
+
+/** The root of a CA bundle, without the intermediates, which a server has to send. */
+export function rootIn(bundle: string): string {
+  return certificatesIn(bundle)
+    .filter(({ subject, issuer }) => subject === issuer)
+    .join("");
+}
+
+async function make({ label, names, keyType, expired, signed }: Existing): Promise<Pair> {
   const cwd = scratch();
   const key = KEYS[keyType].export({ type: "pkcs8", format: "pem" }).toString();
   writeFile(join(cwd, "key.pem"), key, 0o600);
@@ -34,10 +54,13 @@ async function make({ label, names, keyType, expired }: Existing): Promise<Pair>
   const altNames = names.map((name) => `DNS:${name}`).join(",");
   await openssl(`req -new -key key.pem -subj /CN=${label} -addext subjectAltName=${altNames} -out csr.pem`);
   const dates = `-startdate 20200101000000Z ${expired ? "-enddate 20210101000000Z" : "-days 365"}`;
-  const signed = await openssl(
-    `ca -batch -notext -config ca.cnf -selfsign -keyfile key.pem -in csr.pem ${dates}`,
-  );
-  return { cert: signed.stdout, key };
+  if (signed) {
+    const ca = await publicCa();
+    writeFile(join(cwd, "ca.pem"), ca.cert + ca.key, 0o600);
+  }
+  const signer = signed ? "-cert ca.pem -keyfile ca.pem" : "-selfsign -keyfile key.pem";
+  const { stdout } = await openssl(`ca -batch -notext -config ca.cnf ${signer} -in csr.pem ${dates}`);
+  return { cert: stdout, key };
 }
 
 const made = new Map<string, Promise<Pair>>();

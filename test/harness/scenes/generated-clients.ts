@@ -28,6 +28,8 @@ export interface Answer extends Visit {
   hasName: boolean;
   /** The certificate has the name, and has not expired. */
   valid: boolean;
+  /** The chain that the server sent leads to the root, which is all that the client trusts. */
+  trusted: boolean;
 }
 
 /** s_client cannot send a PROXY header, so it goes through this relay. */
@@ -60,19 +62,20 @@ export async function visitsFor(recipe: Recipe, port: number, siteNames: string[
 }
 
 /** One shell makes all the visits, because starting a process costs Node more than a handshake. */
-export async function answersTo(visits: Visit[]): Promise<Answer[]> {
+export async function answersTo(visits: Visit[], rootFile: string): Promise<Answer[]> {
   const lines = visits.map(
     ({ client, name, address }) =>
-      `openssl s_client -no-CAfile -no-CApath -no-CAstore -connect ${address} -servername ${name} ${CLIENTS[client]}; echo "@exit $?"`,
+      `openssl s_client -CAfile ${rootFile} -no-CApath -no-CAstore -connect ${address} -servername ${name} ${CLIENTS[client]}; echo "@exit $?"`,
   );
   const { stdout } = await runOk("sh", ["-c", lines.join("\n")]);
   const outputs = [...stdout.matchAll(/(.*?)@exit (\d+)\n/gs)];
   return visits.map((visit, index) => {
     const [, output = "", code] = outputs[index] ?? [];
     const leaf = code === "0" ? certificatesIn(output)[0] : undefined;
-    if (!leaf) return { ...visit, hasName: false, valid: false };
+    if (!leaf) return { ...visit, hasName: false, valid: false, trusted: false };
     const hasName = leaf.checkHost(visit.name) !== undefined;
     const valid = hasName && Date.parse(leaf.validTo) > Date.now();
-    return { ...visit, serial: leaf.serialNumber, hasName, valid };
+    const trusted = /^Verification: OK$/m.test(output);
+    return { ...visit, serial: leaf.serialNumber, hasName, valid, trusted };
   });
 }

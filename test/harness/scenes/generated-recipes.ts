@@ -11,6 +11,8 @@ export interface Existing {
   names: string[];
   keyType: KeyType;
   expired: boolean;
+  /** By a CA that browsers trust. Otherwise it is self-signed. */
+  signed?: boolean;
 }
 
 export const KEY_TYPES: KeyType[] = ["p256", "rsa2048"];
@@ -18,7 +20,7 @@ export const NAME_SETS = [["a.test"], ["a.test", "www.a.test"], ["a.test", "*.a.
 /** The name of a site that has nothing to do with ours. */
 export const STRANGER = "other.test";
 
-function dice(seed: string) {
+export function dice(seed: string) {
   let throws = 0;
   const roll = () => createHash("sha256").update(`${seed} ${throws++}`).digest().readUInt32BE() / 2 ** 32;
   return {
@@ -26,6 +28,9 @@ function dice(seed: string) {
     pick: <const T>(choices: readonly T[]) => choices[Math.floor(roll() * choices.length)] as T,
   };
 }
+
+export const present = <T>(...items: (T | undefined | false)[]) =>
+  items.filter((item): item is T => Boolean(item));
 
 const opposite = (keyType: KeyType): KeyType => (keyType === "p256" ? "rsa2048" : "p256");
 

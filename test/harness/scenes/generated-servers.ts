@@ -3,7 +3,7 @@ import { dirname, join } from "node:path";
 import type { InstallOptions } from "../../../packages/cli/src/index.ts";
 import { createHaproxy, createNginx, scratch, serialOf, writeFile } from "../index.ts";
 import { type Pair, pairFor } from "./generated-certificates.ts";
-import { type Existing, type Recipe, STRANGER } from "./generated-recipes.ts";
+import { type Existing, present, type Recipe, STRANGER } from "./generated-recipes.ts";
 
 export interface Stage {
   server: { config: string; start(): Promise<void>; stop(): Promise<void> };
@@ -18,7 +18,6 @@ export interface Stage {
   installByHand(pair: Pair): void;
 }
 
-const present = <T>(...items: (T | undefined | false)[]) => items.filter((item): item is T => Boolean(item));
 const sharedHosts = (recipe: Recipe) => present("127.0.0.1", recipe.secondAddress && "127.0.0.3");
 export const hostsOf = (recipe: Recipe) => [...sharedHosts(recipe), ...present(recipe.bound && "127.0.0.2")];
 
