@@ -129,6 +129,11 @@ export interface SiteMap {
   listenersFor(name: string): WebListener[];
   /** The literal paths that the configuration treats specially for this name, over either protocol. */
   pathsFor(name: string): string[];
+  /**
+   * What answers this page, such as a backend or a folder, in words that are the same wherever it does.
+   * `listener` is one that this map gave. Undefined where the configuration does not show it.
+   */
+  handlerOf?(name: string, listener: WebListener, path: string): string | undefined;
 }
 
 export interface WebListener {

@@ -28,8 +28,11 @@ export interface Harm {
 const RULES: ((comparison: Comparison) => Harm | undefined)[] = [
   looping,
   lost,
+  shutOut,
   opened,
+  displaced,
   deadOverHttps,
+  otherSiteOverHttps,
   changedCertificate,
 ];
 
@@ -41,6 +44,10 @@ const is = (visit: Visit | undefined, ...endings: Ending[]) =>
   visit !== undefined && endings.includes(visit.ending);
 export const wasReached = (visit: Visit | undefined) => is(visit, "served", "answered", "password");
 export const wasDenied = (visit: Visit | undefined) => is(visit, "denied", "password");
+/** The server replied for an application that did not. */
+export const wasDown = (visit: Visit | undefined) => is(visit, "failing") && visit?.fingerprint !== undefined;
+const isRedirected = (before: Visit | undefined, now: Visit) =>
+  before !== undefined && keyOfPage(before.last) !== keyOfPage(now.last);
 
 function harm(now: Visit, baseline: Visit | undefined, mayBeRedirect = true): Harm {
   const then = baseline && (keyOfPage(baseline.page) === keyOfPage(now.page) ? "it" : urlOf(baseline.page));
@@ -57,9 +64,15 @@ function lost({ now, before }: Comparison): Harm | undefined {
   return (wasReached(before) && !wasReached(now)) || isLocked ? harm(now, before) : undefined;
 }
 
+/** The page of an application that is down would still be lost once it is back. */
+function shutOut({ now, before }: Comparison): Harm | undefined {
+  const isTurnedAway = wasDenied(now) || is(now, "unreachable");
+  return wasDown(before) && isRedirected(before, now) && isTurnedAway ? harm(now, before) : undefined;
+}
+
 function opened({ now, before, earlier }: Comparison): Harm | undefined {
   if (!is(now, "served")) return undefined;
-  const open = earlier.filter((each) => is(each, "served"));
+  const open = earlier.filter((each) => is(each, "served") && !isOtherPage(each, now));
   // On a new listener, the page is held to what the site's other listeners did with it.
   if (!before)
     return open.length === 0 && earlier.some(wasDenied)
@@ -70,12 +83,44 @@ function opened({ now, before, earlier }: Comparison): Harm | undefined {
   return wasDenied(before) && !wasOpenThere ? harm(now, before) : undefined;
 }
 
+/** It takes both signs: one application may have two addresses, and one page may differ from visit to visit. */
+function isOtherPage(one: Visit, other: Visit): boolean {
+  const isKnown = one.handler !== undefined && other.handler !== undefined;
+  return isKnown && one.handler !== other.handler && one.fingerprint !== other.fingerprint;
+}
+
+function otherPage(now: Visit, baseline: Visit, mayBeRedirect: boolean): Harm {
+  const withHandler = (each: Visit) => ({ ...each, account: `${each.account} from ${each.handler}` });
+  return harm(withHandler(now), withHandler(baseline), mayBeRedirect);
+}
+
+/** A redirect that ends at another application's page loses this one, though both give HTTP 200. */
+function displaced({ now, before }: Comparison): Harm | undefined {
+  if (!before || !is(before, "served") || !isRedirected(before, now)) return undefined;
+  return isOtherPage(before, now) ? otherPage(now, before, true) : undefined;
+}
+
+/** For the front page on a new TLS listener, the earlier visits that show what the site is. */
+function modelsFor({ now: { page }, before, earlier }: Comparison): Visit[] {
+  if (before || !page.listener.tls || page.path !== "/") return [];
+  const named = earlier.filter((each) => each.page.listener.isNamed);
+  return named.length > 0 ? named : earlier;
+}
+
 /** "Serving" means that the site answers, and not only that the handshake ends. */
-function deadOverHttps({ now, before, earlier }: Comparison): Harm | undefined {
-  const isNewFrontPage = !before && now.page.listener.tls && now.page.path === "/";
-  if (!isNewFrontPage || wasReached(now) || earlier.length === 0 || !earlier.every(wasReached))
-    return undefined;
-  return harm(now, earlier[0]);
+function deadOverHttps(comparison: Comparison): Harm | undefined {
+  const { now } = comparison;
+  const models = modelsFor(comparison);
+  // An application that is down may fail over HTTPS too, but the server must not turn its visitors away.
+  const isBetter = (model: Visit) => wasReached(model) || (wasDown(model) && is(now, "denied"));
+  return !wasReached(now) && models.length > 0 && models.every(isBetter) ? harm(now, models[0]) : undefined;
+}
+
+function otherSiteOverHttps(comparison: Comparison): Harm | undefined {
+  const { now } = comparison;
+  const models = modelsFor(comparison);
+  const isOther = (model: Visit) => (wasReached(model) || wasDown(model)) && isOtherPage(model, now);
+  return models[0] && models.every(isOther) ? otherPage(now, models[0], false) : undefined;
 }
 
 function changedCertificate({ now, before, ownNames, replaced }: Comparison): Harm | undefined {

@@ -9,9 +9,12 @@ import { CONNECT_TIMEOUT, proxyHeader } from "../listener.ts";
 
 /** `refused`: nothing listens. `closed`: the server hung up, as nginx's 444 does. `silent`: no reply in time. */
 export type Reply = { leaf?: Buffer } & (
-  | { status: number; location?: string }
+  | { status: number; location?: string; fingerprint: string }
   | { failure: "refused" | "closed" | "silent" }
 );
+
+/** With the status, these make a reply's fingerprint: all that HEAD shows of which page it is. */
+const PAGE_HEADERS = ["content-type", "content-length", "etag"];
 
 /** Making one costs more than a handshake does. */
 let secureContext: SecureContext | undefined;
@@ -42,9 +45,10 @@ export function head({ address, tls, proxyProtocol }: WebListener, url: URL): Pr
       }
       const headers = { host: url.host, "user-agent": `certctl/${VERSION}`, accept: "*/*" };
       request({ method: "HEAD", path: url.pathname + url.search, headers, createConnection: () => stream })
-        .on("response", ({ statusCode = 0, headers: { location } }) =>
-          finish({ status: statusCode, location }),
-        )
+        .on("response", ({ statusCode: status = 0, headers: given }) => {
+          const fingerprint = [status, ...PAGE_HEADERS.map((name) => given[name])].join("\n");
+          finish({ status, location: given.location, fingerprint });
+        })
         .on("error", fail)
         .end();
     };

@@ -29,6 +29,9 @@ export interface Visit {
   account: string;
   /** The page on which it ended. */
   last: Page;
+  /** The backend or folder that answered the last page, and the fingerprint of its reply. */
+  handler?: string;
+  fingerprint?: string;
   /** The certificate of the first listener. */
   leaf?: Buffer;
   /** On the way, a default site answered with a certificate that lacks the name. */
@@ -56,7 +59,9 @@ export async function visit(page: Page, map: SiteMap): Promise<Visit> {
     metStranger ||= last.listener.tls && !last.listener.isNamed && !hasName(reply.leaf, last.name);
     const end = (ending: Ending, how: string): Visit => {
       const account = last === page || ending === "loop" ? how : `leads to ${url}, which ${how}`;
-      return { page, ending, account, last, leaf, metStranger };
+      const handler = map.handlerOf?.(last.name, last.listener, last.path);
+      const fingerprint = "status" in reply ? reply.fingerprint : undefined;
+      return { page, ending, account, last, handler, fingerprint, leaf, metStranger };
     };
     const target = redirectIn(reply, url);
     if (!target) return end(...endingOf(reply));

@@ -7,7 +7,7 @@ import { sleep } from "../../system/time.ts";
 import { covers } from "../../x509/names.ts";
 import type { EditRetry } from "../outcome.ts";
 import type { Plan } from "../plan.ts";
-import { type Harm, harmIn, wasDenied, wasReached } from "./harm.ts";
+import { type Harm, harmIn, wasDenied, wasDown, wasReached } from "./harm.ts";
 import { keyOfPage, type Page, type Visit, visit } from "./visit.ts";
 
 // Visits a server's sites before an edit of its configuration and after it. A renewal edits nothing, and visits nothing.
@@ -77,7 +77,8 @@ export class SiteWatch {
     const comparisons = [...this.#before].flatMap(([name, paths]) => {
       const listeners = map.listenersFor(name);
       return [...paths].flatMap(([path, earlier]) => {
-        if (path !== "/" && !earlier.some((each) => wasReached(each) || wasDenied(each))) return [];
+        if (path !== "/" && !earlier.some((each) => wasReached(each) || wasDenied(each) || wasDown(each)))
+          return [];
         const pages = new Map<string, { page: Page; before?: Visit }>();
         for (const page of listeners.map((listener) => ({ listener, name, path })))
           if (page.listener.isNamed && this.#owners.get(name)) pages.set(keyOfPage(page), { page });
@@ -118,7 +119,8 @@ export class SiteWatch {
   #local(map: SiteMap): SiteMap {
     const listenersFor = (name: string) =>
       map.listenersFor(name).filter(({ address }) => isIP(address.host) && this.#isLocal(address.host));
-    return { names: map.names, pathsFor: (name) => map.pathsFor(name), listenersFor };
+    const handlerOf = map.handlerOf?.bind(map);
+    return { names: map.names, pathsFor: (name) => map.pathsFor(name), listenersFor, handlerOf };
   }
 }
 
