@@ -1,12 +1,12 @@
 import { serverNameFor } from "@certctl/core/x509";
-import { portOf, requestFor, socketsFor } from "./challenge/route.ts";
+import { portOf, requestFor, sitesFor, socketsFor } from "./challenge/route.ts";
 import { expand, type Request, walk } from "./challenge/walk.ts";
 import { all, type Directive, inherited } from "./config/directives.ts";
 import { parseListen } from "./config/listens.ts";
+import { pathsIn } from "./config/locations.ts";
 import { serversBehind } from "./config/passthrough.ts";
 import { isCatchAll } from "./config/server-names.ts";
 import { type Layout, type Site, sitesNamed } from "./config/sites.ts";
-import { pathsIn } from "./site-map.ts";
 
 // What a block gives a visitor, as far as the configuration shows it.
 
@@ -28,9 +28,58 @@ export function handlerOf(site: Site, request: Request, path = "/"): Directive |
   );
 }
 
+const wordsOf = (handler?: Directive) =>
+  handler && `${handler.name} ${handler.args.join(" ").replace(/\/$/, "")}`;
+
 export function isSameHandler(one: Directive | undefined, other: Directive | undefined): boolean {
-  const text = (each?: Directive) => each && `${each.name} ${each.args.join(" ").replace(/\/$/, "")}`;
-  return text(one) === text(other);
+  return wordsOf(one) === wordsOf(other);
+}
+
+/**
+ * The application or folder that gives a page. Undefined where this nginx fetches it from itself. A default block's
+ * own files, such as a distribution's welcome page, only stand in for a name that has no block, and do not count either.
+ */
+export function describeHandler(
+  layout: Layout,
+  site: Site,
+  request: Request,
+  path: string,
+  isNamed: boolean,
+): string | undefined {
+  const handler = handlerOf(site, request, path);
+  if (!handler || handler.name === "return" || !givesPage(handler)) return undefined;
+  const counts = isPass(handler) ? !hopOf(layout, site, request, path) : isNamed;
+  return counts ? wordsOf(handler) : undefined;
+}
+
+/** The blocks that take a name's plain HTTP. With none on port 80, another port may have another application. */
+export function plainSitesFor(layout: Layout, request: Request): Site[] {
+  const sites = sitesFor(layout, request);
+  const first = sites.find((site) => givesPage(handlerOf(site, request)));
+  if (!first) return sites;
+  const ports = first.sockets.map(portOf);
+  return sites.filter((site) => {
+    const handler = handlerOf(site, request);
+    const sharesPort = site.sockets.some((socket) => ports.includes(portOf(socket)));
+    return sharesPort || !givesPage(handler) || isSameHandler(handler, handlerOf(first, request));
+  });
+}
+
+/** Whether a TLS block that is not on `httpsPort` is something other than the name's site, such as a status page. */
+export function isAside(layout: Layout, secure: Site, request: Request, httpsPort: number): boolean {
+  const sockets = socketsFor(layout, request);
+  const isPortKnown = httpsPort !== 443 || sockets.some((socket) => portOf(socket) === 80);
+  const overTls = { ...request, scheme: "https", port: secure.sockets.map(portOf)[0] ?? httpsPort };
+  const plain = sitesNamed(sockets, request.host);
+  if (!isPortKnown || plain.length === 0 || plain.includes(secure) || hopOf(layout, secure, overTls))
+    return false;
+  const theirs = handlerOf(secure, overTls);
+  return plain.every((site) => {
+    const own = handlerOf(site, request);
+    const isRedirect = own?.name === "return" && !givesPage(own) && !isRefusal(own);
+    const staysOnHttp = isRedirect && walk(site, request, "/").interception?.target?.protocol === "http:";
+    return (givesPage(own) || staysOnHttp) && !isSameHandler(own, theirs);
+  });
 }
 
 export function isRefusal(handler: Directive | undefined): boolean {

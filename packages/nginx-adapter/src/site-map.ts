@@ -1,10 +1,11 @@
 import type { SiteMap, WebListener } from "@certctl/core/adapter";
-import { all, type Directive } from "./config/directives.ts";
+import { all } from "./config/directives.ts";
 import { wildcardOf } from "./config/listens.ts";
-import { parseLocation } from "./config/locations.ts";
-import { passedTo, prereadSockets } from "./config/passthrough.ts";
+import { pathsIn } from "./config/locations.ts";
+import { frontSockets, passedTo } from "./config/passthrough.ts";
 import { hostNames } from "./config/server-names.ts";
 import { type Layout, type Site, type Socket, siteFor } from "./config/sites.ts";
+import { describeHandler } from "./content.ts";
 import { reach } from "./reach.ts";
 
 /** Where every site has an address or a port of its own, this many stand for those on which a name has no site. */
@@ -17,7 +18,7 @@ interface Way {
 
 /** Where visitors can ask this configuration for a name, and which paths it treats specially. */
 export function siteMapOf(layout: Layout): SiteMap {
-  const fronts = new Set(prereadSockets(layout));
+  const fronts = new Set(frontSockets(layout));
   const isUsual = ({ port }: WebListener["address"]) => Number(port === 80 || port === 443);
   const entrances = layout.sockets
     .filter((socket) => socket.defaultSite.isHttp || fronts.has(socket))
@@ -61,6 +62,11 @@ export function siteMapOf(layout: Layout): SiteMap {
   return {
     names: [...new Set(names)].filter((name) => !name.startsWith("*")),
     listenersFor: (name) => waysTo(name).map(({ listener }) => listener),
+    handlerOf(name, listener, path) {
+      const site = waysTo(name).find((way) => way.listener === listener)?.site;
+      const request = { scheme: listener.tls ? "https" : "http", host: name, port: listener.address.port };
+      return site && describeHandler(layout, site, request, path.replace(/\?.*/s, ""), listener.isNamed);
+    },
     pathsFor(name) {
       const ways = waysTo(name);
       const isOwn = ({ listener: { tls, isNamed } }: Way) =>
@@ -80,16 +86,4 @@ function addressOf({ host, sockets }: Layout, socket: Socket): WebListener["addr
   const address = reach(host, socket, sockets);
   if (!address || "path" in address) return [];
   return [address.host === "localhost" ? { ...address, host: "127.0.0.1" } : address];
-}
-
-/** The paths that a block's locations name. A regular expression counts if it spells one out, as `^/admin` does. */
-export function pathsIn(block: Directive[]): string[] {
-  return all(block, "location").flatMap((directive) => {
-    const { modifier, pattern, block: inner } = parseLocation(directive);
-    const path = modifier.startsWith("~")
-      ? /^\^?((?:[\w/-]|\\[./])+)\$?$/.exec(pattern)?.[1]?.replaceAll("\\", "")
-      : pattern;
-    const isPage = path?.startsWith("/") && !path.startsWith("/.certctl/");
-    return [...(path && isPage ? [path] : []), ...pathsIn(inner)];
-  });
 }

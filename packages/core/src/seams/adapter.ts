@@ -131,7 +131,7 @@ export interface SiteMap {
   pathsFor(name: string): string[];
   /**
    * What answers this page, such as a backend or a folder, in words that are the same wherever it does.
-   * `listener` is one that this map gave. Undefined where the configuration does not show it.
+   * Undefined where the configuration does not show it, or the listener is not from this map.
    */
   handlerOf?(name: string, listener: WebListener, path: string): string | undefined;
 }

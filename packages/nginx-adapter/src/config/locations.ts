@@ -36,3 +36,15 @@ export function parseLocation({ args, place, block = [] }: Directive): Location 
   const modifier = (["=", "^~", "~*", "~"] as const).find((sign) => text.startsWith(sign)) ?? "";
   return { place, block, modifier, pattern: text.slice(modifier.length) };
 }
+
+/** The paths that a block's locations name. A regular expression counts if it spells one out, as `^/admin` does. */
+export function pathsIn(block: Directive[]): string[] {
+  return all(block, "location").flatMap((directive) => {
+    const { modifier, pattern, block: inner } = parseLocation(directive);
+    const path = modifier.startsWith("~")
+      ? /^\^?((?:[\w/-]|\\[./])+)\$?$/.exec(pattern)?.[1]?.replaceAll("\\", "")
+      : pattern;
+    const isPage = path?.startsWith("/") && !path.startsWith("/.certctl/");
+    return [...(path && isPage ? [path] : []), ...pathsIn(inner)];
+  });
+}

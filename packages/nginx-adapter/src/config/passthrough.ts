@@ -11,6 +11,14 @@ export function prereadSockets({ sockets }: Layout): Socket[] {
   );
 }
 
+/** Those, and the `stream` sockets that hand every connection to an HTTPS socket of this nginx. */
+export function frontSockets(layout: Layout): Socket[] {
+  const preread = prereadSockets(layout);
+  const passesAll = (socket: Socket) =>
+    !socket.tls && !socket.defaultSite.isHttp && passedTo(layout, socket, "")?.defaultSite.isHttp;
+  return layout.sockets.filter((socket) => preread.includes(socket) || passesAll(socket));
+}
+
 /** The TLS socket of this nginx to which a name is passed. Undefined if it could go anywhere else. */
 export function passedTo(layout: Layout, front: Socket, serverName: string): Socket | undefined {
   const site = siteFor(front, serverName);

@@ -2,10 +2,10 @@ import { describeListener } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { portOf } from "../challenge/route.ts";
 import { descendants, inherited } from "../config/directives.ts";
-import { passedTo, prereadSockets } from "../config/passthrough.ts";
+import { frontSockets, passedTo } from "../config/passthrough.ts";
 import { describeSite, type Layout, type Site, type Socket } from "../config/sites.ts";
 
-// TLS sites that visitors reach through a `stream` block with `ssl_preread`.
+// TLS sites that visitors reach through a `stream` block.
 
 const PRIVATE_ADDRESS =
   /^(127\.|10\.|192\.168\.|172\.(1[6-9]|2\d|3[01])\.|100\.(6[4-9]|[7-9]\d|1[01]\d|12[0-7])\.|::1$|f[cde]..:|localhost$)/;
@@ -17,7 +17,7 @@ export interface Hop {
 }
 
 export function hopsFor(layout: Layout, host: string): Hop[] {
-  return prereadSockets(layout).flatMap((front) => {
+  return frontSockets(layout).flatMap((front) => {
     const end = passedTo(layout, front, host);
     return end?.defaultSite.isHttp ? { front, end } : [];
   });

@@ -4,6 +4,7 @@ import { CertctlError } from "@certctl/core/api";
 import { requestFor, sitesFor, toRoute } from "../challenge/route.ts";
 import { sitesForNames } from "../config/match.ts";
 import { type Layout, type Site, servesTls } from "../config/sites.ts";
+import { plainSitesFor } from "../content.ts";
 import { filesIn } from "../placement.ts";
 import type { LocateOptions } from "../plugin.ts";
 import type { Instance } from "../process/instance.ts";
@@ -49,7 +50,11 @@ export function propose(
     first.served.size > 0 &&
     ![...first.served.values()].some(({ site }) => servesTls(site));
   const { files, draft, listeners, heads, served } = needsOwnFiles ? secureFrom(ownFiles) : first;
-  const redirects = redirectsFor(layout, byPlainSite(layout, wishes.redirect ? served.keys() : []), served);
+  const redirects = redirectsFor(
+    layout,
+    byPlainSite(layout, wishes.redirect ? served.keys() : [], plainSitesFor),
+    served,
+  );
   addHeads(draft, [routesFor(layout, draft, needs, wishes), heads, redirects.lines]);
   makeRoomForNames(layout, draft, names);
   const changes = draft.changes();
@@ -80,10 +85,10 @@ function addHeads(draft: Draft, parts: Map<Site, string[]>[]): void {
 }
 
 /** Groups names by the blocks that take their plain HTTP. */
-function byPlainSite(layout: Layout, names: Iterable<string>): Map<Site, string[]> {
+function byPlainSite(layout: Layout, names: Iterable<string>, find = sitesFor): Map<Site, string[]> {
   const groups = new Map<Site, string[]>();
   for (const name of names)
-    for (const site of sitesFor(layout, requestFor(sampleOf(name))))
+    for (const site of find(layout, requestFor(sampleOf(name))))
       groups.set(site, [...(groups.get(site) ?? []), name]);
   return groups;
 }

@@ -8,7 +8,7 @@ import { all, type Directive, textOf } from "../config/directives.ts";
 import { hostsUnder, sitesForNames } from "../config/match.ts";
 import { hostNames, isCatchAll } from "../config/server-names.ts";
 import { describeSite, type Layout, type Site, type Socket, servesTls, sitesNamed } from "../config/sites.ts";
-import { turnsAway } from "../content.ts";
+import { isAside, plainSitesFor, turnsAway } from "../content.ts";
 import { block } from "../render.ts";
 import { type Draft, isAdded } from "./draft.ts";
 import { certificateLines, hostOf } from "./lines.ts";
@@ -52,7 +52,7 @@ export class Securing {
     const hosts = hostsOf(layout, this.#names);
     const unserved = new Map<Site, string[]>();
     for (const name of hosts) {
-      const [own] = sitesForNames(layout, [name]).filter((site) => claims(site, name));
+      const own = this.#tlsSiteOf(name);
       if (own) this.#note([name], own);
       else
         for (const site of this.#modelsFor(name, secure))
@@ -79,11 +79,21 @@ export class Securing {
     );
   }
 
+  /** The block that serves the name's site over TLS already. */
+  #tlsSiteOf(name: string): Site | undefined {
+    const request = requestFor(sampleOf(name));
+    const sites = sitesForNames(this.#layout, [name]).filter((site) => claims(site, name));
+    const isOnPort = (site: Site) =>
+      this.#listeners.reachOf(site, request.host).port === this.#port ||
+      site.sockets.some((socket) => portOf(socket) === this.#port);
+    return sites.find(isOnPort) ?? sites.find((site) => !isAside(this.#layout, site, request, this.#port));
+  }
+
   /** The blocks whose content a name should get over HTTPS. */
   #modelsFor(name: string, secure: ReadonlySet<Site>): Site[] {
     const request = requestFor(sampleOf(name));
     const overTls = { ...request, scheme: "https", port: this.#port };
-    const plain = sitesFor(this.#layout, request);
+    const plain = plainSitesFor(this.#layout, request);
     const useful = plain.filter((site) => claims(site, name) || !turnsAway(site, request));
     const served = useful.filter((site) => !loops(site, overTls));
     if (served.length > 0) return served;

@@ -85,12 +85,13 @@ function opened({ now, before, earlier }: Comparison): Harm | undefined {
 
 /** It takes both signs: one application may have two addresses, and one page may differ from visit to visit. */
 function isOtherPage(one: Visit, other: Visit): boolean {
-  const isKnown = one.handler !== undefined && other.handler !== undefined;
-  return isKnown && one.handler !== other.handler && one.fingerprint !== other.fingerprint;
+  if (one.fingerprint === other.fingerprint) return false;
+  const [first, second] = [one.handler(), other.handler()];
+  return first !== undefined && second !== undefined && first !== second;
 }
 
 function otherPage(now: Visit, baseline: Visit, mayBeRedirect: boolean): Harm {
-  const withHandler = (each: Visit) => ({ ...each, account: `${each.account} from ${each.handler}` });
+  const withHandler = (each: Visit) => ({ ...each, account: `${each.account} from ${each.handler()}` });
   return harm(withHandler(now), withHandler(baseline), mayBeRedirect);
 }
 

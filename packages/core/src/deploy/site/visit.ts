@@ -29,8 +29,9 @@ export interface Visit {
   account: string;
   /** The page on which it ended. */
   last: Page;
-  /** The backend or folder that answered the last page, and the fingerprint of its reply. */
-  handler?: string;
+  /** The backend or folder that answered the last page. Worked out on demand: it may mean reading every rule. */
+  handler(): string | undefined;
+  /** Of the last reply, if there was one. */
   fingerprint?: string;
   /** The certificate of the first listener. */
   leaf?: Buffer;
@@ -59,7 +60,7 @@ export async function visit(page: Page, map: SiteMap): Promise<Visit> {
     metStranger ||= last.listener.tls && !last.listener.isNamed && !hasName(reply.leaf, last.name);
     const end = (ending: Ending, how: string): Visit => {
       const account = last === page || ending === "loop" ? how : `leads to ${url}, which ${how}`;
-      const handler = map.handlerOf?.(last.name, last.listener, last.path);
+      const handler = () => map.handlerOf?.(last.name, last.listener, last.path);
       const fingerprint = "status" in reply ? reply.fingerprint : undefined;
       return { page, ending, account, last, handler, fingerprint, leaf, metStranger };
     };
