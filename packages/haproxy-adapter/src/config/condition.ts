@@ -26,6 +26,8 @@ export interface Visit {
   name: string;
   /** A CA's request for a token. Otherwise it is for any page. */
   isChallenge: boolean;
+  /** With its query, if it is for one page in particular. */
+  url?: string;
   tls?: boolean;
   port?: number;
   /** Whether `CHALLENGE_VARIABLE` is set. */
@@ -175,11 +177,12 @@ export function passes(words: string[], visit: Visit): Truth {
   return any(patterns.map((pattern) => matches(sample, method, pattern, ignoreCase)));
 }
 
-function sampleOf(fetch: string, { name, isChallenge, isHello, port, tls }: Visit): string | undefined {
+function sampleOf(fetch: string, { name, isChallenge, isHello, port, tls, url }: Visit): string | undefined {
   const isSni = isHello ? /^req[._]ssl_sni$/.test(fetch) : tls && fetch === "ssl_fc_sni";
   if (isSni || testsHost([fetch])) return isIPv6(name) ? `[${name}]` : name.replace(/^\*/, "any-name");
   if (fetch === "dst_port") return port?.toString();
   if (isHello && HELLO_TYPE.test(fetch)) return "1";
+  if (url && (fetch === "path" || fetch === "url")) return fetch === "url" ? url : url.replace(/\?.*/s, "");
   if (!isChallenge) return undefined;
   if (fetch === "method") return "GET";
   return fetch === "path" || fetch === "url" ? CHALLENGE_PATH + SAMPLE_TOKEN : undefined;

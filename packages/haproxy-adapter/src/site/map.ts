@@ -1,4 +1,5 @@
 import type { SiteMap, WebListener } from "@certctl/core/adapter";
+import { backendsFor } from "../challenge/trace.ts";
 import { overTcp } from "../config/address.ts";
 import { claims, isStatusPage, isWeb, plainSockets, proxiesOf, type Socket } from "../config/frontends.ts";
 import type { Bind } from "../config/model.ts";
@@ -26,20 +27,17 @@ export function siteMapOf(inventory: Inventory): SiteMap {
     return files.has(name) || files.has(name.replace(/^[^.]*/, "*")) || (isSite && !bind.strictSni);
   }
 
+  const sockets = new Map<WebListener, Socket>();
   function listenerOn(socket: Socket, name: string): WebListener[] {
     const { line, address, host, port } = socket.via ?? socket;
     const [outer, inner] = [binds.get(line.at), binds.get(socket.line.at)];
     const way = config.wayTo(address, { host, port }, line.words);
     const isOpen = overTcp(outer?.endpoints).some((each) => each.host === way?.host && each.port === port);
     if (!way || !isOpen || !inner) return [];
-    return [
-      {
-        address: way,
-        tls: socket.tls,
-        proxyProtocol: outer?.proxyProtocol,
-        isNamed: carries(socket, inner, name),
-      },
-    ];
+    const isNamed = carries(socket, inner, name);
+    const listener = { address: way, tls: socket.tls, proxyProtocol: outer?.proxyProtocol, isNamed };
+    sockets.set(listener, socket);
+    return [listener];
   }
 
   const listeners = new Map<string, WebListener[]>();
@@ -53,6 +51,14 @@ export function siteMapOf(inventory: Inventory): SiteMap {
   return {
     names: [...names],
     pathsFor: (name) => [...new Set([...(paths.get(name) ?? []), ...(paths.get("") ?? [])])],
+    handlerOf(name, listener, url) {
+      const socket = sockets.get(listener);
+      if (!socket) return undefined;
+      const { proxy, tls, port } = socket;
+      const [backend, rival] = backendsFor(proxy, { name, isChallenge: false, url, tls, port });
+      const isSure = backend && !rival && !backend.includes("%") && backend !== proxy.name;
+      return isSure ? `the backend ${backend}` : undefined;
+    },
     listenersFor(name) {
       const found = listeners.get(name) ?? listenersOf(name);
       listeners.set(name, found);
