@@ -1,5 +1,5 @@
 // Measures certctl beside its peers and prints a Markdown table. docs/benchmark.md gives the method.
-// Usage: main.mjs [peers|sites|overlap|serve]. Without a part, it runs them all.
+// Usage: main.mjs [peers|sites|overlap|serve|revoke]. Without a part, it runs them all.
 import { cpus } from "node:os";
 import { join } from "node:path";
 import { ensurePackages } from "../lib/debian.mjs";
@@ -8,6 +8,7 @@ import { firstCertificate, manyPrivateCertificates, onePrivateCertificate } from
 import { COMMAND, run } from "./measure.mjs";
 import { manyRenewals } from "./overlap.mjs";
 import { nothingDue } from "./passes.mjs";
+import { manyRevocations } from "./revocations.mjs";
 import { manyOrders } from "./serve.mjs";
 import { manySites } from "./sites.mjs";
 
@@ -52,9 +53,14 @@ function serve() {
   return manyOrders();
 }
 
+function revoke() {
+  ensurePackages(["nginx", "openssl", "time"]);
+  return manyRevocations();
+}
+
 /** A row without a target has neither. */
 const MET = { true: "yes", false: "**no**" };
-const PARTS = { peers, sites, overlap, serve };
+const PARTS = { peers, sites, overlap, serve, revoke };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 
 try {

@@ -8,9 +8,9 @@ const ONE_HANDSHAKE_MS = { renew: 6500, check: 6200 };
 /** Four times the sites, and a tenth for noise. */
 const LINEAR = 4.4;
 
-const namesOf = (count) => Array.from({ length: count }, (_, index) => `site${index}.internal`);
+export const namesOf = (count) => Array.from({ length: count }, (_, index) => `site${index}.internal`);
 
-function tlsSites(folder, port, names) {
+export function tlsSites(folder, port, names) {
   return names.map(
     (name) => `server {
   listen 127.0.0.1:${port} ssl;
@@ -21,7 +21,7 @@ function tlsSites(folder, port, names) {
   );
 }
 
-function nginxConfig(folder, sites, idlePort) {
+export function nginxConfig(folder, sites, idlePort) {
   const temp = ["client_body", "proxy", "fastcgi", "scgi", "uwsgi"].map(
     (kind) => `${kind}_temp_path ${folder}/temp-${kind};`,
   );
@@ -39,7 +39,7 @@ ${[...temp, ...sites].join("\n")}
 `;
 }
 
-function writeEntries(folder, names, more = "") {
+export function writeEntries(folder, names, more = "") {
   const entries = names.map(
     (name) => `  - names: [${name}]\n    install:\n      - { type: nginx, config: nginx.conf${more} }\n`,
   );

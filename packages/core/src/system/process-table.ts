@@ -3,6 +3,7 @@ import { errnoOf } from "./failure.ts";
 
 /** Far longer than an exec takes, even on a busy host. */
 const EXEC_MS = 1000;
+const PF_KTHREAD = 0x20_00_00;
 
 /** A running process as Linux's /proc shows it. On other systems there is no such table. */
 export interface ProcessEntry {
@@ -35,7 +36,7 @@ export function readProc(path: string, as: "file" | "link" = "file"): string | u
   }
 }
 
-function readStat(pid: number): (ProcessEntry & { dead: boolean }) | undefined {
+function readStat(pid: number): (ProcessEntry & { dead: boolean; isKernel: boolean }) | undefined {
   const stat = readProc(`${pid}/stat`);
   if (!stat) return undefined;
   const end = stat.lastIndexOf(")");
@@ -46,12 +47,14 @@ function readStat(pid: number): (ProcessEntry & { dead: boolean }) | undefined {
     command: stat.slice(stat.indexOf("(") + 1, end),
     started: fields[19] ?? "",
     dead: fields[0] === "Z" || fields[0] === "X",
+    isKernel: (Number(fields[6]) & PF_KTHREAD) !== 0,
   };
 }
 
+/** The kernel's own threads are left out. They run no program, and so never have arguments. */
 export function findProcess(pid: number): ProcessEntry | undefined {
   const entry = readStat(pid);
-  return entry?.dead ? undefined : entry;
+  return entry?.dead || entry?.isKernel ? undefined : entry;
 }
 
 function listProcesses(): ProcessEntry[] {
