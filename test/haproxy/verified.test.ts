@@ -109,7 +109,10 @@ test("a revocation fails unless the command made every HAProxy reload", async ()
   await second.start();
   expect(await certctl.run("renew")).toMatchObject(ended(1, new RegExp(`process ${second.pid()}`)));
   await second.stop();
+  expect(await certctl.run("renew")).toMatchObject(ended(0));
   writeFile(script, "true");
+  await certctl.ok("issue", "bob", "--client");
+  expect(await certctl.run("revoke", "bob")).toMatchObject(ended(1, /did not reload/));
   expect(await certctl.run("renew")).toMatchObject(ended(1, /did not reload/));
   writeFile(script, `kill -USR2 ${haproxy.pid()}`);
   expect(await certctl.run("renew")).toMatchObject(ended(0));

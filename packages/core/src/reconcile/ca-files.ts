@@ -16,9 +16,10 @@ import { TaskGroup } from "../system/task-group.ts";
 import { iso, SECOND } from "../system/time.ts";
 import { dependentsOf } from "./ca-changes.ts";
 import { ClientGates } from "./clients.ts";
+import { reconcile } from "./reconcile.ts";
 import { trustedCasOf } from "./trusted-cas.ts";
 
-// Brings a changed CA to the servers at once. No certificate is deployed on the way, so none can hold it up.
+// Brings a changed CA to the servers at once. A revocation deploys no certificate on the way, so none can hold it up.
 
 /** How long a revocation waits for a reload command. */
 const RELOAD_PATIENCE = 30 * SECOND;
@@ -32,6 +33,14 @@ export async function deployCaFiles(
   done: string,
   signal?: AbortSignal,
 ): Promise<CertificateResult[]> {
+  // A target's first CA files go with its certificate, and may have waited for just this change.
+  const waiting = [];
+  for (const name of await dependentsOf(context, authorities)) {
+    const binding = await context.records.bindings.get(name).catch(() => undefined);
+    if (binding?.data.targets.some((target) => newCaFiles(target).length > 0))
+      waiting.push({ name, deployOnly: true, skipsHook: true });
+  }
+  if (waiting.length > 0) await reconcile(context, waiting, { signal });
   const { deployed, failures } = await spread(context, authorities, signal);
   throwFirst(failures, `${done}, but it has not reached every target of`);
   return deployed;

@@ -3,7 +3,7 @@ import type { Context } from "../context.ts";
 import type { RevokedClient } from "../deploy/clients/attempts.ts";
 import { crlHeadsIn } from "../deploy/clients/ca-files.ts";
 import type { TrustedCa, TrustedCas } from "../deploy/clients/trusted-ca.ts";
-import { loadGuarded } from "../deploy/files/crl-guard.ts";
+import { loadGuarded, refusalFor } from "../deploy/files/crl-guard.ts";
 import { cacheIn } from "../host/snapshot.ts";
 import type { Revocation } from "../model/authority.ts";
 import { casOf, isRemoteCa, type Target } from "../model/binding.ts";
@@ -39,6 +39,7 @@ export function trustedCasOf(context: Context): TrustedCas {
       return {
         caBundle: [...new Set(cas.flatMap(({ certificates }) => certificates))].join(""),
         crls: withCrls ? cas.map((ca) => ca.crls()).join("") : undefined,
+        refusal: (path, found) => cas.map((ca) => ca.refusal?.(path, found)).find(Boolean),
       };
     },
   };
@@ -85,6 +86,7 @@ async function storedCa(context: Context, name: string): Promise<TrustedCa> {
     certificates: ca.certificates.map(({ pem }) => pem),
     revocations: revoked.length,
     keep,
+    refusal: (path, found) => refusalFor(ca, { path, crls: found }),
     crls() {
       if (typeof crls !== "string") throw crls;
       return crls;

@@ -20,15 +20,18 @@ const MARKER = "certctl session marker";
 export interface CaMaterial {
   caBundle?: string;
   crls?: string;
+  /** Why these CRLs, found at this path, must stay. It knows the CAs in the store, and so what would mend them. */
+  refusal?(path: string, found: Crl[]): CertctlError | undefined;
 }
 
 /** `written` is the digest of what we last wrote there. A `marker` takes the place of the one in a bundle. */
 export function caFileContent(
   file: InstalledFile,
-  { caBundle = "", crls = "" }: CaMaterial,
+  material: CaMaterial,
   written?: string,
   marker?: string,
 ): string {
+  const { caBundle = "", crls = "" } = material;
   const ours = file.role === "crl" ? crls : caBundle;
   const old = file.old?.content ?? Buffer.alloc(0);
   const [head = "", ...tail] = decodeText(old).split(HEADING);
@@ -38,7 +41,7 @@ export function caFileContent(
   const isNew = ({ pem }: { pem: string }) => !ours.includes(pem);
   const kept =
     file.role === "crl"
-      ? othersCrls(file.path, found.filter(isNew), crls, caBundle)
+      ? othersCrls(file.path, found.filter(isNew), material)
       : certificates.filter((each) => isNew(each) && !isMarker(each));
   const rest = [...new Set(kept.map(({ pem }) => pem))].join("");
   const mark = file.role === "crl" ? "" : (marker ?? markerIn(file)?.pem ?? "");
@@ -72,7 +75,7 @@ export function crlHeadsIn(input: Buffer | string): CrlHead[] {
 }
 
 /** Servers find a CRL by its issuer's name, so ours replaces any other of that name, unless that one knows more. */
-function othersCrls(path: string, found: Crl[], crls: string, caBundle: string): Crl[] {
+function othersCrls(path: string, found: Crl[], { crls = "", caBundle = "", refusal }: CaMaterial): Crl[] {
   if (found.length === 0) return [];
   const issuers = readCertificates(caBundle, "The CA bundle");
   const current = readContents(crls, "The CRLs").crls;
@@ -86,12 +89,15 @@ function othersCrls(path: string, found: Crl[], crls: string, caBundle: string):
     const listed = new Set(next.entries.map(({ serial }) => serial));
     const lost = old.entries.find(({ serial }) => !listed.has(serial));
     if (!lost || (isAbove && next.thisUpdate > old.thisUpdate)) return false;
-    throw new CertctlError(
-      "STORE_CONFLICT",
-      `The CRL of ${labelOf(issuer.subject)} would undo the revocation of ${lost.serial}, which ${path} lists`,
-      {
-        hint: `The server keeps its files. Where that CA is kept, run: certctl ca crl --add ${shellQuote(path)}`,
-      },
+    throw (
+      refusal?.(path, [old]) ??
+      new CertctlError(
+        "STORE_CONFLICT",
+        `The CRL of ${labelOf(issuer.subject)} would undo the revocation of ${lost.serial}, which ${path} lists`,
+        {
+          hint: `The server keeps its files. Where that CA is kept, run: certctl ca crl --add ${shellQuote(path)}`,
+        },
+      )
     );
   });
 }

@@ -1,7 +1,7 @@
 import { CertctlError } from "../../api/errors.ts";
 import { type Context, serverLabel } from "../../context.ts";
 import type { Host } from "../../host/host.ts";
-import { casOf } from "../../model/binding.ts";
+import { casOf, type Target } from "../../model/binding.ts";
 import type { Reader, Server } from "../../seams/adapter.ts";
 import type { Gate } from "../../seams/gate.ts";
 import { amend, toCertctlError } from "../../system/failure.ts";
@@ -12,7 +12,7 @@ import { Staging } from "../files/staging.ts";
 import type { Destination, PlannedFile } from "../plan.ts";
 import type { Stuck } from "../recovery.ts";
 import { brokenConfig } from "../server.ts";
-import { caFileContent, markerFor } from "./ca-files.ts";
+import { type CaMaterial, caFileContent, markerFor } from "./ca-files.ts";
 import { pathOf } from "./gates.ts";
 import type { TrustedCas } from "./trusted-ca.ts";
 
@@ -53,9 +53,11 @@ export async function planCaFiles(
     const trusted = await Promise.all(casOf(target).map((name) => cas.get(name)));
     const isRevoking = (await Promise.all(trusted.map((ca) => ca.hasRevokedClients()))).includes(true);
     const material = await cas.filesFor(target);
-    // The CRL may be another target's, on a server that we can read. One that we cannot may be an nginx.
+    // The CRL may be another target's, on a server that we can read.
     const isMarked =
-      role === "ca-bundle" && isRevoking && (gates ? endsSessions.has(host.realPath(path)) : material.crls);
+      role === "ca-bundle" &&
+      isRevoking &&
+      (gates ? endsSessions.has(host.realPath(path)) : mayHaveSessions(target, material));
     const marker = isMarked
       ? await markerFor(file, material.crls ?? trusted.map((ca) => ca.revocations).join())
       : undefined;
@@ -81,6 +83,14 @@ export async function planCaFiles(
     ...planned,
     files: planned.files.filter(({ keepers }) => !keepers.some((each) => planned.errors.has(each))),
   };
+}
+
+/** A server that we reload and cannot read may be an nginx. It needs no marker while it has these very files. */
+function mayHaveSessions(target: Target, { caBundle = "", crls }: CaMaterial): boolean {
+  if (crls === undefined || target.reloadCmd === undefined) return false;
+  const has = (role: "ca-bundle" | "crl", content: string) =>
+    target.state?.digests[pathOf(target, role) ?? ""] === digestOf(content);
+  return !has("ca-bundle", caBundle) || !has("crl", crls);
 }
 
 /** Puts the changed files on disk. Throws if the server could not load them, or must not be asked to. */

@@ -12,6 +12,7 @@ export interface TrustedCa {
   revocations?: number;
   /** Throws if they would take a revocation back. */
   crls(): string;
+  refusal?: CaMaterial["refusal"];
   /** Keeps a copy of them in the home, as evidence against a store that is restored. */
   keep?(): Promise<void>;
   /** Whether it has revoked a certificate that a client could still use. */

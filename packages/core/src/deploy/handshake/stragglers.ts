@@ -74,7 +74,10 @@ export class ServerProcesses {
         who: `The ${first.command} worker ${pids.join(", ")} is stopped, and still holds a listening socket`,
         hint: `Let it go on with: kill -CONT ${pids.join(" ")}`,
       };
-    const list = rivals.map(({ pid }) => pid);
+    // HAProxy's master holds no socket, but it is the one to stop.
+    const leaderOf = ({ pid, parent }: ProcessEntry) =>
+      this.#others.some(({ entry }) => entry.pid === parent) ? parent : pid;
+    const list = [...new Set(rivals.map(leaderOf))];
     return {
       pids,
       who: `A second ${first.command}, process ${list.join(", ")}, listens on the same address as process ${this.#master?.pid}`,
