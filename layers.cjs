@@ -1,14 +1,14 @@
 // The layers of packages/core/src, top first. A folder may import only from the lines below its own.
 const LAYERS = [
   ["entries"],
-  ["apply", "daemon", "certbot", "inspect"],
+  ["apply", "daemon", "certbot", "inspect", "scan"],
   ["operations"],
   ["planner"],
   ["health"],
-  ["schedule"],
+  ["schedule", "inventory"],
   ["reconcile"],
   ["issuers", "deploy"],
-  ["ca", "challenges", "fleet"],
+  ["ca", "challenges", "fleet", "renewers"],
   ["acme", "dns"],
   ["(context.ts|seams)"],
   ["model"],
@@ -54,7 +54,7 @@ module.exports = {
       {
         path: [
           "^packages/[^/]+-adapter/",
-          anyOf(["planner", "deploy/handshake"]),
+          anyOf(["planner", "inventory", "renewers", "deploy/handshake"]),
           `${CORE}(deploy|certbot)/(?!tree)[^/]+$`,
         ],
       },

@@ -86,6 +86,14 @@ async function nginxWith(count) {
     apply: () => apply(folder, count, false),
     renew,
     check: () => certctl("check"),
+    async scan() {
+      const result = await certctl("scan", "--json", "--config", config);
+      const seen = JSON.parse(result.stdout).sites.filter(
+        ({ certificate }) => certificate.seenIn === "handshake",
+      );
+      if (seen.length !== count) throw new Error("scan did not see every site");
+      return result;
+    },
     force: () => renew("--force"),
   };
 }
@@ -115,13 +123,15 @@ export async function manySites() {
   const [small, large] = [await nginxWith(quarter), await nginxWith(count)];
   const rows = [];
   const took = {};
-  for (const [work, verb, rounds, limit] of [
-    ["`renew`, nothing due", "renew", 3, ONE_HANDSHAKE_MS.renew],
-    ["`check`", "check", 3, 3 * ONE_HANDSHAKE_MS.check],
-    ["`renew --force`", "force", 1, undefined],
+  for (const [work, verb, rounds, limitOf] of [
+    ["`renew`, nothing due", "renew", 3, () => ONE_HANDSHAKE_MS.renew],
+    ["`check`", "check", 3, () => 3 * ONE_HANDSHAKE_MS.check],
+    ["`scan`", "scan", 3, () => 2 * took.renew],
+    ["`renew --force`", "force", 1, () => undefined],
   ]) {
     const found = await race(rounds, { small: () => small[verb](), large: () => large[verb]() });
     took[verb] = found.large;
+    const limit = limitOf();
     const growth = found.large / found.small;
     rows.push([
       `${work}, ${count.toLocaleString("en")} sites in one nginx`,

@@ -17,9 +17,11 @@ const IS_INSTALLED = {
   chromium: program("chromium"),
   curl: program("curl"),
   "default-jdk-headless": program("javac"),
+  dehydrated: program("dehydrated"),
   "easy-rsa": () => existsSync("/usr/share/easy-rsa/easyrsa"),
   "gnutls-bin": program("certtool"),
   haproxy: program("haproxy"),
+  lego: program("lego"),
   "libnginx-mod-http-lua": nginxModule("ngx_http_lua_module"),
   "libnginx-mod-stream": nginxModule("ngx_stream_module"),
   "libnss3-tools": program("pk12util"),
@@ -43,7 +45,6 @@ const FOR_TESTS = Object.keys(IS_INSTALLED);
 Object.assign(IS_INSTALLED, {
   caddy: program("caddy"),
   "golang-cfssl": program("cfssl"),
-  lego: program("lego"),
   time: program("time"),
 });
 

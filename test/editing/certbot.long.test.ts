@@ -359,3 +359,89 @@ describe("import certbot --take-over", () => {
     expect(await served()).toBe(serialOf(theirs("shop-0001")));
   });
 });
+
+describe("a take-over of what certbot's schedule and hooks did", () => {
+  const schedule = (tree: string, hooks: string) =>
+    `0 3 * * * certbot renew --config-dir ${shellQuote(tree)} ${hooks}\n`;
+
+  test("HAProxy's joined copy becomes a target, and the hooks on the cron line go on running", async () => {
+    const { certctl, crontab, tree, args, theirs, conf, edit } = setUp();
+    rmSync(conf("shop"));
+    edit("alone.test", /^(pre|post)_hook.*\n/gm, "");
+    const [port, copy] = [await freePort(), join(scratch(), "joined.pem")];
+    writeFile(
+      copy,
+      readText(theirs("alone.test", "fullchain")) + readText(theirs("alone.test", "privkey")),
+      0o600,
+    );
+    const haproxy = await startHaproxy({
+      body: `frontend web\n bind 127.0.0.1:${port} ssl crt ${copy}`,
+      socket: true,
+    });
+    crontab.write(
+      schedule(
+        tree,
+        `--pre-hook "echo 'stop, now' >> ~/hooks" --post-hook='echo start >> ~/hooks' --deploy-hook "echo \\$RENEWED_DOMAINS >> ~/hooks"`,
+      ),
+    );
+    await certctl.ok(...args);
+    await certctl.ok(...args, "--take-over", "--config", haproxy.config);
+    writeFile(join(certctl.cwd, "hooks"), "");
+    await certctl.ok("renew", "--force");
+    expect(readText(join(certctl.cwd, "hooks"))).toBe("stop, now\nstart\nalone.test\n");
+    expect((await handshake(port, { servername: "alone.test" })).serial).toBe(
+      serialOf(certctl.live("alone.test").cert),
+    );
+    expect(serialOf(theirs("alone.test"))).toBe(serialOf(certctl.live("alone.test").cert));
+  });
+
+  test("a lost account takes the flag that the hint names, and an unquoted hook keeps its comma", async () => {
+    const { certctl, tree, args, conf, edit } = setUp();
+    rmSync(conf("shop"));
+    rmSync(join(tree, "accounts"), { recursive: true });
+    edit("alone.test", /^pre_hook.*/m, 'pre_hook = echo "one, two" > ~/hooks');
+    expect(await certctl.run(...args, "--take-over")).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/again with --agree-tos/),
+    });
+    await certctl.ok(...args, "--take-over", "--agree-tos");
+    await certctl.ok("renew", "--force");
+    expect(readText(join(certctl.cwd, "hooks"))).toMatch(/^one, two\n/);
+  });
+
+  test("DNS hooks get the output of the first, and how many challenges remain", async () => {
+    const { certctl, args, conf, edit } = setUp();
+    rmSync(conf("alone.test"));
+    const auth = writeFile(
+      join(certctl.cwd, "auth"),
+      `#!/bin/sh
+echo "add $CERTBOT_REMAINING_CHALLENGES" >> ~/log
+curl -s -d '{"host":"_acme-challenge.'$CERTBOT_DOMAIN'.","value":"'$CERTBOT_VALIDATION'"}' ${pebble.dns.managementUrl}/set-txt
+echo "id-$CERTBOT_DOMAIN"`,
+      0o755,
+    );
+    const hooks = `manual_auth_hook = ${auth}\nmanual_cleanup_hook = echo delete $CERTBOT_AUTH_OUTPUT >> ~/log`;
+    edit("shop", /^authenticator.*/m, `authenticator = manual\npref_challs = dns-01,\n${hooks}`);
+    await certctl.ok(...args);
+    await certctl.ok(
+      "issue",
+      "www.shop.test",
+      "shop.test",
+      "--name",
+      "shop",
+      ...pebble.args,
+      "--dns-resolver",
+      pebble.dns.address,
+      "--dns-timeout",
+      "1s",
+      "--force",
+    );
+    const log = readText(join(certctl.cwd, "log")).trim().split("\n");
+    expect([...log.slice(0, 2), ...log.slice(2).sort()]).toEqual([
+      "add 1",
+      "add 0",
+      "delete id-shop.test",
+      "delete id-www.shop.test",
+    ]);
+  });
+});

@@ -79,6 +79,13 @@ export function command(options: CommandOptions = {}) {
       const env = { TERM: "xterm", ...spawnOptions.env };
       return start("script", ["-qefc", `exec ${line}`, "/dev/null"], { ...spawnOptions, env });
     },
+    /** Runs a line that certctl has printed, in a shell, as if pasted. */
+    paste: (line: string) =>
+      runOk(
+        "sh",
+        ["-c", `certctl() { ${[program, ...prefix].map(shellQuote).join(" ")} "$@"; }; ${line}`],
+        spawnOptions,
+      ),
     /** The same home with other options. */
     with: (more: CommandOptions) =>
       command({ ...options, cwd, home, ...more, env: { ...rest.env, ...more.env } }),

@@ -68,7 +68,11 @@ export async function assertVerifies(claim: Claim): Promise<void> {
 }
 
 /** A self-signed certificate that owes nothing to certctl: a server's first one, or a stranger's. */
-export async function opensslCertificate(names = ["localhost"], keyType: "p256" | "rsa2048" = "p256") {
+export async function opensslCertificate(
+  names = ["localhost"],
+  keyType: "p256" | "rsa2048" = "p256",
+  days = 30,
+) {
   const dir = scratch();
   const [cert, key] = [join(dir, "cert.pem"), join(dir, "key.pem")];
   const newKey = keyType === "p256" ? ["ec", "-pkeyopt", "ec_paramgen_curve:P-256"] : ["rsa:2048"];
@@ -81,7 +85,7 @@ export async function opensslCertificate(names = ["localhost"], keyType: "p256" 
     ...newKey,
     "-nodes",
     "-days",
-    30,
+    days,
     ...identity,
     "-keyout",
     key,

@@ -4,6 +4,7 @@ import { examples, printable } from "./terminal/text.ts";
 
 /** In the order of the help. */
 const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
+  scan: async () => (await import("./commands/scan.ts")).scan,
   issue: async () => (await import("./commands/issue.ts")).issue,
   install: async () => (await import("./commands/install.ts")).install,
   apply: async () => (await import("./commands/apply.ts")).apply,

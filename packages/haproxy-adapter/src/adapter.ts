@@ -6,6 +6,7 @@ import { editedFor, withdrawEdit } from "./edit/withdraw.ts";
 import { findConfig, openInstallation } from "./installation.ts";
 import { findPlace, locate } from "./locate.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
+import { runningServers } from "./process/instance.ts";
 import { HaproxyServer } from "./server.ts";
 import { Relays } from "./site/relays.ts";
 import { recognises, template } from "./template.ts";
@@ -32,6 +33,7 @@ export function haproxyAdapter(host: Host): Adapter<LocateOptions, ServerSetting
     proposeEdit: async (certificate, options, wishes) =>
       proposeEdit(await findPlace(host, options), certificate, options, wishes),
     findServer,
+    runningServers: async () => runningServers(host),
     withdrawEdit: async (name, settings) => withdrawEdit((await inSight(settings))?.config, name),
     editedFor: async (settings) => editedFor((await inSight(settings))?.config),
     template,

@@ -2,6 +2,7 @@ import type {
   Activation,
   CertificateOutline,
   ConfigProblem,
+  ConfiguredSite,
   FileChange,
   Gate,
   Host,
@@ -23,6 +24,7 @@ import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
 import { describeSharers } from "./process/sharers.ts";
 import { Declined, RuntimeApi } from "./runtime/api.ts";
 import { HotSwap } from "./runtime/hot-swap.ts";
+import { listSites } from "./site/list.ts";
 import { siteMapOf } from "./site/map.ts";
 import { holdsCertificate, usageOf } from "./usage.ts";
 
@@ -84,6 +86,10 @@ export class HaproxyServer implements Server {
 
   gates(): Gate[] | undefined {
     return this.#inventory && gatesOf(this.#inventory);
+  }
+
+  sites(): ConfiguredSite[] {
+    return this.#inventory ? listSites(this.#inventory) : [];
   }
 
   siteMap(): SiteMap {

@@ -5,7 +5,7 @@ import { propose } from "./edit/propose.ts";
 import { editedFor, withdraw } from "./edit/withdraw.ts";
 import { findInstance, instanceFor, locate, unlessBroken } from "./locate.ts";
 import type { LocateOptions, ServerSettings } from "./plugin.ts";
-import { type Instance, masterOf, prefixOf, settingsOf } from "./process/instance.ts";
+import { type Instance, masterOf, prefixOf, runningServers, settingsOf } from "./process/instance.ts";
 import { openServer, openUnseenServer } from "./server.ts";
 import { recognises, templateFor } from "./template.ts";
 
@@ -48,6 +48,8 @@ export const nginxAdapter = (host: Host): Required<Adapter<LocateOptions, Server
   },
 
   findServer: async (config) => settingsOf(await findInstance(host, { config })),
+
+  runningServers: () => runningServers(host),
 
   withdrawEdit: async (name, { config: [file] }) => (file ? withdraw(host, file, name) : []),
   editedFor: async ({ config: [file] }) => (file ? editedFor(host, file) : []),

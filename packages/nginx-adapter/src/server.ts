@@ -10,17 +10,23 @@ import { listNginxProcesses } from "./process/processes.ts";
 import { readersOf } from "./process/readers.ts";
 import { reload } from "./process/reload.ts";
 import { siteFacts } from "./site-facts.ts";
+import { listSites } from "./site-list.ts";
 import { siteMapOf } from "./site-map.ts";
 import { UsageIndex } from "./usage.ts";
 
 export async function openServer(instance: Instance): Promise<Server> {
-  const index = new UsageIndex(instance.layout, await readersOf(instance));
+  const readers = await readersOf(instance);
+  let index: UsageIndex | undefined;
   let log: ErrorLog | undefined;
   return {
     isRunning: () => isRunning(instance),
     check: () => check(instance),
     ...siteFacts(instance.layout),
-    usage: (certificate, files) => index.of(certificate, files),
+    usage(certificate, files) {
+      index ??= new UsageIndex(instance.layout, readers);
+      return index.of(certificate, files);
+    },
+    sites: () => listSites(instance.layout),
     gates: () => gatesOf(instance.layout, instance.binary),
     stopSignal: "QUIT",
     siteMap: () => siteMapOf(instance.layout),

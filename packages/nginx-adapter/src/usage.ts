@@ -140,8 +140,14 @@ export class UsageIndex {
     }
     const unasked = users.find(({ unseenOver }) => unseenOver === "STARTTLS");
     if (unasked) return unseen(`${describeSite(unasked)} shows it only after STARTTLS`);
-    if (users[0]?.rejectsHandshakes) return unseen(`${describeSite(users[0])} is set to reject handshakes`);
-    if (users[0]) return unseen(`${describeSite(users[0])} has no TLS listener on TCP`);
+    const [user] = users;
+    if (user?.unseenOver && !user.rejectsHandshakes)
+      return unseen(`${describeSite(user)} has no TLS listener on TCP`);
+    if (user) {
+      const [fault, hint] = refusalBy(user);
+      const unverifiable = `${describeSite(user)} ${fault}`;
+      return { kind: "unused", listeners: [], sites: [], unverifiable, hint, isRefused: true };
+    }
 
     // The path may reach nginx under another name, through a mount or a variable.
     const named = forServers ? sitesForNames(this.#layout, names) : [];
@@ -187,6 +193,15 @@ export class UsageIndex {
       ...(unverifiable && { unverifiable }),
     };
   }
+}
+
+/** Why a block that loads the files shows them to nobody, and the fix. */
+function refusalBy(site: Site): [fault: string, hint: string] {
+  if (site.rejectsHandshakes)
+    return ["is set to reject handshakes", "Take ssl_reject_handshake out of that block, and reload nginx."];
+  return servesTls(site)
+    ? ["is hidden by an earlier block of the same name", "Remove one of the two blocks, and reload nginx."]
+    : ["has no TLS listener on TCP", "Give that block a `listen 443 ssl;` line, and reload nginx."];
 }
 
 /** Its own host names, and those of the certificate that its wildcards and patterns take. */

@@ -83,6 +83,11 @@ export class PostgresStore implements Store {
     await this.#write(DELETE, [collection, id]);
   }
 
+  async format(): Promise<number> {
+    const [row] = await this.#query<{ format: number }>("SELECT format FROM certctl_format", []);
+    return Number(row?.format ?? 1);
+  }
+
   async raiseFormat(format: number): Promise<void> {
     await this.#query("UPDATE certctl_format SET format = $1 WHERE format < $1", [format], true);
   }

@@ -1,5 +1,5 @@
-import type { AlertSettings } from "@certctl/core/api";
-import { readSecretFile } from "@certctl/core/system";
+import type { AlertSettings, Mute } from "@certctl/core/api";
+import { describeTime, readSecretFile } from "@certctl/core/system";
 import { type Command, Option } from "commander";
 import { command } from "../define.ts";
 import type { Session } from "../session.ts";
@@ -33,6 +33,27 @@ export function alerts(program: Command): void {
     print(session, await session.certctl.alerts.show()),
   );
 
+  command(
+    group,
+    "mute <name>",
+    "silence the warnings about a site that certctl does not manage, or a certificate that was handed out",
+    "certctl alerts mute old.example.com --for 30d",
+  )
+    .option("--for <duration>", "for this long (default: until unmute)")
+    .perform(async ({ certctl, output }, name: string, flags: { for?: string }) => {
+      const mute = await certctl.alerts.mute(name, flags);
+      output.done(`Muted ${describeMute(mute)}`);
+      output.result(mute);
+    });
+
+  command(group, "unmute <name>", "warn about it again", "certctl alerts unmute old.example.com").perform(
+    async ({ certctl, output }, name: string) => {
+      await certctl.alerts.unmute(name);
+      output.done(`${name} is no longer muted`);
+      output.result({});
+    },
+  );
+
   for (const [verb, description, done] of [
     ["test", "send one now", "Sent a test alert"],
     ["remove", "stop sending them", "No more alerts are sent"],
@@ -45,12 +66,17 @@ export function alerts(program: Command): void {
   }
 }
 
-function print({ output }: Session, settings: AlertSettings): void {
-  const { webhook, command: hook } = settings;
+function describeMute({ name, until }: Mute): string {
+  return until ? `${name} until ${describeTime(Date.parse(until))}` : name;
+}
+
+function print({ output }: Session, settings: AlertSettings & { muted?: Mute[] }): void {
+  const { webhook, command: hook, muted = [] } = settings;
   output.result(settings, () =>
     output.fields([
       ["webhook", webhook ? `${webhook}/…` : "none"],
       ["command", hook ?? "none"],
+      ...muted.map((each) => ["muted", describeMute(each)]),
     ]),
   );
 }

@@ -35,7 +35,7 @@ export function check(program: Command): void {
 }
 
 /** The first line is all that some monitors show. To them a `|` starts performance data. */
-function describe({ status, certificates, problems }: CheckReport): string {
+function describe({ status, certificates, problems, muted }: CheckReport): string {
   const lines = problems.map(({ name, message }) => `${name ? `${name}: ` : ""}${message}`);
   const [first] = lines;
   const more = lines.length > 1 ? ` (and ${lines.length - 1} more)` : "";
@@ -43,5 +43,8 @@ function describe({ status, certificates, problems }: CheckReport): string {
   const details = problems.map(({ severity, hint }, index) =>
     `${severity}: ${[lines[index], hint].filter(Boolean).join("\n")}`.replaceAll("\n", "\n  "),
   );
-  return `${[`${status.toUpperCase()}: ${summary}`, ...details].join("\n")}\n`.replaceAll("|", "/");
+  return `${[`${status.toUpperCase()}: ${summary}${muted ? `, ${muted} muted` : ""}`, ...details].join("\n")}\n`.replaceAll(
+    "|",
+    "/",
+  );
 }

@@ -29,7 +29,8 @@ export function exportCertificate(program: Command): void {
         format === "p12" || passwordFile
           ? await newPassphrase(passwordFile, "--password-file", signal)
           : undefined;
-      const bytes = await certctl.export(name, { ...flags, format, password });
-      await writeResult(output, bytes, { out, secret: format === "combined" || format === "p12" });
+      const secret = format === "combined" || format === "p12";
+      const save = (bytes: Uint8Array) => writeResult(output, bytes, { out, secret });
+      await certctl.export(name, { ...flags, format, password, save });
     });
 }

@@ -1,13 +1,13 @@
-import { resolve } from "node:path";
 import type { CertbotImportOptions, CertificateImportOptions } from "@certctl/core/api";
-import { shellQuote } from "@certctl/core/system";
 import type { Command } from "commander";
 import { collect, command } from "../define.ts";
+import { withHome } from "../terminal/commands.ts";
 import { editConsent } from "../terminal/edit-consent.ts";
 import { withPassphrase } from "../terminal/passphrase.ts";
+import { termsConsent } from "../terminal/prompt.ts";
 import { printable } from "../terminal/text.ts";
 
-type CertbotFlags = CertbotImportOptions & { editConfig?: boolean };
+type CertbotFlags = CertbotImportOptions & { editConfig?: boolean; agreeTos?: boolean };
 
 export function importFrom(program: Command): void {
   const group = command(
@@ -31,19 +31,22 @@ function certbot(group: Command): void {
     .option("--take-over", "also prove each renewal, install, schedule certctl, and stop certbot's schedule")
     .option("--edit-config", "add the challenge route that a server lacks, without asking")
     .option("--config <file>", "nginx's or HAProxy's configuration, if it is not found; repeatable", collect)
+    .option("--agree-tos", "agree to the CA's terms, for a new account where certbot's is lost")
     .option("--dry-run", "only say what would be adopted")
     .option("--directory-ca <file>", "for a private ACME CA: the roots of its own TLS certificate")
     .perform(async (session, dir: string | undefined, flags: CertbotFlags, self: Command) => {
       const { certctl, output, signal } = session;
       output.showNames = true;
       const editConfig = editConsent(flags, session);
-      const report = await certctl.importCertbot({ ...flags, dir, editConfig, signal });
+      const report = await certctl.importCertbot({
+        ...flags,
+        dir,
+        editConfig,
+        agreeTos: termsConsent(flags.agreeTos, signal),
+        signal,
+      });
       const verb = report.dryRun ? "Would adopt" : "Adopted";
-      const { home } = self.optsWithGlobals<{ home?: string }>();
-      if (home !== undefined) {
-        const program = `certctl --home ${shellQuote(resolve(home))} `;
-        report.steps = report.steps.map((step) => step.replace(/^certctl /, () => program));
-      }
+      report.steps = report.steps.map((step) => withHome(self, step));
       for (const url of report.accounts) output.done(`${verb} the account ${url}`);
       for (const { name, action, takenOver, notes, error } of report.certificates) {
         if (error) output.failure(error, name);

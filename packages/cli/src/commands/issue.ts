@@ -6,9 +6,10 @@ import { collect, command, wholeNumber } from "../define.ts";
 import { PARTS } from "../parts.ts";
 import type { Session } from "../session.ts";
 import { addPathFlags, SERVERS } from "../target-flags.ts";
+import { chooseSite } from "../terminal/choose-site.ts";
 import { addEditFlags, type EditFlags, editConsent } from "../terminal/edit-consent.ts";
 import { offerNames } from "../terminal/other-names.ts";
-import { canPrompt, confirm } from "../terminal/prompt.ts";
+import { canPrompt, confirm, termsConsent } from "../terminal/prompt.ts";
 
 interface Flags
   extends Omit<IssueOptions, "names" | "acme" | "install" | "editConfig">,
@@ -46,7 +47,7 @@ const CHALLENGES = "Answering challenges (with --acme):";
 export function issue(program: Command): void {
   const defined = command(
     program,
-    "issue <names...>",
+    "issue [names...]",
     "get a certificate from the private CA, an ACME CA, or self-signed",
     "certctl issue api.internal 10.0.0.7",
     "certctl issue alice --client",
@@ -114,20 +115,35 @@ export function issue(program: Command): void {
     .option("--pre-hook <cmd>", "run before validating")
     .option("--post-hook <cmd>", "run after validating, whatever happened")
     .option("--rehearse-hooks", "let weekly rehearsals run the pre-hook, although it may stop a server")
-    .perform(async (session, names: string[], flags: Flags, self: Command) => {
+    .perform(async (session, given: string[], flags: Flags, self: Command) => {
       const { certctl, output, signal } = session;
+      const install = targets(flags);
+      const names = given.length > 0 ? given : await askForNames(session, install);
       const result = await certctl.issue({
         ...flags,
         names,
         signal,
         acme: acmeOptions(self, flags, signal),
-        install: targets(flags),
+        install,
         editConfig: editConsent(flags, session),
         addNames: offerNames(names, session),
       });
       output.result(result);
       if (result.action !== "rehearsed") await report(session, result);
     });
+}
+
+async function askForNames(session: Session, install: InstallOptions[]): Promise<string[]> {
+  if (install.length === 0 || !canPrompt())
+    throw invalidOption(
+      "Missing required argument 'names'",
+      "Give them after `certctl issue`. `certctl scan` lists this host's sites.",
+    );
+  return chooseSite(
+    session,
+    install.map(({ type }) => type),
+    install[0]?.config,
+  );
 }
 
 function acmeOptions(self: Command, flags: Flags, signal: AbortSignal): AcmeOptions | undefined {
@@ -140,11 +156,9 @@ function acmeOptions(self: Command, flags: Flags, signal: AbortSignal): AcmeOpti
       throw invalidOption(`${stray.long} has no meaning without --acme`, "Add --acme, or leave it out.");
     return undefined;
   }
-  const askTerms = (url: string | undefined) =>
-    confirm(`Do you agree to the CA's terms of service${url ? ` at ${url}` : ""}?`, signal);
   return {
     ...flags,
-    agreeTos: flags.agreeTos ?? (canPrompt() && askTerms),
+    agreeTos: termsConsent(flags.agreeTos, signal),
     webroot: flags.webroot && webroots(flags.webroot),
     dnsRfc2136: dynamicUpdate(flags),
     eab: eabOf(flags.eabKid, flags.eabKeyFile, ""),
@@ -218,7 +232,10 @@ async function report(
   if (scheduled) return;
   // A certificate with no target is often an experiment, or meant for another machine.
   const mayOffer = targets.length > 0 && canPrompt() && !output.flags.json && !output.flags.quiet;
-  if (mayOffer && (await confirm("Nothing renews it yet. Have the system do so every hour?", signal))) {
+  if (
+    mayOffer &&
+    (await confirm("Nothing renews it yet. Have the system do so every hour?", signal, "yes"))
+  ) {
     output.done(`${(await certctl.schedule.install()).method} now runs \`certctl renew\` every hour`);
   } else output.note("Nothing renews it yet. Run: certctl schedule install");
 }

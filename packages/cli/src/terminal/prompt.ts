@@ -33,6 +33,19 @@ export async function ask(
   return answer;
 }
 
-export async function confirm(question: string, signal: AbortSignal): Promise<boolean> {
-  return /^y(es)?$/i.test((await ask(`${question} [y/N]`, { signal })).trim());
+/** `usual` is what Enter alone means. The end of input is always a no. */
+export async function confirm(
+  question: string,
+  signal: AbortSignal,
+  usual: "yes" | "no" = "no",
+): Promise<boolean> {
+  const answer = (await ask(`${question} ${usual === "yes" ? "[Y/n]" : "[y/N]"}`, { signal })).trim();
+  return /^y(es)?$/i.test(answer || (process.stdin.readableEnded ? "no" : usual));
+}
+
+/** What `--agree-tos` said, else the question to a person at a terminal. */
+export function termsConsent(given: boolean | undefined, signal: AbortSignal) {
+  const askTerms = (url: string | undefined) =>
+    confirm(`Do you agree to the CA's terms of service${url ? ` at ${url}` : ""}?`, signal);
+  return given ?? (canPrompt() && askTerms);
 }

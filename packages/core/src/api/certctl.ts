@@ -41,6 +41,7 @@ import type {
   DaemonOptions,
   ScheduleApi,
 } from "./operations.ts";
+import type { ScanOptions, ScanReport } from "./scan.ts";
 import type { ServerConfigOptions } from "./server-config.ts";
 import type { Solver } from "./solver.ts";
 import type { InstallOptions, TargetInfo, TargetType, UninstallOptions } from "./targets.ts";
@@ -121,6 +122,14 @@ export interface Certctl {
   /** The text of a server configuration for a certificate. */
   config(type: "nginx" | "haproxy", name: string, options?: ServerConfigOptions): Promise<string>;
 
+  /**
+   * What this host's servers present, and who renews it. It changes nothing, and needs no home.
+   *
+   * @example
+   * const { sites } = await certctl.scan();
+   * const orphans = sites.filter(({ renewedBy }) => renewedBy === "nobody");
+   */
+  scan(options?: ScanOptions): Promise<ScanReport>;
   /** The health of everything, with a fresh look at each server. It changes nothing. */
   check(): Promise<CheckReport>;
   /**

@@ -5,6 +5,8 @@ export interface ExportOptions {
   password?: string;
   /** `p12` with 3DES and a SHA-1 MAC, for older macOS and Windows. */
   legacy?: boolean;
+  /** Hands the bytes over. If it throws, the export is not noted, so a warning about the last copy stays. */
+  save?: (bytes: Uint8Array) => Promise<void>;
 }
 
 export interface CaExportOptions {

@@ -4,6 +4,8 @@ import type { TargetStatus } from "./targets.ts";
 export interface HostInfo {
   /** Its host name, and a tag for its home. */
   id: string;
+  /** The release of certctl there. Absent for one before 1.1. */
+  version?: string;
   seenAt: string;
   /** It has not reported when it should have. */
   quiet: boolean;

@@ -1,14 +1,24 @@
-import type { Abortable, RenewReport } from "./certificates.ts";
+import type { Abortable, AcmeOptions, RenewReport } from "./certificates.ts";
 import type { ErrorInfo } from "./errors.ts";
 
 export type Severity = "ok" | "warning" | "critical" | "unknown";
 
 export interface Problem {
   severity: Exclude<Severity, "ok">;
-  kind: "expiry" | "renewal" | "deploy" | "rehearsal" | "ca" | "store" | "host" | "hook" | "schedule";
+  kind:
+    | "expiry"
+    | "renewal"
+    | "deploy"
+    | "rehearsal"
+    | "ca"
+    | "store"
+    | "host"
+    | "hook"
+    | "schedule"
+    | "unmanaged";
   /** Which problem it is, such as `expired` or `deploy-hook`. New ones may appear in any release. */
   code: string;
-  /** The certificate, CA or host that it concerns. */
+  /** The certificate, CA, host or site that it concerns. */
   name?: string;
   message: string;
   hint?: string;
@@ -20,6 +30,8 @@ export interface CheckReport {
   certificates: number;
   /** Worst first. */
   problems: Problem[];
+  /** How many warnings `alerts.mute` has left out, if any. */
+  muted?: number;
 }
 
 export interface DaemonOptions extends Abortable {
@@ -55,11 +67,20 @@ export interface Alert {
   text: string;
 }
 
+export interface Mute {
+  name: string;
+  /** Absent if it lasts until `unmute`. */
+  until?: string;
+}
+
 export interface AlertsApi {
   /** From now on every full `renew` and daemon pass reports what has changed. An empty string clears one. */
   set(settings: AlertSettings): Promise<AlertSettings>;
   /** A webhook's path is often its secret, so only its origin is given. */
-  show(): Promise<AlertSettings>;
+  show(): Promise<AlertSettings & { muted?: Mute[] }>;
+  /** Silences the warnings about a site that certctl does not manage, or a certificate that was handed out. */
+  mute(name: string, options?: { for?: string }): Promise<Mute>;
+  unmute(name: string): Promise<void>;
   test(): Promise<void>;
   remove(): Promise<void>;
 }
@@ -106,6 +127,8 @@ export interface CertbotImportOptions {
   editConfig?: boolean | ((patch: string) => Promise<boolean>);
   /** With `takeOver`: the configurations of nginx and HAProxy. Default: the running servers', else the usual ones. */
   config?: string | string[];
+  /** With `takeOver`: agreement to the CA's terms, where certbot's account is lost. A function is asked, with their URL. */
+  agreeTos?: AcmeOptions["agreeTos"];
   signal?: AbortSignal;
 }
 

@@ -124,6 +124,22 @@ export async function scanLedger(context: Context, ca: Authority): Promise<Ledge
   return { entries: [...entries.values()], gaps };
 }
 
+/** The readable entries that have a record of their own, which all have until a week after they expire. */
+export async function recentEntries(
+  context: Context,
+  ca: Authority,
+  except: ReadonlySet<string>,
+): Promise<LedgerEntry[]> {
+  const { ledger } = context.records;
+  const entries = [];
+  for (const id of await ledger.ids()) {
+    const serial = id.startsWith(`${ca.name}=`) ? SINGLE.exec(id)?.[1] : undefined;
+    const page = serial === undefined || except.has(serial) ? undefined : await ledger.get(id).catch(asFault);
+    if (page && !(page instanceof CertctlError)) entries.push(...page.data.entries);
+  }
+  return entries;
+}
+
 /** As `scanLedger`, with a warning for each record that cannot be read. */
 export async function readLedger(context: Context, ca: Authority): Promise<LedgerEntry[]> {
   const { entries, gaps } = await scanLedger(context, ca);

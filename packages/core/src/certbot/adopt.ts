@@ -19,6 +19,8 @@ export interface Move extends TreeEntry, Pick<Lineage, "record" | "binding"> {
   wasPresent: boolean;
   /** A take-over found no way to answer its challenges. */
   lacksRoute?: boolean;
+  /** A take-over tried to answer them, and failed. */
+  failsChallenges?: boolean;
 }
 
 /** What certctl has under that name. Another certificate there would leave certbot's with nothing to renew it. */
@@ -55,5 +57,21 @@ export function catchUp(context: Context, { name, theirs }: Move): Promise<void>
     const data = { ...theirs.record, fleet: ours.data.fleet, versions: [newer, ...ours.data.versions] };
     const secrets = { ...ours.secrets, ...theirs.secrets };
     await syncLive(context, await certificates.save({ id: name, revision: ours.revision, data, secrets }));
+  });
+}
+
+/** A plain import has not seen certbot's schedule, and so lacks the hooks on its line. A hook of ours stays. */
+export function addHooks(context: Context, { name, theirs: { binding } }: Move): Promise<void> {
+  return context.records.bindings.update(name, (ours) => {
+    const { solver, preHook, postHook } = binding.validation ?? {};
+    const validation = ours?.validation;
+    const isBare = validation && validation.solver.type === solver?.type && !validation.preHook;
+    return (
+      ours && {
+        ...ours,
+        validation: isBare && preHook ? { ...validation, preHook, postHook } : validation,
+        deployHook: ours.deployHook ?? binding.deployHook,
+      }
+    );
   });
 }

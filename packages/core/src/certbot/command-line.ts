@@ -23,8 +23,37 @@ export function onlyRenews(command: string): boolean {
   return bare.split(/[;&|]+/).every((part) => !part.trim() || RENEWS.test(part) || PRELUDE.test(part));
 }
 
-export function hooksIn(command: string): string[] {
-  return command.match(/--(pre|post|deploy|renew)-hook\b/g) ?? [];
+export type RunHooks = Partial<Record<"pre" | "post" | "deploy", string>>;
+
+const WORD = String.raw`(?:"(?:\\.|[^"\\])*"|'[^']*'|\\.|[^\s;&|"'\\])+`;
+const HOOK = new RegExp(String.raw`--(pre|post|deploy|renew)-hook[=\s]+(${WORD})`, "g");
+
+/** The hooks on a shell's or a unit's command line, as certbot gets them. */
+export function hooksIn(command: string): RunHooks {
+  const unquote = (word: string) =>
+    word.replace(/"((?:\\.|[^"\\])*)"|'([^']*)'|\\(.)/g, (_all, double, single, escaped) =>
+      double === undefined ? (single ?? escaped) : double.replace(/\\([$`"\\])/g, "$1"),
+    );
+  return Object.fromEntries(
+    [...command.matchAll(HOOK)].map(([, stage, word = ""]) => [
+      stage === "renew" ? "deploy" : stage,
+      unquote(word),
+    ]),
+  );
+}
+
+/** The hooks that `cli.ini` gives every run. */
+export function hooksInIni(host: Host, root: string): RunHooks {
+  const path = join(root, "cli.ini");
+  const lines = host.stat(path) ? decodeText(host.read(path)) : "";
+  return Object.fromEntries(
+    [...lines.matchAll(/^[ \t]*(pre|post|deploy|renew)[-_]hook[ \t]*[=:][ \t]*(.*\S)/gm)].map(
+      ([, stage, value = ""]) => [
+        stage === "renew" ? "deploy" : stage,
+        value.replace(/^(["'])([^"']*)\1$/, "$2"),
+      ],
+    ),
+  );
 }
 
 /** Whether this run of certbot works on that folder. A path that only a shell could spell out is no match. */

@@ -1,15 +1,14 @@
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import { isKnownCa } from "../acme/directories.ts";
 import type { CertbotImportOptions, CertbotImportReport } from "../api/operations.ts";
 import type { Context } from "../context.ts";
-import type { Host } from "../host/host.ts";
 import { rememberRoots } from "../issuers/acme/connections.ts";
 import { readRoots } from "../issuers/acme/options.ts";
 import { toRecordName } from "../model/record-name.ts";
 import { invalidOption, throwIfAborted, toCertctlError } from "../system/failure.ts";
-import { decodeText } from "../system/text.ts";
 import { Accounts } from "./account.ts";
 import { adopt, findPresent, type Move } from "./adopt.ts";
+import { hooksInIni } from "./command-line.ts";
 import { readLineage } from "./lineage.ts";
 import { RenewalSettings } from "./settings.ts";
 import { stepsFor } from "./steps.ts";
@@ -32,6 +31,7 @@ export async function importCertbot(
   const takeOver = options.takeOver
     ? await (await import("./take-over.ts")).TakeOver.prepare(context, root, options)
     : undefined;
+  const hooks = { ...hooksInIni(context.host, root), ...takeOver?.hooks };
   const accounts = new Accounts(context, root, dryRun);
   const certificates: CertbotImportReport["certificates"] = [];
   const unfinished: Move[] = [];
@@ -39,7 +39,7 @@ export async function importCertbot(
     const name = toRecordName(entry.certbotName);
     try {
       throwIfAborted(signal);
-      const settings = new RenewalSettings(context.host, root, entry.conf, context.dnsProviders);
+      const settings = new RenewalSettings(context.host, root, entry.conf, context.dnsProviders, hooks);
       const theirs = readLineage(context.host, root, entry.certbotName, settings);
       const { directory } = theirs;
       const present = await findPresent(context, name, theirs);
@@ -81,17 +81,7 @@ export async function importCertbot(
     certificates,
     accounts: accounts.adopted,
     ...ending,
-    notes: [...globalNotes(context.host, root), ...(ending?.notes ?? [])],
+    notes: ending?.notes ?? [],
     steps: takeOver && ok && !dryRun ? [] : stepsFor(unfinished, options, takeOver !== undefined),
   };
-}
-
-function globalNotes(host: Host, root: string): string[] {
-  const path = join(root, "cli.ini");
-  const hooks = host.stat(path) ? decodeText(host.read(path)).match(/^[ \t]*[\w-]+[-_]hook\b/gm) : null;
-  return hooks
-    ? [
-        `${path} sets ${hooks.map((hook) => hook.trim()).join(", ")} for all certificates, which is not carried over`,
-      ]
-    : [];
 }

@@ -4,7 +4,10 @@ import type { Host } from "../host/host.ts";
 import { decodeText } from "../system/text.ts";
 
 /** Values by section and key. The lines before any section are under "". Every value is a list. */
-export type Sections = Map<string, Map<string, string[]>>;
+export type Sections = Map<string, Map<string, Values>>;
+
+/** `text` is the line as it was written, where unquoted commas have split it. */
+type Values = string[] & { text?: string };
 
 const MAX_BYTES = 1024 * 1024;
 /** It ends at the quotes that end a line, since the text may itself end in a quote. */
@@ -54,10 +57,10 @@ export function readSections(host: Host, path: string): Sections {
     }
     const key = take(/([^=\n]+)=[ \t]*/y)?.[1];
     if (key === undefined) throw fault("is neither a setting nor a section");
-    section.set(
-      key.trim().replace(/^(["'])(.*)\1$/, "$2"),
-      takeValues().filter((value) => value !== "" && value !== "None"),
-    );
+    const start = at;
+    const values: Values = takeValues().filter((value) => value !== "" && value !== "None");
+    if (values.length > 1) values.text = text.slice(start, at).trim();
+    section.set(key.trim().replace(/^(["'])(.*)\1$/, "$2"), values);
   }
   return sections;
 }

@@ -3,7 +3,7 @@ import type { Host } from "../host/host.ts";
 import { readTable, writeTable } from "../schedule/cron.ts";
 import { PUBLIC, replaceFile } from "../store/durable.ts";
 import { commandFailed } from "../system/process.ts";
-import { onlyRenews, runsRenew, worksOn } from "./command-line.ts";
+import { hooksIn, onlyRenews, type RunHooks, runsRenew, worksOn } from "./command-line.ts";
 
 const SNAP_TIMER = "snap.certbot.renew.timer";
 /** Debian's, Fedora's and snap's. */
@@ -14,6 +14,7 @@ const MARK = "# Stopped by certctl: ";
 export interface CertbotSchedule {
   where: string;
   command: string;
+  hooks: RunHooks;
   /** Absent for a cron line that does other work too, which is not ours to stop. */
   stop?: () => Promise<void>;
 }
@@ -53,7 +54,12 @@ async function findTimer(host: Host, timer: string): Promise<CertbotSchedule[]> 
       await run(host, "snap", "stop", "--disable", "certbot.renew");
     else await run(host, "systemctl", "disable", "--now", timer);
   };
-  return [{ where: timer, command, stop }];
+  // `show` drops the quotes around a hook.
+  const written = command.includes("-hook") ? await run(host, "systemctl", "cat", "--", service) : "";
+  const starts = written.replaceAll("\\\n", " ").match(/^ExecStart=.*/gm) ?? [];
+  const values = variables.map((line) => line.replace(/^\w+=(["']?)(.*)\1$/, "$2"));
+  const hooks = hooksIn([starts.at(-1)?.replace(/([%$])\1/g, "$1"), ...values].join(" "));
+  return [{ where: timer, command, hooks, stop }];
 }
 
 /** Its lines are in Latin-1, which gives back every byte as it came. */
@@ -105,7 +111,12 @@ async function findLines({ where, lead, read, write }: Table): Promise<CertbotSc
       const lines = await read();
       if (lines.includes(line)) await write(lines.map((each) => (each === line ? MARK + each : each)));
     };
-    return { where, command, stop: onlyRenews(command) ? stop : undefined };
+    return {
+      where,
+      command,
+      hooks: hooksIn(command.replaceAll("\\%", "%")),
+      stop: onlyRenews(command) ? stop : undefined,
+    };
   });
 }
 

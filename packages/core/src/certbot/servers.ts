@@ -1,7 +1,12 @@
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import type { InstallOptions, TargetType } from "../api/targets.ts";
 import { adapterFor, type Context } from "../context.ts";
 import { liveFiles } from "../deploy/files/certbot-files.ts";
+import { snapshotOf } from "../host/snapshot.ts";
+import { installOptionsFor } from "../inventory/advice.ts";
+import { sortConfigs } from "../inventory/servers.ts";
+import type { InventoryItem } from "../inventory/sites.ts";
+import { Inventory } from "../inventory/sites.ts";
 import { withTemplates } from "../operations/config.ts";
 import type {
   CertificateOutline,
@@ -10,30 +15,21 @@ import type {
   ServerSettings,
   Template,
 } from "../seams/adapter.ts";
-import { invalidOption, toCertctlError } from "../system/failure.ts";
-import { oneOf } from "../system/spelling.ts";
+import { toCertctlError } from "../system/failure.ts";
+import { certificateFromPem } from "../x509/certificate.ts";
+import type { Move } from "./adopt.ts";
 
 /** This host's servers, or only those whose configurations the user named. */
 export class Servers {
   readonly #context: Context;
   readonly #templates: Map<string, Template>;
   readonly #configs: Map<string, string[]>;
+  #items: Promise<InventoryItem[]> | undefined;
 
   static async find(context: Context, given: string | string[] = []): Promise<Servers> {
     const templates = await withTemplates(context);
-    const configs = new Map<string, string[]>();
-    const paths = [given].flat().map((path) => resolve(path));
-    for (const type of templates.keys()) {
-      const adapter = await adapterFor(context, { type });
-      const own = paths.filter((path) => adapter.recognises?.(path));
-      if (own.length > 0 || paths.length === 0) configs.set(type, own);
-    }
-    const stray = paths.find((path) => ![...configs.values()].flat().includes(path));
-    if (stray)
-      throw invalidOption(
-        `${stray} is not a configuration of ${oneOf([...templates.keys()])}`,
-        "Give --config the server's main file.",
-      );
+    const sorted = [...(await sortConfigs(context, given))];
+    const configs = new Map(sorted.filter(([, paths]) => paths.length > 0 || given.length === 0));
     return new Servers(context, templates, configs);
   }
 
@@ -66,6 +62,34 @@ export class Servers {
       });
     }
     return targets;
+  }
+
+  /** A target for each file of a server that holds this very certificate, as a hook of certbot's may have made. */
+  async holdingCopies({ live, theirs }: Move): Promise<{ path: string; target: InstallOptions }[]> {
+    const { host } = this.#context;
+    const leaves = theirs.record.versions.map(({ certificate }) => certificateFromPem(certificate).der);
+    const own = new Set(liveFiles(live).map(({ path }) => host.realPath(path)));
+    const copies = new Map<string, InstallOptions>();
+    this.#items ??= this.#takeInventory();
+    for (const item of await this.#items) {
+      const { file, stored, site } = item;
+      if (!file || site.tls?.isBorrowed || own.has(host.realPath(file.path))) continue;
+      if (leaves.some((leaf) => stored?.raw.equals(leaf)))
+        copies.set(file.path, installOptionsFor(host, item));
+    }
+    return [...copies].map(([path, target]) => ({ path, target }));
+  }
+
+  async #takeInventory(): Promise<InventoryItem[]> {
+    const context = { ...this.#context, host: snapshotOf(this.#context.host) };
+    const inventory = new Inventory(context, new Map());
+    const items = [];
+    for (const [type, config] of this.#configs) {
+      const finding = (await adapterFor(context, { type })).findServer?.(config);
+      const server = await (config.length > 0 ? finding : finding?.catch(unless("SERVER_NOT_FOUND")));
+      if (server) items.push(...(await inventory.of({ type, server }, { skipsHandshakes: true })));
+    }
+    return items;
   }
 
   /** For a certificate that no server uses: a challenge route that one of them has already. */

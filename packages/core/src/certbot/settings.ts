@@ -6,6 +6,7 @@ import type { SolverSettings, Validation } from "../model/binding.ts";
 import type { DnsProviderPlugin } from "../seams/dns-provider.ts";
 import { formatAddress } from "../system/address.ts";
 import { shellQuote } from "../system/process.ts";
+import type { RunHooks } from "./command-line.ts";
 import { readSections, type Sections } from "./renewal-file.ts";
 
 /** Settings with no bearing on a renewal, or that are read below. Any other is named in a note. */
@@ -23,8 +24,16 @@ export class RenewalSettings {
   readonly #root: string;
   readonly #provider: DnsProviderPlugin | undefined;
   readonly #sections: Sections;
+  readonly #given = new Map<string, string>();
 
-  constructor(host: Host, root: string, path: string, providers: readonly DnsProviderPlugin[] = []) {
+  /** `hooks` are those that each run of certbot is given, which win over the certificate's own. */
+  constructor(
+    host: Host,
+    root: string,
+    path: string,
+    providers: readonly DnsProviderPlugin[] = [],
+    hooks: RunHooks = {},
+  ) {
     this.#host = host;
     this.#root = root;
     this.#sections = readSections(this.#host, path);
@@ -34,6 +43,7 @@ export class RenewalSettings {
         hint: "Restore it, or issue the certificate anew with `certctl issue --acme`.",
       });
     }
+    this.#takeHooks(hooks);
     this.#provider = providers.find(({ certbot = {} }) => Object.hasOwn(certbot, this.#authenticator()));
     for (const [key, values] of this.#sections.get("renewalparams") ?? []) {
       if (!UNDERSTOOD.test(key) && !this.#isProviderSetting(key) && values.length > 0)
@@ -53,7 +63,8 @@ export class RenewalSettings {
 
   /** An unquoted comma makes a list of what a person meant as one command. */
   get(key: string): string | undefined {
-    return this.#sections.get("renewalparams")?.get(key)?.join(",") || undefined;
+    const values = this.#sections.get("renewalparams")?.get(key);
+    return this.#given.get(key) ?? values?.text ?? values?.[0];
   }
 
   flag(key: string): boolean {
@@ -122,6 +133,25 @@ export class RenewalSettings {
     return `status=0; ${commands.map((command) => `${command} || status=$?; `).join("")}exit $status`;
   }
 
+  /**
+   * certbot's post-hook runs once the new files are in place, and ours before. So it stays one only where it
+   * undoes a pre-hook that frees the port.
+   */
+  #takeHooks({ pre, post, deploy }: RunHooks): void {
+    const freesPort =
+      this.get("authenticator") === "standalone" && (pre ?? this.get("pre_hook")) !== undefined;
+    if (pre && freesPort) this.#given.set("pre_hook", pre);
+    if (post && freesPort) this.#given.set("post_hook", post);
+    const late = freesPort || pre ? undefined : post;
+    const own = deploy ?? (late && (this.get("renew_hook") ?? this.get("deploy_hook")));
+    const command = own && late ? `sh -c ${shellQuote(own)} && sh -c ${shellQuote(late)}` : (own ?? late);
+    if (command) this.#given.set("renew_hook", command);
+    if (pre && !freesPort)
+      this.notes.push(
+        "The pre- and post-hook of certbot's runs are left out, as only standalone needs a server stopped",
+      );
+  }
+
   #noteForNow(note: string): void {
     this.notes.push(note);
     this.untilTakenOver.add(note);
@@ -146,9 +176,6 @@ export class RenewalSettings {
       case "manual": {
         const [present, cleanUp = "true"] = [this.get("manual_auth_hook"), this.get("manual_cleanup_hook")];
         if (!present || !this.get("pref_challs")?.startsWith("dns")) return undefined;
-        this.notes.push(
-          "Its DNS hooks get CERTBOT_DOMAIN and CERTBOT_VALIDATION, but no other of certbot's variables",
-        );
         return {
           type: "dns-hook",
           command: `if [ "$CERTCTL_ACTION" = present ]; then sh -c ${shellQuote(present)}; else sh -c ${shellQuote(cleanUp)}; fi`,

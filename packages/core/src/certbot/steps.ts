@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { isStaging } from "../acme/directories.ts";
 import type { CertbotImportOptions } from "../api/operations.ts";
 import { acmeSettingsOf } from "../issuers/acme/kind.ts";
-import { shellQuote } from "../system/process.ts";
+import { shellLine } from "../system/process.ts";
 import type { Move } from "./adopt.ts";
 import { DEFAULT_ROOT } from "./tree.ts";
 
@@ -24,17 +24,21 @@ export function stepsFor(moves: readonly Move[], options: CertbotImportOptions, 
 }
 
 function line(...words: string[]): string {
-  return ["certctl", ...words.map(shellQuote)].join(" ");
+  return shellLine("certctl", ...words);
 }
 
 /** The same request again issues nothing, and only records how to validate. An account comes with an order. */
-function issueStep({ name, record, binding, hasAccount, lacksRoute }: Move, tried: boolean): string[] {
+function issueStep(
+  { name, record, binding, hasAccount, lacksRoute, failsChallenges }: Move,
+  tried: boolean,
+): string[] {
   const { names, keyType } = record.request;
   const issuer = acmeSettingsOf(record.request);
   const isWildcard = names.some((each) => each.startsWith("*."));
   const needsSolver = !binding.validation && (isWildcard || !hasAccount || (tried && lacksRoute));
   // A staging certificate is nearly always a leftover, which the take-over leaves out.
-  if ((hasAccount && !needsSolver) || !issuer || (!tried && isStaging(issuer.directory))) return [];
+  if ((hasAccount && !needsSolver && !failsChallenges) || !issuer || (!tried && isStaging(issuer.directory)))
+    return [];
   const words = [
     "issue",
     "--acme",

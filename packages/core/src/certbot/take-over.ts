@@ -5,6 +5,8 @@ import { CertctlError } from "../api/errors.ts";
 import type { CertbotImportOptions, CertbotImportReport } from "../api/operations.ts";
 import type { InstallOptions } from "../api/targets.ts";
 import { type Context, isShared, serverLabel } from "../context.ts";
+import { ensureAccount } from "../issuers/acme/account.ts";
+import { withClient } from "../issuers/acme/connections.ts";
 import { acmeSettingsOf } from "../issuers/acme/kind.ts";
 import type { Target } from "../model/binding.ts";
 import { issue } from "../operations/issue.ts";
@@ -12,8 +14,8 @@ import { remove } from "../operations/remove.ts";
 import { loadCertificate, outlineOf } from "../reconcile/certificates.ts";
 import { installSchedule } from "../schedule/schedule.ts";
 import { toCertctlError } from "../system/failure.ts";
-import { catchUp, type Move } from "./adopt.ts";
-import { hooksIn } from "./command-line.ts";
+import { addHooks, catchUp, type Move } from "./adopt.ts";
+import type { RunHooks } from "./command-line.ts";
 import { type CertbotSchedule, findSchedules } from "./schedules.ts";
 import { Servers } from "./servers.ts";
 import { retire } from "./tree.ts";
@@ -59,6 +61,11 @@ export class TakeOver {
     this.#schedules = schedules;
   }
 
+  /** The hooks on the lines that run certbot. */
+  get hooks(): RunHooks {
+    return Object.assign({}, ...this.#schedules.map(({ hooks }) => hooks));
+  }
+
   async take(move: Move): Promise<Result> {
     const { name, settings, wasPresent, live } = move;
     const notes = wasPresent ? [] : settings.notes.filter((note) => !settings.untilTakenOver.has(note));
@@ -67,7 +74,10 @@ export class TakeOver {
     if (move.isRetired && isDone) return { name, action, takenOver: true, notes };
     try {
       const servers = await this.#servers.reading(outlineOf(name, move.record.request), live);
-      const disuse = isDone ? undefined : whyDisused(move, servers);
+      const copies = await this.#servers.holdingCopies(move);
+      const disuse = isDone
+        ? undefined
+        : whyDisused(move, [...servers, ...copies.map(({ target }) => target)]);
       if (disuse)
         return {
           name,
@@ -83,10 +93,21 @@ export class TakeOver {
           name,
           action,
           takenOver: false,
-          notes: [...notes, `Would keep ${live} current, which ${readers} names`],
+          notes: [
+            ...notes,
+            `Would keep ${live} current, which ${readers} names`,
+            ...copies.map(
+              ({ path, target }) =>
+                `Would keep the copy in ${path} current, which ${serverLabel(this.#context, target)} loads`,
+            ),
+          ],
         };
       }
-      await this.#install(move, servers);
+      await this.#install(
+        move,
+        servers,
+        copies.map(({ target }) => target),
+      );
       await retire(move);
       return { name, action, takenOver: true, notes };
     } catch (cause) {
@@ -97,6 +118,9 @@ export class TakeOver {
         return { name, action: "failed", takenOver: true, notes, error };
       }
       const kept = await this.#giveBack(move);
+      move.failsChallenges = ["SOLVER_FAILED", "ACME_VALIDATION"].includes(error.code);
+      if (move.failsChallenges && !move.lacksRoute)
+        kept.push("Any flag that the failure names goes on its `certctl issue` in the steps below");
       const fate = move.isRetired
         ? `To give it back to certbot, see ${move.conf}`
         : "It stays certbot's to renew";
@@ -139,20 +163,26 @@ export class TakeOver {
   }
 
   *#describe({ where, command, stop }: CertbotSchedule, isStopped: boolean, isNeeded: boolean) {
-    for (const hook of hooksIn(command))
-      yield `${where} gives certbot a ${hook}, which is not carried over; \`certctl issue\` takes hooks`;
     if (isNeeded) yield `certbot keeps running from ${where}, for what was not taken over`;
     else if (!stop) yield `A line in ${where} does more than run certbot, and is left as it is: ${command}`;
     else if (!isStopped && this.#options.dryRun) yield `Would stop certbot's renewals in ${where}`;
   }
 
-  async #install(move: Move, servers: InstallOptions[]): Promise<void> {
+  async #install(move: Move, readers: InstallOptions[], copies: InstallOptions[]): Promise<void> {
+    const servers = [...readers, ...copies];
     const context = this.#context;
     const { name, live, settings } = move;
     if (move.wasPresent) await catchUp(context, move);
+    if (move.wasPresent && Object.keys(this.hooks).length > 0) await addHooks(context, move);
     const { request, reuseKey } = (await loadCertificate(context, name)).data;
     const acme = acmeSettingsOf(request);
     if (!acme) return;
+    const { agreeTos, signal } = this.#options;
+    if (!move.hasAccount)
+      await withClient(context, acme.directory, signal, (client) =>
+        ensureAccount(context, client, { agreeTos }),
+      );
+    move.hasAccount = true;
     const hooks = await this.#prepareValidation(move, servers);
     const reloadCmd = settings.get("installer") === "apache" ? "apachectl graceful" : undefined;
     const plain: InstallOptions = { type: "files", dir: live, replaceLinks: true, reloadCmd };
@@ -163,11 +193,11 @@ export class TakeOver {
       keyType: request.keyType,
       reuseKey,
       acme: { directory, profile, preferredChain, ...hooks },
-      install: servers.length > 0 ? servers : [plain],
+      install: readers.length > 0 ? servers : [...copies, plain],
       // If certbot's validation method was imported, the server's configuration needs no edit.
       editConfig: hooks && askOnce(this.#options.editConfig),
       redirect: false,
-      signal: this.#options.signal,
+      signal,
     };
     await issue(context, { ...options, dryRun: true });
     await issue(context, options);

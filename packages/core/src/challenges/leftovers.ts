@@ -2,6 +2,7 @@ import type { Challenge, Solver } from "../api/solver.ts";
 import type { Context } from "../context.ts";
 import type { Task } from "../seams/issuer.ts";
 import { messageOf } from "../system/failure.ts";
+import type { HookChallenge } from "./solvers/dns-hook.ts";
 import { selectSolver } from "./solvers/select.ts";
 
 // Challenge files and TXT records outlive a killed process, so they are written down before they are made.
@@ -15,6 +16,12 @@ export async function notePresented(
   await cleanUpLeftovers(context, name);
   if (!validation || ["standalone", "tls-alpn", "fleet"].includes(validation.solver.type)) return;
   await context.records.presented.create(name, { validation, challenges });
+}
+
+/** Keeps what a hook has printed, for a cleanup that another process may have to make. */
+export async function noteOutput(context: Context, name: string, challenges: HookChallenge[]): Promise<void> {
+  if (challenges.some(({ output }) => output))
+    await context.records.presented.update(name, (known) => known && { ...known, challenges });
 }
 
 /** Tries once to remove each leftover answer. One that stays is harmless, so a failure is only a warning. */

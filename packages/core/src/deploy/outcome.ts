@@ -1,6 +1,6 @@
 import type { CertctlError } from "../api/errors.ts";
 import { type Context, serverLabel } from "../context.ts";
-import type { Target, TargetState } from "../model/binding.ts";
+import { type Target, type TargetState, wasServed } from "../model/binding.ts";
 import { iso } from "../system/time.ts";
 import { digestOf } from "./files/installed-file.ts";
 import { tendedFiles } from "./files/material.ts";
@@ -49,6 +49,7 @@ export function installed(plan: Plan, known: InstalledState): Outcome {
     servedNotAfter: servedNotAfter === undefined ? undefined : iso(servedNotAfter),
     reason,
     stopped,
+    wasServed: servedNotAfter !== undefined || wasServed(plan.target) || undefined,
     findings: findings?.length ? findings : undefined,
     looked,
     missedBy: known.missedBy,
@@ -72,6 +73,7 @@ export function failed(
     serial: target.state?.serial,
     digests: target.state?.digests ?? {},
     servedNotAfter: servedNotAfter === undefined ? target.state?.servedNotAfter : iso(servedNotAfter),
+    wasServed: wasServed(target) || undefined,
     missedBy: target.state?.missedBy,
     clients: target.state?.clients,
     doubtedWorkers: target.state?.doubtedWorkers,

@@ -1,6 +1,7 @@
 import { CertctlError } from "../api/errors.ts";
 import { type Context, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
+import { describeRival, OtherRenewers } from "../renewers/renewers.ts";
 import type { Server } from "../seams/adapter.ts";
 import { type CaMaterial, caFileContent } from "./clients/ca-files.ts";
 import { GateReader } from "./clients/gates.ts";
@@ -103,6 +104,10 @@ function warnOfNewTarget(context: Context, { outline, target, edit }: Destinatio
   const label = serverLabel(context, target);
   const warn = (message: string, hint?: string) =>
     context.emit({ type: "warning", name: outline.name, message, ...(hint && { hint }) });
+  const path = target.files[0]?.path ?? "";
+  const { unplanned } = context.host;
+  const rival = unplanned.once("other renewers", () => new OtherRenewers(unplanned)).ofOwnFile(path);
+  if (rival) context.emit({ type: "warning", name: outline.name, ...describeRival(rival, path) });
   for (const conflict of usage.conflicts ?? [])
     warn(`${label}: ${conflict}`, "Remove the block that is hidden.");
   if (usage.elsewhere.length > 0)

@@ -7,8 +7,8 @@ import { isSameTarget, type Target, withCas } from "../model/binding.ts";
 import type { LocateOptions, Placement, TargetFile } from "../seams/adapter.ts";
 import { parseAddress } from "../system/address.ts";
 import { invalidOption } from "../system/failure.ts";
-import { MAX_INPUT_BYTES } from "../system/text.ts";
 import { parseDuration, SECOND } from "../system/time.ts";
+import { idOf } from "./files/owners.ts";
 
 /**
  * Turns the user's words into a target: checked, with every path found and absolute. Installing again
@@ -33,13 +33,17 @@ export async function locateTarget(
   }
   if (options.verify) parseAddress(options.verify);
   const absolute = (path: string | undefined) => (path ? resolve(path) : undefined);
+  const [uid, owner] = identify("owner", options.owner);
+  const [gid, group] = identify("group", options.group);
   const given = {
     reloadCmd: options.reloadCmd,
     verify: options.verify,
     verifyTimeoutSeconds:
       options.verifyTimeout === undefined ? undefined : parseDuration(options.verifyTimeout) / SECOND,
-    uid: await lookUp(context.host, "passwd", options.owner),
-    gid: await lookUp(context.host, "group", options.group),
+    uid,
+    gid,
+    owner,
+    group,
     mode: parseMode(options.mode),
     inPlace: options.inPlace,
     replaceLinks: options.replaceLinks,
@@ -76,6 +80,8 @@ export async function locateTarget(
   const target: Target = { ...old, ...changed, type, files: [...own, ...caFiles], server };
   return {
     ...(options.ca === undefined ? target : withCas(target, [options.ca].flat())),
+    owner: target.owner || undefined,
+    group: target.group || undefined,
     reloadCmd: target.reloadCmd || undefined,
     verify: target.verify === "" ? undefined : target.verify,
   };
@@ -101,24 +107,8 @@ function parseMode(mode: number | string | undefined): number | undefined {
   );
 }
 
-async function lookUp(
-  host: Host,
-  database: "passwd" | "group",
-  name: string | number | undefined,
-): Promise<number | undefined> {
-  if (name === undefined) return undefined;
-  if (/^\d{1,10}$/.test(String(name))) return Number(name);
-  const found = await host.unplanned.once(`${database} ${name}`, () =>
-    host.run("getent", [database, "--", String(name)]),
-  );
-  const lines = found.ok ? found.stdout : host.readPart(`/etc/${database}`, 0, MAX_INPUT_BYTES).toString();
-  const id = lines
-    .split("\n")
-    .find((line) => line.startsWith(`${name}:`))
-    ?.split(":")[2];
-  if (id) return Number(id);
-  throw invalidOption(
-    `There is no ${database === "passwd" ? "user" : "group"} named ${name}`,
-    "Give an existing name or a number.",
-  );
+/** A number takes the place of an earlier name. */
+function identify(kind: "owner" | "group", given: string | number | undefined): [id?: number, name?: string] {
+  if (given === undefined) return [];
+  return /^\d{1,10}$/.test(String(given)) ? [Number(given), ""] : [idOf(kind, String(given)), String(given)];
 }

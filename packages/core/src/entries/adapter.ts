@@ -7,4 +7,5 @@ export { type AddressFamily, reachWildcard } from "../host/network.ts";
 export type * from "../seams/adapter.ts";
 export type * from "../seams/edit.ts";
 export type * from "../seams/gate.ts";
+export type * from "../seams/site.ts";
 export type { ProcessEntry } from "../system/process-table.ts";

@@ -14,6 +14,7 @@ export type * from "../api/in-memory.ts";
 export type * from "../api/inspection.ts";
 export type * from "../api/key-type.ts";
 export type * from "../api/operations.ts";
+export type * from "../api/scan.ts";
 export type * from "../api/server-config.ts";
 export type * from "../api/solver.ts";
 export type * from "../api/targets.ts";

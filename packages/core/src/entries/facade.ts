@@ -68,6 +68,8 @@ export function createCertctl(context: Context): Certctl {
     alerts: {
       set: lazy(async () => (await import("../operations/alerts.ts")).setAlerts),
       show: lazy(async () => (await import("../operations/alerts.ts")).showAlerts),
+      mute: lazy(async () => (await import("../operations/alerts.ts")).mute),
+      unmute: lazy(async () => (await import("../operations/alerts.ts")).unmute),
       test: lazy(async () => (await import("../operations/alerts.ts")).testAlerts),
       remove: lazy(async () => (await import("../operations/alerts.ts")).removeAlerts),
     },
@@ -101,6 +103,7 @@ export function createCertctl(context: Context): Certctl {
     list: lazy(async () => (await import("../operations/list.ts")).listCertificates),
     show: lazy(async () => (await import("../operations/list.ts")).showCertificate),
     config: lazy(async () => (await import("../operations/config.ts")).serverConfig),
+    scan: (options = {}) => call(import("../scan/scan.ts"), (m) => m.scan(context, options, admit())),
     check: () =>
       call(import("../health/assess.ts"), (m) =>
         admit().then(

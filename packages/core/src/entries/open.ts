@@ -4,6 +4,7 @@ import type { OpenOptions } from "../api/certctl.ts";
 import { CertctlError } from "../api/errors.ts";
 import type { CertctlEvent, Logger } from "../api/events.ts";
 import { type Context, storesOf } from "../context.ts";
+import { announceRaises } from "../fleet/hosts.ts";
 import { liveHost } from "../host/live.ts";
 import { openRecords } from "../model/records.ts";
 import type { AdapterPlugin } from "../seams/adapter.ts";
@@ -86,6 +87,7 @@ export async function openContext(
     },
   };
   for (const each of storesOf(context)) announceWaits(each, context.emit);
+  if (url && !damage) announceRaises(context);
   return context;
 }
 

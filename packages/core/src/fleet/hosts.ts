@@ -6,9 +6,12 @@ import type { HostInfo } from "../api/fleet.ts";
 import { type Context, isShared } from "../context.ts";
 import { casOf } from "../model/binding.ts";
 import type { hostSchema } from "../model/host.ts";
+import { ONLY } from "../model/settings.ts";
 import { faultIn, statusOf } from "../model/target-info.ts";
 import { ifDamaged } from "../store/damage.ts";
+import { FIRST_FORMAT, FORMAT } from "../store/store.ts";
 import { HOUR, iso, SECOND, sleep } from "../system/time.ts";
+import { VERSION } from "../system/version.ts";
 
 const HEARTBEAT = 10 * SECOND;
 /** Three missed heartbeats of a daemon, or three missed runs from cron. */
@@ -44,13 +47,17 @@ export async function reportHost(context: Context): Promise<void> {
       }
     }
     // A host that installs nothing, such as an administrator's laptop, must not be reported as quiet later.
-    if (serving.length === 0 && !isDaemon) return await hosts.delete(hostId(context));
+    const stray = (await context.records.watch.get(ONLY).catch(() => undefined))?.data.stray;
+    if (serving.length === 0 && !isDaemon && !stray) return await hosts.delete(hostId(context));
     const expectedBy = iso(Date.now() + PATIENCE[isDaemon ? "daemon" : "cron"]);
     await hosts.update(hostId(context), () => ({
       seenAt: iso(Date.now()),
       expectedBy,
       serving,
       clients,
+      stray,
+      version: VERSION,
+      format: FORMAT,
     }));
   } catch (error) {
     context.emit({ type: "debug", message: `Could not report to the other hosts: ${error}` });
@@ -75,8 +82,9 @@ export function startHeartbeat(context: Context): () => Promise<void> {
 export type HostReport = v.InferOutput<typeof hostSchema> & { id: string };
 
 export async function listHosts(context: Context): Promise<HostInfo[]> {
-  return (await readReports(context)).map(({ id, seenAt, serving, expectedBy }) => ({
+  return (await readReports(context)).map(({ id, version, seenAt, serving, expectedBy }) => ({
     id,
+    version,
     seenAt,
     serving,
     quiet: Date.parse(expectedBy) < Date.now(),
@@ -87,10 +95,47 @@ export async function otherHosts(context: Context): Promise<HostReport[]> {
   return (await readReports(context)).filter(({ id }) => id !== hostId(context));
 }
 
+/** The certificates that another home on this machine installs, into servers that we see too. */
+export async function servedNextDoor(context: Context): Promise<Set<string>> {
+  const isHere = ({ id }: HostReport) => id.replace(/-[^-]*$/, "") === hostname();
+  const reports = (await otherHosts(context)).filter(isHere);
+  return new Set(reports.flatMap(({ serving }) => serving.map(({ name }) => name)));
+}
+
 /** Whether a daemon made this report, and has not gone quiet since. */
 export function isListening({ seenAt, expectedBy }: HostReport): boolean {
   const due = Date.parse(expectedBy);
   return due >= Date.now() && due - Date.parse(seenAt) < PATIENCE.cron / 2;
+}
+
+/**
+ * A certctl reads the store's format only when it starts, and drops the fields that it does not know. So a
+ * daemon that is too old goes on running, and damages records. One that is run afresh refuses the store.
+ */
+export function whyOutdated(host: HostReport, format: number): { message: string; hint: string } | undefined {
+  const { id, version, expectedBy } = host;
+  if ((host.format ?? FIRST_FORMAT) >= format || Date.parse(expectedBy) < Date.now()) return undefined;
+  const release = version
+    ? `certctl ${version}, which is`
+    : "a certctl that does not report its version, and may be";
+  return {
+    message: `${id} runs ${release} too old for the store's format ${format}`,
+    hint: "Upgrade certctl there, and restart its daemon. Until then it may drop settings from the records that it writes.",
+  };
+}
+
+/** Has the store name the hosts that are too old for a format, as it is raised to that. */
+export function announceRaises(context: Context): void {
+  const { store } = context;
+  const raiseFormat = store.raiseFormat.bind(store);
+  store.raiseFormat = async (format) => {
+    if ((await store.format()) >= format) return;
+    await raiseFormat(format);
+    for (const host of await otherHosts(context).catch(() => [])) {
+      const fault = whyOutdated(host, format);
+      if (fault) context.emit({ type: "warning", ...fault });
+    }
+  };
 }
 
 /** Another host's fault, as it is told here. */
@@ -98,7 +143,7 @@ export function onHost(id: string, fault: ErrorInfo): ErrorInfo {
   return {
     ...fault,
     message: `On ${id}: ${fault.message}`,
-    hint: `On that host: ${fault.hint} Then run \`certctl renew\` there.`,
+    hint: `On that host: ${fault.hint}\nThen run \`certctl renew\` there.`,
   };
 }
 

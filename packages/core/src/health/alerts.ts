@@ -6,6 +6,7 @@ import type { Entry } from "../store/collection.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { runHook } from "../system/process.ts";
 import { iso, MINUTE } from "../system/time.ts";
+import { readMutes } from "./mutes.ts";
 import { dropSpareNote, readSpareNote, writeSpareNote } from "./spare-note.ts";
 
 type Told = AlertsRecord["told"][string];
@@ -64,8 +65,11 @@ async function tellAll(
 }
 
 /** Whether what an alert was about is still there. One that was removed has not recovered. */
-async function stillExists({ records }: Context, { topic, name }: Told[number]): Promise<boolean> {
+async function stillExists(context: Context, { topic, name }: Told[number]): Promise<boolean> {
   if (name === undefined) return true;
+  // What is muted has not recovered either.
+  if (topic === `unmanaged ${name}`) return !(await readMutes(context)).some((each) => each.name === name);
+  const { records } = context;
   const places = topic === `host ${name}` ? [records.hosts] : [records.certificates, records.authorities];
   return (await Promise.all(places.map((place) => place.ids()))).flat().includes(name);
 }
@@ -73,14 +77,16 @@ async function stillExists({ records }: Context, { topic, name }: Told[number]):
 /** Keeps `known` true to what has arrived, even if a later alert throws. */
 async function tell(context: Context, send: Send, known: Told, problems: Problem[]): Promise<void> {
   const topicOf = ({ kind, name }: Problem) =>
-    kind === "ca" || kind === "host" ? `${kind} ${name}` : (name ?? (kind === "store" ? "" : `(${kind})`));
+    kind === "ca" || kind === "host" || kind === "unmanaged"
+      ? `${kind} ${name}`
+      : (name ?? (kind === "store" ? "" : `(${kind})`));
   // A problem that grows graver is news; one whose wording changes is not.
   const current = problems.map((problem) => ({
     problem,
     mark: {
       name: problem.name,
       topic: topicOf(problem),
-      kind: `${problem.severity} ${problem.kind}${problem.code === "expired" ? " expired" : ""}`,
+      kind: `${problem.severity} ${problem.kind}${problem.code.endsWith("expired") ? " expired" : ""}`,
     },
   }));
   const isSame = (one: Told[number], other: Told[number]) =>
@@ -92,7 +98,7 @@ async function tell(context: Context, send: Send, known: Told, problems: Problem
   for (const { problem, mark } of current) {
     if (known.some((each) => isSame(each, mark))) continue;
     const alert = alertOf(
-      problem.kind === "expiry" || problem.kind === "ca" ? "expiring" : "failure",
+      ["expiry", "ca", "unmanaged"].includes(problem.kind) ? "expiring" : "failure",
       problem,
     );
     if (!sent.has(alert.text)) await send(alert);

@@ -6,35 +6,29 @@ import { type Context, isShared } from "../context.ts";
 import type { Outcome } from "../deploy/outcome.ts";
 import type { Deployment } from "../deploy/plan.ts";
 import { serverKey } from "../deploy/server.ts";
-import { listHosts, onHost, otherHosts } from "../fleet/hosts.ts";
 import { sourceOf } from "../issuers/kinds.ts";
 import { type Standing, standingOf } from "../model/standing.ts";
 import { describeTarget } from "../model/target-info.ts";
-import { allNames, loadCertificate } from "../reconcile/certificates.ts";
+import { allNames, loadCertificate, materialOf } from "../reconcile/certificates.ts";
 import { ClientGates, statesIn, withClients } from "../reconcile/clients.ts";
 import { deploymentsOf } from "../reconcile/deploy.ts";
 import { unrecovered } from "../reconcile/lost-revocations.ts";
 import { loadRemoteCa, remoteCasInUse } from "../reconcile/remote-cas.ts";
 import { trustedCasOf } from "../reconcile/trusted-cas.ts";
-import { messageOf, toCertctlError } from "../system/failure.ts";
-import { describeTime } from "../system/time.ts";
-import { problem } from "./problem.ts";
+import { toCertctlError } from "../system/failure.ts";
+import type { Evidence, Facts } from "./facts.ts";
+import { fleetProblems } from "./fleet.ts";
+import { handoutProblems } from "./handouts.ts";
+import { Mutes, readMutes } from "./mutes.ts";
+import { problem, unreadable } from "./problem.ts";
 import { authorityProblems, certificateProblems, remoteCaProblems } from "./problems.ts";
+import { diskProblems, recordProblems } from "./readiness.ts";
+import { scheduleProblems } from "./schedule.ts";
+import { siteProblems } from "./sites.ts";
 import { storeProblems } from "./store.ts";
-import { postHookProblems, readTroubles, type Trouble } from "./troubles.ts";
+import { postHookProblems, standingTroubles, unexplained } from "./troubles.ts";
 
 const WORST_FIRST = ["critical", "unknown", "warning"] as const;
-
-export interface Evidence {
-  /** Shake hands with every target now. Otherwise each is taken as the last pass found it. */
-  probe?: boolean;
-  /** Certificates that the caller has just read. */
-  standings?: ReadonlyMap<string, Standing>;
-  /** The failures of the pass that has just ended, in case they could not be stored. */
-  troubles?: Trouble[];
-  /** Assess this certificate alone. */
-  only?: string;
-}
 
 /**
  * The one assessment of health, behind `check`, `list`, `show`, alerts, metrics, `/healthz` and the exit code
@@ -43,31 +37,28 @@ export interface Evidence {
 export async function assess(context: Context, evidence: Evidence = {}): Promise<CheckReport> {
   let certificates = 0;
   let problems: Problem[];
+  // A record of mutes that cannot be read is reported by `recordProblems`.
+  const mutes = new Mutes(evidence.only === undefined ? await readMutes(context).catch(() => []) : []);
   try {
     const names = evidence.only === undefined ? await allNames(context) : [evidence.only];
     certificates = names.length;
-    problems = await findProblems(context, names, evidence);
+    problems = await findProblems(context, names, mutes, evidence);
   } catch (error) {
     problems = [problem("unknown", "store-unreadable", undefined, toCertctlError(error))];
   }
   problems.sort((one, other) => WORST_FIRST.indexOf(one.severity) - WORST_FIRST.indexOf(other.severity));
-  return { status: problems[0]?.severity ?? "ok", certificates, problems };
+  return {
+    status: problems[0]?.severity ?? "ok",
+    certificates,
+    problems,
+    ...(mutes.count > 0 && { muted: mutes.count }),
+  };
 }
 
 /** For a pass that hangs between a pre-hook and the end of its post-hook: the servers that are down meanwhile. */
 export async function stoppedByHooks(context: Context): Promise<Problem[]> {
   if ((await context.records.owedHooks.ids()).length === 0) return [];
   return (await assess(context, { probe: true })).problems.filter(({ code }) => code === "server-stopped");
-}
-
-/** What the rules assess, and the problems that earlier rules have found. */
-interface Facts extends Evidence {
-  context: Context;
-  names: string[];
-  standings: Map<string, Standing>;
-  /** The stored CAs and those that certificates name, so that one which is gone is missed. */
-  authorities: Set<string>;
-  problems: Problem[];
 }
 
 /** In order. A rule for the `host` is skipped when one certificate is assessed alone. */
@@ -82,28 +73,31 @@ const RULES: [scope: "certificate" | "host", rule: (facts: Facts) => Promise<Pro
   ["host", assessLedgers],
   ["host", lostRevocations],
   ["host", assessRemoteCas],
+  ["host", siteProblems],
+  ["host", handoutProblems],
+  ["host", recordProblems],
+  ["certificate", diskProblems],
   ["certificate", unexplainedTroubles],
   ["host", emptyStore],
   ["host", ({ context }) => storeProblems(context)],
   ["host", scheduleProblems],
-  ["host", hostProblems],
+  ["host", fleetProblems],
 ];
 
-async function findProblems(context: Context, names: string[], evidence: Evidence): Promise<Problem[]> {
+async function findProblems(
+  context: Context,
+  names: string[],
+  mutes: Mutes,
+  evidence: Evidence,
+): Promise<Problem[]> {
   const isWhole = evidence.only === undefined;
   const { standings, problems } = await readStandings(context, names, evidence);
   const named = [...standings.values()].flatMap(({ request }) => sourceOf(request).authority ?? []);
   const authorities = new Set(isWhole ? [...(await context.records.authorities.ids()), ...named] : []);
-  const facts = { ...evidence, context, names, standings, authorities, problems };
+  const facts = { ...evidence, context, names, standings, authorities, mutes, problems };
   for (const [scope, rule] of RULES)
     if (isWhole || scope === "certificate") problems.push(...(await rule(facts)));
   return problems;
-}
-
-function unreadable(name: string, cause: unknown): Problem[] {
-  const error = toCertctlError(cause);
-  if (error.code === "STORE_UNAVAILABLE") throw error;
-  return [problem("critical", "record-damaged", name, error)];
 }
 
 async function readStandings(context: Context, names: string[], evidence: Evidence) {
@@ -118,6 +112,7 @@ async function readStandings(context: Context, names: string[], evidence: Eviden
       const standing =
         known ?? (entry && standingOf(entry, (await context.records.bindings.get(name))?.data));
       if (standing) standings.set(name, standing);
+      if (entry && evidence.probe) materialOf(context, entry);
       if (entry && evidence.probe && standing?.targets.length)
         installed.push(...(await deploymentsOf(context, entry, cas)));
     } catch (error) {
@@ -180,20 +175,15 @@ async function assessRemoteCas({ context }: Facts): Promise<Problem[]> {
   return found;
 }
 
-/** The failures of the last pass that no other problem accounts for. */
+/** The failures of the last pass that no other problem accounts for, and that nobody has dealt with since. */
 async function unexplainedTroubles({ context, standings, authorities, problems, troubles }: Facts) {
-  const explained = new Set(
-    problems.filter(({ kind, code }) => kind !== "expiry" && code !== "renewal-late").map(({ name }) => name),
-  );
-  return (troubles ?? (await readTroubles(context).catch(() => []))).flatMap(({ name, serial, error }) => {
-    if (explained.has(name)) return [];
-    if (serial === undefined && authorities.has(name)) {
-      const hint = `${error.hint} That was at the last pass; \`certctl renew\` tries again.`;
-      return problem("warning", "ca-failing", name, { message: error.message, hint });
-    }
+  const left = unexplained(troubles ?? (await standingTroubles(context)), problems);
+  return left.flatMap(({ name, serial, error }) => {
+    const told = { message: error.message, hint: `${error.hint} Then run: certctl renew` };
+    if (serial === undefined && authorities.has(name)) return problem("warning", "ca-failing", name, told);
     const current = standings.get(name)?.version.serial;
     return current && (serial ?? current) === current
-      ? problem("warning", "renewal-failing", name, error)
+      ? problem("warning", "renewal-failing", name, told)
       : [];
   });
 }
@@ -241,32 +231,4 @@ async function probeTargets(
     );
     standing?.targets.push(describeTarget(seen, standing.version));
   }
-}
-
-async function hostProblems({ context }: Facts): Promise<Problem[]> {
-  const quiet = (await listHosts(context))
-    .filter(({ quiet }) => quiet)
-    .map(({ id, seenAt }) =>
-      problem("warning", "host-quiet", id, {
-        message: `This host has been quiet since ${describeTime(Date.parse(seenAt))}`,
-        hint: `Start its daemon, or run: certctl store forget-host ${id}`,
-      }),
-    );
-  const open = (await otherHosts(context)).flatMap(({ id, clients }) =>
-    clients?.fault ? problem("critical", "clients-affected", id, onHost(id, clients.fault)) : [],
-  );
-  return [...quiet, ...open];
-}
-
-/** A schedule that was installed must still run. Where none was, the system is asked nothing. */
-async function scheduleProblems({ context }: Facts): Promise<Problem[]> {
-  if ((await context.records.schedule.ids()).length === 0) return [];
-  const { find, whyDead } = await import("../schedule/installed.ts");
-  const dead = await find(context)
-    .then((found) => whyDead(context, found))
-    .catch((error) => ({
-      message: `The schedule cannot be checked: ${messageOf(error)}`,
-      hint: "Fix that, then run: certctl schedule install",
-    }));
-  return dead ? [problem("warning", "schedule-dead", undefined, dead)] : [];
 }

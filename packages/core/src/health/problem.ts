@@ -1,4 +1,5 @@
 import type { Problem } from "../api/operations.ts";
+import { toCertctlError } from "../system/failure.ts";
 
 /** Every problem that certctl knows, with its kind. The metrics and their documented rules go by this list. */
 export const PROBLEMS = {
@@ -17,6 +18,9 @@ export const PROBLEMS = {
   "deploy-unconfirmed": "deploy",
   "server-stopped": "deploy",
   "clients-affected": "deploy",
+  "not-a-target": "deploy",
+  "target-unwritable": "deploy",
+  "other-renewer": "deploy",
   "deploy-hook": "hook",
   "post-hook": "hook",
   "ca-ending": "ca",
@@ -28,7 +32,12 @@ export const PROBLEMS = {
   "store-unwritable": "store",
   "store-empty": "store",
   "host-quiet": "host",
+  "host-outdated": "host",
   "schedule-dead": "schedule",
+  "site-expiring": "unmanaged",
+  "site-expired": "unmanaged",
+  "handout-expiring": "unmanaged",
+  "handout-expired": "unmanaged",
 } as const satisfies Record<string, Problem["kind"]>;
 
 export type ProblemCode = keyof typeof PROBLEMS;
@@ -54,11 +63,20 @@ const NOTICES: readonly string[] = [
   "ca-ending",
   "crl-ending",
   "host-quiet",
+  "host-outdated",
+  "other-renewer",
   "schedule-dead",
   "store-empty",
 ] satisfies ProblemCode[];
 
 /** Whether it makes `renew` exit 1 and `/healthz` answer 503. */
-export function isFailure({ severity, code }: Problem): boolean {
-  return severity === "critical" || !NOTICES.includes(code);
+export function isFailure({ severity, kind, code }: Problem): boolean {
+  return severity === "critical" || (kind !== "unmanaged" && !NOTICES.includes(code));
+}
+
+/** A record that cannot be read. An outage is thrown on, as it is no fault of one record. */
+export function unreadable(name: string | undefined, cause: unknown): Problem[] {
+  const error = toCertctlError(cause);
+  if (error.code === "STORE_UNAVAILABLE") throw error;
+  return [problem("critical", "record-damaged", name, error)];
 }

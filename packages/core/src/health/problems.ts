@@ -102,7 +102,13 @@ function assessRenewal(
       `It came from the fallback CA, as ${sourceOf(request).aspects.issuer} was failing`,
       `Once that works again, run: certctl renew --force ${name}`,
     );
-  if (backoff) add("warning", "renewal-failing", backoff.error.message, backoff.error.hint);
+  if (backoff)
+    add(
+      "warning",
+      "renewal-failing",
+      backoff.error.message,
+      `${backoff.error.hint}\nThen run: certctl renew ${name}`,
+    );
   // A certificate that was issued since has shown more than any rehearsal could.
   if (rehearsal?.error && rehearsal.at > version.issuedAt) {
     const { message, hint } = rehearsal.error;

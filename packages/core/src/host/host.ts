@@ -46,7 +46,7 @@ export interface Host {
 /** A file that is only planned has the inode 0. */
 export type FileStats = Pick<
   Stats,
-  "size" | "mode" | "uid" | "gid" | "dev" | "ino" | "nlink" | "mtimeMs" | "isFile" | "isDirectory"
+  "size" | "mode" | "uid" | "gid" | "dev" | "ino" | "nlink" | "mtimeMs" | "ctimeMs" | "isFile" | "isDirectory"
 >;
 
 /** Linux's process table. On other systems it is empty, and only `isAlive` and `signal` work. */

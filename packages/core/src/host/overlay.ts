@@ -72,6 +72,6 @@ export function overlayOn(base: Host): Overlay {
   return overlay;
 }
 
-const NEW = { size: 0, uid: 0, gid: 0, dev: 0, ino: 0, nlink: 1, mtimeMs: 0 };
+const NEW = { size: 0, uid: 0, gid: 0, dev: 0, ino: 0, nlink: 1, mtimeMs: 0, ctimeMs: 0 };
 const NEW_FILE: FileStats = { ...NEW, mode: 0o100644, isFile: () => true, isDirectory: () => false };
 const NEW_FOLDER: FileStats = { ...NEW, mode: 0o040755, isFile: () => false, isDirectory: () => true };

@@ -72,6 +72,8 @@ const state = v.object({
   servedNotAfter: v.optional(time),
   reason: v.optional(v.string()),
   stopped: v.optional(v.boolean()),
+  /** Clients have been seen to get it here. A configuration that no longer serves it has then lost the site. */
+  wasServed: v.optional(v.boolean()),
   findings: v.optional(findings),
   /** A digest of how the server used the files at the last full look. */
   looked: v.optional(v.string()),
@@ -123,6 +125,9 @@ export const targetSchema = v.object({
   verifyTimeoutSeconds: v.optional(count),
   uid: v.optional(count),
   gid: v.optional(count),
+  /** The names that were given for them. They win, since another host may number its users differently. */
+  owner: v.optional(v.string()),
+  group: v.optional(v.string()),
   mode: v.optional(count),
   inPlace: v.optional(v.boolean()),
   replaceLinks: v.optional(v.boolean()),
@@ -202,4 +207,9 @@ export function differences<T extends Target | Validation>(one: T, other: T): st
 export function isSameState(one: TargetState | undefined, other: TargetState | undefined): boolean {
   const stored = (state: TargetState | undefined): unknown => JSON.parse(JSON.stringify(state ?? null));
   return JSON.stringify(one) === JSON.stringify(other) || isDeepStrictEqual(stored(one), stored(other));
+}
+
+/** Earlier releases kept only the last handshake's result. */
+export function wasServed({ state }: Target): boolean {
+  return state?.wasServed ?? state?.servedNotAfter !== undefined;
 }

@@ -60,6 +60,9 @@ export const keyRequestSchema = v.object({
   keyType: v.picklist(KEY_TYPES),
 });
 
+/** By a certificate's name, the version that was last exported. */
+export const exportSchema = v.object({ serial, notAfter: time });
+
 export const certificateSchema = v.pipe(
   v.object({
     request,

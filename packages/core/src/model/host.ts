@@ -13,6 +13,11 @@ export const hostSchema = v.object({
       status: v.picklist(["verified", "unverified", "pending", "failed"]),
     }),
   ),
+  /** Its release, and the newest format that it reads. Releases before 1.1 report neither. */
+  version: v.optional(v.string()),
+  format: v.optional(count),
+  /** A certificate that one of its servers presents, and that no renewal reaches. */
+  stray: v.optional(failure),
   /** By CA, the fewest revocations that one of its servers has been given, and why a revoked client may get in. */
   clients: v.optional(v.object({ revocations: v.record(v.string(), count), fault: v.optional(failure) })),
 });

@@ -40,6 +40,7 @@ export const presentedSchema = v.object({
       token: v.string(),
       value: v.string(),
       recordName: v.optional(v.string()),
+      output: v.optional(v.string()),
     }),
   ),
 });

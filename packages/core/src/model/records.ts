@@ -10,12 +10,20 @@ import {
 } from "./acme-server.ts";
 import { authoritySchema, caRequestSchema, ledgerSchema, signerSchema } from "./authority.ts";
 import { bindingSchema } from "./binding.ts";
-import { certificateSchema, keyRequestSchema } from "./certificate.ts";
+import { certificateSchema, exportSchema, keyRequestSchema } from "./certificate.ts";
 import { authorityNeedsFormat2, bindingNeedsFormat2, certificateNeedsFormat2 } from "./format.ts";
 import { hostSchema } from "./host.ts";
 import { journalSchema, owedHookSchema, presentedSchema } from "./journal.ts";
 import { remoteCaSchema } from "./remote-ca.ts";
-import { alertsSchema, membershipSchema, scheduleSchema, troublesSchema, upkeepSchema } from "./settings.ts";
+import {
+  alertsSchema,
+  membershipSchema,
+  mutesSchema,
+  scheduleSchema,
+  troublesSchema,
+  upkeepSchema,
+  watchSchema,
+} from "./settings.ts";
 
 /** Every kind of record, and where it lives. On a single host the two stores are one. */
 export function openRecords(shared: Store, local: Store) {
@@ -36,6 +44,7 @@ export function openRecords(shared: Store, local: Store) {
     accounts: new Collection(shared, "accounts", accountSchema),
     orders: new Collection(shared, "orders", orderSchema),
     certificates: new Collection(shared, "certificates", certificateSchema, certificateNeedsFormat2),
+    exports: new Collection(shared, "exports", exportSchema),
     hosts: new Collection(shared, "hosts", hostSchema),
     challenges: new Collection(shared, "challenges", challengeSchema),
 
@@ -46,6 +55,8 @@ export function openRecords(shared: Store, local: Store) {
     signers: new Collection(local, "signers", signerSchema),
     remoteCas: new Collection(local, "remote-cas", remoteCaSchema),
     upkeep: new Collection(local, "upkeep", upkeepSchema),
+    watch: new Collection(local, "watch", watchSchema),
+    mutes: new Collection(local, "mutes", mutesSchema),
     troubles: new Collection(local, "troubles", troublesSchema),
     journal: new Collection(local, "journal", journalSchema),
     presented: new Collection(local, "presented", presentedSchema),

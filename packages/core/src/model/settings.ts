@@ -1,5 +1,5 @@
 import * as v from "valibot";
-import { failure } from "./fields.ts";
+import { failure, time } from "./fields.ts";
 
 /** Secret: `webhook`. */
 export const alertsSchema = v.object({
@@ -18,6 +18,7 @@ export const scheduleSchema = v.object({
   metrics: v.optional(v.string()),
   /** Who ran it, and so whose crontab has the line. */
   uid: v.optional(v.number()),
+  installedAt: v.optional(time),
 });
 
 /** Marks a home that has worked from a shared store, and so holds only its own part. */
@@ -30,8 +31,31 @@ export type AlertsRecord = v.InferOutput<typeof alertsSchema>;
 
 /** By certificate or CA, the last pass's failures. Some, such as a full disk's or a held lock's, leave no other trace. */
 export const troublesSchema = v.object({
-  troubles: v.array(v.object({ name: v.string(), serial: v.optional(v.string()), error: failure })),
+  troubles: v.array(
+    v.object({
+      name: v.string(),
+      serial: v.optional(v.string()),
+      /** The revisions of the records that it concerns. */
+      basis: v.optional(v.string()),
+      error: failure,
+    }),
+  ),
 });
 
 /** When this host last compacted the ledgers. */
 export const upkeepSchema = v.object({ compactedAt: v.string() });
+
+/** What this host has seen of its own life, so that it can tell when something has stopped or gone. */
+export const watchSchema = v.object({
+  /** When the last full pass ended, to within some hours. Before the first, when the home was first used. */
+  passedAt: time,
+  /** The records that it has had, and whose loss nothing else would show. */
+  bindings: v.array(v.string()),
+  directories: v.array(v.string()),
+  /** For the other hosts: a certificate that a server here presents, and that no renewal reaches. */
+  stray: v.optional(failure),
+});
+
+export const mutesSchema = v.object({
+  mutes: v.array(v.object({ name: v.string(), until: v.optional(time) })),
+});

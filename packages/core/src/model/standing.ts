@@ -1,6 +1,6 @@
 import type { TargetInfo } from "../api/targets.ts";
 import type { Entry } from "../store/collection.ts";
-import type { Binding } from "./binding.ts";
+import type { Binding, Target } from "./binding.ts";
 import { type CertificateRecord, currentVersion } from "./certificate.ts";
 import type { Timing } from "./policy.ts";
 import { describeTarget } from "./target-info.ts";
@@ -11,7 +11,19 @@ export interface Standing
     Omit<Binding, "targets"> {
   name: string;
   version: Timing & { serial: string; isFallback?: boolean };
+  /** Of every stored version. */
+  serials: string[];
+  /** The EAB key id of its account, when that is not the first account at its CA. */
+  account?: string;
   targets: TargetInfo[];
+  places: TargetPlace[];
+}
+
+/** Where a target is. */
+export interface TargetPlace extends Pick<Target, "type" | "server" | "inPlace"> {
+  files: string[];
+  /** Its server is told in a way that we cannot follow, so it may be any that loads the files. */
+  isByCommand: boolean;
 }
 
 export function standingOf({ id: name, data }: Entry<CertificateRecord>, binding?: Binding): Standing {
@@ -25,11 +37,23 @@ export function standingOf({ id: name, data }: Entry<CertificateRecord>, binding
     version: { serial, issuedAt, notBefore, notAfter, advice, followsRecall, revokedAt, isFallback },
     backoff: data.backoff,
     fleet: data.fleet,
+    serials: data.versions.map((each) => each.serial),
+    account: data.account,
     targets,
+    places: [],
     ...(binding && hostSideOf(binding)),
   };
 }
 
-export function hostSideOf({ validation, deployHook, rehearsal }: Binding): Omit<Binding, "targets"> {
-  return { validation, deployHook, rehearsal };
+export function hostSideOf({ validation, deployHook, rehearsal, targets }: Binding) {
+  const places = targets.map(
+    ({ type, server, inPlace, files, reloadCmd, verify }): TargetPlace => ({
+      type,
+      server,
+      inPlace,
+      files: files.map(({ path }) => path),
+      isByCommand: Boolean(reloadCmd ?? verify ?? server.socket),
+    }),
+  );
+  return { validation, deployHook, rehearsal, places };
 }

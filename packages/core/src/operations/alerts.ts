@@ -1,9 +1,12 @@
 import { CertctlError } from "../api/errors.ts";
-import type { AlertSettings } from "../api/operations.ts";
+import type { AlertSettings, Mute } from "../api/operations.ts";
 import type { Context } from "../context.ts";
 import { alertOf, channelsOf, withAlerts } from "../health/alerts.ts";
+import { assess } from "../health/assess.ts";
+import { isInForce, readMutes } from "../health/mutes.ts";
 import { ONLY } from "../model/settings.ts";
 import { invalidOption } from "../system/failure.ts";
+import { iso, parseDuration } from "../system/time.ts";
 
 // The settings of alerts. Deciding what to send, and sending it, is in health/alerts.ts.
 
@@ -35,11 +38,13 @@ export async function setAlerts(
   return showAlerts(context);
 }
 
-export async function showAlerts(context: Context): Promise<AlertSettings> {
+export async function showAlerts(context: Context): Promise<AlertSettings & { muted?: Mute[] }> {
+  const muted = await readMutes(context);
   const entry = await context.records.alerts.get(ONLY);
   return {
     webhook: entry?.secrets.webhook && new URL(entry.secrets.webhook).origin,
     command: entry?.data.command,
+    ...(muted.length > 0 && { muted }),
   };
 }
 
@@ -53,4 +58,40 @@ export async function testAlerts(context: Context): Promise<void> {
     throw new CertctlError("NOT_FOUND", "No alerts are set", { hint: "Set them with `certctl alerts set`." });
   for (const [, send] of channels)
     await send(alertOf("test", { message: "Alerts from certctl arrive here" }));
+}
+
+export async function mute(context: Context, name: string, options: { for?: string } = {}): Promise<Mute> {
+  if (typeof name !== "string" || !/^[^\p{C}]{1,300}$/u.test(name))
+    throw invalidOption("That is not a name to mute", "Give the name that `certctl check` warns about.");
+  const added = {
+    name,
+    until: options.for === undefined ? undefined : iso(Date.now() + parseDuration(options.for)),
+  };
+  const countMuted = async () => (await assess(context)).muted ?? 0;
+  await changeMutes(context, name);
+  const before = await countMuted();
+  await changeMutes(context, name, added);
+  if ((await countMuted()) === before)
+    context.emit({
+      type: "warning",
+      message: `No warning about ${name} is muted by this now`,
+      hint: "Only sites that certctl does not manage, and certificates that were handed out, can be muted.",
+    });
+  return added;
+}
+
+export async function unmute(context: Context, name: string): Promise<void> {
+  const names = (await readMutes(context)).map((each) => each.name);
+  if (names.some((each) => each.toLowerCase() === String(name).toLowerCase()))
+    return changeMutes(context, name);
+  throw new CertctlError("NOT_FOUND", `${name} is not muted`, {
+    hint: "`certctl alerts show` lists what is.",
+  });
+}
+
+function changeMutes(context: Context, name: string, ...added: Mute[]): Promise<void> {
+  const isKept = (each: Mute) => isInForce(each) && each.name.toLowerCase() !== name.toLowerCase();
+  return context.records.mutes.update(ONLY, (known) => ({
+    mutes: [...(known?.mutes.filter(isKept) ?? []), ...added],
+  }));
 }

@@ -1,3 +1,5 @@
+import { isSameServer } from "../inventory/servers.ts";
+
 // The lines that were added for one certificate can come to serve another: after a rename, or on a shared site.
 
 import { CertctlError } from "../api/errors.ts";
@@ -6,7 +8,7 @@ import { overlayOn } from "../host/overlay.ts";
 import { snapshotOf } from "../host/snapshot.ts";
 import type { Target } from "../model/binding.ts";
 import { outlineOf } from "../reconcile/certificates.ts";
-import { allTargets, isSameServer } from "./stray-lines.ts";
+import { allTargets } from "./stray-lines.ts";
 
 /** Throws if the server, without the lines of `name`, would stop doing something for another certificate. */
 export async function refuseIfNeeded(live: Context, name: string, edited: Target): Promise<void> {
@@ -36,7 +38,7 @@ async function servicesOf(context: Context, edited: Target, except: string): Pro
   const services = new Set<string>();
   if (!server) return services;
   for (const [name, own] of await allTargets(context)) {
-    const targets = own.filter((each) => name !== except && isSameServer(each, edited));
+    const targets = own.filter((each) => name !== except && isSameServer(context, each, edited));
     const request = targets[0] && (await certificates.get(name).catch(() => undefined))?.data.request;
     if (!request) continue;
     for (const { files } of targets) {

@@ -3,7 +3,7 @@ import type { Context } from "../context.ts";
 import { contentFor } from "../deploy/files/material.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { type CertificateEntry, findCertificate, materialOf } from "../reconcile/certificates.ts";
-import { invalidOption } from "../system/failure.ts";
+import { invalidOption, messageOf } from "../system/failure.ts";
 import { certificateFromPem } from "../x509/certificate.ts";
 import { readKey } from "../x509/reader.ts";
 import { checkFormat, pkcs12 } from "./export-format.ts";
@@ -16,12 +16,30 @@ export async function exportCertificate(
 ): Promise<Uint8Array> {
   checkFormat(options, ["pem", "der", "combined", "p12"]);
   const entry = await findCertificate(context, name);
-  const { serial, revokedAt } = currentVersion(entry.data);
+  const { serial, notAfter, revokedAt } = currentVersion(entry.data);
   if (revokedAt) context.emit({ type: "warning", name: entry.id, message: "This certificate is revoked" });
   const bytes = await encode(context, entry, options);
+  await options.save?.(bytes);
+  await noteExport(context, entry.id, { serial, notAfter });
   const message = `Exported as ${options.format}`;
   context.emit({ type: "debug", kind: "exported", name: entry.id, serial, message });
   return bytes;
+}
+
+/** Renewals do not reach the copy, so `check` watches its end. */
+async function noteExport(
+  context: Context,
+  name: string,
+  version: { serial: string; notAfter: string },
+): Promise<void> {
+  const { exports } = context.records;
+  try {
+    await exports.get(name).catch(() => exports.delete(name));
+    await exports.update(name, (known) => (known?.serial === version.serial ? undefined : version));
+  } catch (error) {
+    const message = `This export could not be noted, so nothing will warn before it ends: ${messageOf(error)}`;
+    context.emit({ type: "warning", name, message });
+  }
 }
 
 function encode(context: Context, entry: CertificateEntry, { format, password, legacy }: ExportOptions) {

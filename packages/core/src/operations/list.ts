@@ -29,7 +29,7 @@ export async function listCertificates(context: Context): Promise<Listing> {
   }
   const { problems } = await assess(context, { standings });
   const byName = new Map<string | undefined, Problem[]>();
-  for (const each of problems.filter(({ kind }) => kind !== "ca" && kind !== "host"))
+  for (const each of problems.filter(({ kind }) => !["ca", "host", "unmanaged"].includes(kind)))
     byName.set(each.name, [...(byName.get(each.name) ?? []), each]);
   const certificates = described.map((info) =>
     Object.assign(info, { problems: byName.get(info.name) ?? [] }),

@@ -1,11 +1,13 @@
 import type { AuthorityResult, CertificateResult, RenewOptions, RenewReport } from "../api/certificates.ts";
+import { CertctlError } from "../api/errors.ts";
 import type { Problem } from "../api/operations.ts";
 import type { Context } from "../context.ts";
+import { reportHost } from "../fleet/hosts.ts";
 import { raiseAlerts } from "../health/alerts.ts";
 import { assess, stoppedByHooks } from "../health/assess.ts";
 import { crlsAhead, replacedAhead } from "../health/clock.ts";
 import { isFailure, problem } from "../health/problem.ts";
-import { noteTroubles, type Trouble } from "../health/troubles.ts";
+import { noteTroubles, type Trouble, unexplained } from "../health/troubles.ts";
 import { dependentsOf, tendAuthorities } from "../reconcile/ca-changes.ts";
 import { allNames, resolveName } from "../reconcile/certificates.ts";
 import type { Job } from "../reconcile/job.ts";
@@ -13,6 +15,7 @@ import { announce, finishInterrupted } from "../reconcile/leftovers.ts";
 import type { Lull, Reconciled } from "../reconcile/pass.ts";
 import { reconcile, toResult } from "../reconcile/reconcile.ts";
 import { runRehearsals } from "../reconcile/rehearsals.ts";
+import { notePass, readWatch } from "../reconcile/watch.ts";
 import { limiter } from "../system/concurrency.ts";
 import { invalidOption, toCertctlError } from "../system/failure.ts";
 import { TaskGroup } from "../system/task-group.ts";
@@ -96,7 +99,7 @@ async function pass(
           const isCovered = (name: string) =>
             [...finished, ...authorities].some((each) => each.name === name);
           const troubles = await noteTroubles(context, isCovered, troublesOf(finished, authorities, force));
-          const { problems } = await assess(context, { troubles });
+          const { problems } = await assess(context, { troubles, isPassing: true });
           await alert([...problems, ...(await stoppedByHooks(context)), ...(await clockFaults(results))]);
         }).catch(() => {});
       let reportedAt = Number.NEGATIVE_INFINITY;
@@ -148,11 +151,27 @@ async function problemsLeft(
 ): Promise<Problem[]> {
   const covered = new Set([...certificates, ...authorities].map(({ name }) => name));
   const failed = troublesOf(certificates, authorities, force);
-  const troubles = await noteTroubles(context, (name) => isFull || covered.has(name), failed);
+  const isCovered = (name: string) => isFull || covered.has(name);
+  const troubles = await noteTroubles(context, isCovered, failed);
   const standings = new Map(results.flatMap(({ name, standing }) => (standing ? [[name, standing]] : [])));
   for (const { name } of rehearsals) standings.delete(name);
-  const { problems } = await assess(context, { standings, troubles });
+  const { problems } = await assess(context, { standings, troubles, isPassing: isFull });
+  // A failure whose cause `check` sees by itself is not kept, so that it is gone as soon as that is mended.
+  const seen = problems.filter(({ code }) => code !== "renewal-failing" && code !== "ca-failing");
+  if (failed.length > 0) await noteTroubles(context, isCovered, unexplained(failed, seen));
+  if (isFull) await reportPass(context, problems);
   return isFull ? problems : problems.filter(({ name }) => name === undefined || covered.has(name));
+}
+
+async function reportPass(context: Context, problems: Problem[]): Promise<void> {
+  const own = new Set(await context.records.certificates.ids());
+  const found = problems.find(({ code, name = "" }) => code === "not-a-target" && own.has(name));
+  const stray =
+    found &&
+    new CertctlError("VERIFY_FAILED", `${found.name}: ${found.message}`, { hint: found.hint ?? "" }).toJSON();
+  const hasChanged = (await readWatch(context))?.stray?.message !== stray?.message;
+  if (own.size > 0) await notePass(context, stray);
+  if (hasChanged) await reportHost(context);
 }
 
 /**

@@ -28,9 +28,12 @@ const COPIED = [
   "directories",
   "accounts",
   "orders",
+  "remoteCas",
   "bindings",
   "alerts",
+  "mutes",
   "certificates",
+  "exports",
   "ledger",
 ] as const;
 
@@ -80,11 +83,15 @@ async function copy(context: Context, from: Side, to: Side, force?: boolean): Pr
   const [source, destination] = [openRecords(from.shared, from.local), openRecords(to.shared, to.local)];
   // A backup holds the targets of the host that made it. A fleet host that already has targets keeps them.
   const keepsTargets = to.shared !== to.local && (await destination.bindings.ids()).length > 0;
-  // This record changes with every alert, and an old copy would lose track of what is still open.
-  const keepsAlerts = (await destination.alerts.ids()).length > 0;
-  const pairs = COPIED.filter(
-    (name) => !(name === "bindings" && keepsTargets) && !(name === "alerts" && keepsAlerts),
-  )
+  // These change by themselves. An old copy would lose track of open alerts, or take a fetched CRL back.
+  const kept = new Set<string>(keepsTargets ? ["bindings"] : []);
+  for (const name of ["alerts", "remoteCas"] as const)
+    if (
+      (name === "alerts" || destination[name].store === context.home) &&
+      (await destination[name].ids()).length > 0
+    )
+      kept.add(name);
+  const pairs = COPIED.filter((name) => !kept.has(name))
     .map((name): [Collection<unknown>, Collection<unknown>] => [source[name], destination[name]])
     .filter(([one, other]) => one.store.location !== other.store.location);
 

@@ -1,5 +1,6 @@
 // Lines that an edit added stay under the name that the certificate had then, even once it has another.
 import { adapterFor, type Context, serverLabel } from "../context.ts";
+import { distinctServers } from "../inventory/servers.ts";
 import type { Target } from "../model/binding.ts";
 import { shellQuote } from "../system/process.ts";
 
@@ -9,19 +10,6 @@ export async function allTargets({ records: { bindings } }: Context): Promise<Ma
   for (const name of await bindings.ids())
     targets.set(name, (await bindings.get(name).catch(() => undefined))?.data.targets ?? []);
   return targets;
-}
-
-export function isSameServer(one: Target, other: Target): boolean {
-  return one.type === other.type && one.server.config.join("\0") === other.server.config.join("\0");
-}
-
-/** One target for each configuration. */
-export function onePerServer(targets: readonly Target[]): Target[] {
-  const servers: Target[] = [];
-  for (const target of targets)
-    if (target.server.config.length > 0 && !servers.some((each) => isSameServer(each, target)))
-      servers.push(target);
-  return servers;
 }
 
 /** The names under which a server has lines of ours. None if its configuration cannot be read. */
@@ -34,7 +22,7 @@ export async function namesIn(context: Context, target: Target): Promise<string[
 export async function reportStrayLines(context: Context, servers: readonly Target[]): Promise<void> {
   if (servers.length === 0) return;
   const targets = await allTargets(context);
-  for (const server of onePerServer(servers)) {
+  for (const server of distinctServers(context, servers)) {
     for (const name of await namesIn(context, server)) {
       if (targets.get(name)?.some(({ type }) => type === server.type)) continue;
       const configs = server.server.config.flatMap((path) => ["--config", path]);

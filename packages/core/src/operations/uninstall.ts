@@ -4,14 +4,15 @@ import type { TargetInfo, TargetType, UninstallOptions } from "../api/targets.ts
 import { adapterFor, type Context, pluginFor } from "../context.ts";
 import { awaitEdits, withDeployLock } from "../deploy/locks.ts";
 import { recoverFiles } from "../deploy/recovery.ts";
-import { type Target, withTargets } from "../model/binding.ts";
+import { distinctServers, isSameServer } from "../inventory/servers.ts";
+import { type Target, wasServed, withTargets } from "../model/binding.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { describeTarget } from "../model/target-info.ts";
 import { withdrawEdit, withEditLock } from "../planner/edits.ts";
 import { findCertificate, spellings } from "../reconcile/certificates.ts";
 import { toCertctlError } from "../system/failure.ts";
 import { refuseIfNeeded } from "./dependants.ts";
-import { allTargets, isSameServer, namesIn, onePerServer, reportStrayLines } from "./stray-lines.ts";
+import { allTargets, namesIn, reportStrayLines } from "./stray-lines.ts";
 
 /** Forgets targets. Their files stay, since the server may still need them. */
 export async function uninstall(
@@ -75,6 +76,14 @@ export async function uninstall(
     if (dropped.length > 0)
       await bindings.update(name, (binding) => withTargets(binding, { added: [], dropped }));
     await reportStrayLines(context, servers);
+    if (entry && dropped.some((target) => wasServed(target) && target.server.config.length > 0) && !edited[0])
+      context.emit({
+        type: "warning",
+        name,
+        message:
+          "The server goes on presenting it with no more renewals, and `certctl check` is critical until that ends",
+        hint: `Give the site another certificate, or to leave it to others, run: certctl remove ${name}`,
+      });
     return entry ? dropped.map((target) => describeTarget(target, currentVersion(entry.data))) : [];
   };
   return withEditLock(context, editConfig, undefined, work);
@@ -88,7 +97,8 @@ async function serversWithLines(
   config: string | string[],
 ): Promise<Target[]> {
   const paths = [config].flat().map((path) => resolve(path));
-  const known = onePerServer(
+  const known = distinctServers(
+    context,
     [...(await allTargets(context)).values()].flat().filter((each) => each.type === type),
   );
   const having: Target[] = [];
@@ -100,5 +110,5 @@ async function serversWithLines(
   if (!server?.config[0]) return [];
   // A stand-in's only file is the configuration. A real target is better, as it knows how to reload.
   const standIn: Target = { type, server, files: [{ path: server.config[0], role: "cert" }] };
-  return [known.find((each) => isSameServer(each, standIn)) ?? standIn];
+  return [known.find((each) => isSameServer(context, each, standIn)) ?? standIn];
 }

@@ -15,6 +15,7 @@ import { syncLive } from "./live.ts";
 import { recoverBeforeDeploy } from "./lost-revocations.ts";
 import { ensureVersion, idleStep } from "./obtain.ts";
 import { fail, type HookSet, type Reconciled, type Steps } from "./pass.ts";
+import { noteRecords } from "./watch.ts";
 
 /** What each step of a pass does. */
 export async function stepsOf(run: Run, isDry: boolean): Promise<Steps> {
@@ -101,6 +102,13 @@ async function deployJobs(run: Run, ...[results, onDeployed]: Parameters<Steps["
     if (owesHook) result.standing = undefined;
     onDeployed(job, owesHook);
   });
+  const installed = bound.filter(
+    ({ job, binding }) => binding.deployHook ?? results.get(job)?.targets.length,
+  );
+  await noteRecords(
+    context,
+    installed.map(({ job }) => job.name),
+  );
 }
 
 /** Brings `live/` up to date with the step's record, and says how the certificate stands. */

@@ -8,7 +8,7 @@ import { ONLY } from "../model/settings.ts";
 import { PRIVATE, replaceFile } from "../store/durable.ts";
 import { parseAddress } from "../system/address.ts";
 import { invalidOption } from "../system/failure.ts";
-import { HOUR } from "../system/time.ts";
+import { HOUR, iso } from "../system/time.ts";
 import { environmentFile, renderEnvironment } from "./environment.ts";
 import { type Found, find, idOf, KINDS, type Kind, noted, SCHEDULERS, whyDead } from "./installed.ts";
 import type { ScheduleEntry } from "./scheduler.ts";
@@ -50,7 +50,13 @@ export async function installSchedule(
     for (const old of before) if (old.kind !== kind) await SCHEDULERS[old.kind].remove(entry.id);
     if (!note) await context.records.schedule.delete(ONLY);
     const { method, daemon } = info;
-    await context.records.schedule.update(ONLY, () => ({ method, daemon, metrics, uid: process.getuid?.() }));
+    await context.records.schedule.update(ONLY, () => ({
+      method,
+      daemon,
+      metrics,
+      uid: process.getuid?.(),
+      installedAt: iso(Date.now()),
+    }));
     const dead = await whyDead(context, await find(context, [kind]));
     if (dead) context.emit({ type: "warning", ...dead });
     if (kind !== "service") await warnOfShortLives(context);

@@ -4,6 +4,7 @@ import type { ServerConfigOptions } from "../api/server-config.ts";
 import type { Host } from "../host/host.ts";
 import type { ConfigChange, EditWishes, Proposal } from "./edit.ts";
 import type { Gate } from "./gate.ts";
+import type { ConfiguredSite, RunningServer } from "./site.ts";
 
 /** A kind of target as it is registered: all that is needed before its code is loaded. */
 export interface AdapterPlugin {
@@ -46,6 +47,8 @@ export interface Adapter<
   ): Promise<Proposal | undefined>;
   /** The server that `config` names, or without one the server that runs here. */
   findServer?(config: string[]): Promise<ServerSettings>;
+  /** Every server of this kind that runs here. */
+  runningServers?(): Promise<RunningServer[]>;
   /** The changes that take out all that was added for this certificate, leaving the bytes from before. */
   withdrawEdit?(name: string, settings: Settings): Promise<ConfigChange[]>;
   /** The names of the certificates for which the configuration has lines of ours. */
@@ -100,6 +103,8 @@ export interface Server {
   stopSignal?: string;
   /** Where it verifies clients. Undefined when its configuration is out of our sight. */
   gates?(): Gate[] | undefined;
+  /** Every site that it has, with or without TLS. */
+  sites?(): ConfiguredSite[];
   /** Where its web sites are, so that they can be visited before and after an edit. */
   siteMap?(): SiteMap;
   /**
@@ -217,8 +222,8 @@ export type Usage = UsageDetails &
     | { kind: "other-files"; listeners: Listener[]; unverifiable?: string; hint: string }
     /** The server may load the files, but no handshake can show it, as with a certificate for its backends. */
     | { kind: "unobservable"; listeners: []; unverifiable: string }
-    /** The server certainly does not load the files. `hint` says how to make it. */
-    | { kind: "unused"; listeners: []; unverifiable: string; hint: string }
+    /** No client is shown the files. `hint` says how to change that. With `isRefused` they are loaded, so no edit helps. */
+    | { kind: "unused"; listeners: []; unverifiable: string; hint: string; isRefused?: boolean }
   );
 
 export interface UsageDetails {

@@ -1,14 +1,5 @@
 import { hash } from "node:crypto";
-import {
-  accessSync,
-  constants,
-  existsSync,
-  lstatSync,
-  readdirSync,
-  readFileSync,
-  statfsSync,
-  statSync,
-} from "node:fs";
+import { type Dirent, existsSync, lstatSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
@@ -16,6 +7,7 @@ import { decodeText, readUtf8 } from "../system/text.ts";
 import { conflict, damaged, tooNew } from "./complaints.ts";
 import { makeFolder, PRIVATE, removeFile, replaceFile, syncFolder } from "./durable.ts";
 import { breakIfAbandoned, withFileLock } from "./file-lock.ts";
+import { whyUnwritable } from "./room.ts";
 import {
   type Document,
   FIRST_FORMAT,
@@ -27,8 +19,6 @@ import {
 
 const MARKER = "format.json";
 const WATCH_INTERVAL = 1000;
-/** A disk with less room than one renewal needs counts as full. */
-const LEAST_ROOM = 64 * 1024;
 
 /**
  * Each document is `<home>/<collection>/<id>.json`, mode 600, with its secrets in the same file: a
@@ -117,6 +107,10 @@ export class FileStore implements Store {
     }
   }
 
+  async format(): Promise<number> {
+    return this.#format;
+  }
+
   async raiseFormat(format: number): Promise<void> {
     if (format <= this.#format) return;
     await this.withLock("format", async () => {
@@ -132,22 +126,16 @@ export class FileStore implements Store {
   }
 
   async checkWritable(): Promise<void> {
-    let folder = this.location;
+    let entries: Dirent[];
     try {
-      const entries = unlessMissing(() => readdirSync(folder, { withFileTypes: true }));
-      if (!entries) return;
-      const { bavail, bfree, blocks, bsize, files, ffree } = statfsSync(folder);
-      // Root may use the reserved blocks. Some file systems count neither blocks nor files, and report none.
-      const room = (process.getuid?.() === 0 ? bfree : bavail) * bsize;
-      if ((blocks > 0 && room < LEAST_ROOM) || (files > 0 && ffree === 0))
-        throw Object.assign(new Error("No space left"), { code: "ENOSPC" });
-      const inner = entries.filter((each) => each.isDirectory() && each.name !== "lost+found");
-      for (const name of ["", ...inner.map((each) => each.name)]) {
-        folder = join(this.location, name);
-        unlessMissing(() => accessSync(folder, constants.W_OK));
-      }
+      entries = unlessMissing(() => readdirSync(this.location, { withFileTypes: true })) ?? [];
     } catch (error) {
-      throw fileError("write in", folder, error);
+      throw fileError("write in", this.location, error);
+    }
+    const inner = entries.filter((each) => each.isDirectory() && each.name !== "lost+found");
+    for (const name of ["", ...inner.map((each) => each.name)]) {
+      const error = whyUnwritable(join(this.location, name));
+      if (error) throw error;
     }
   }
 

@@ -14,6 +14,7 @@ export class RefusedStore implements Store {
   list = this.#refuse;
   put = this.#refuse;
   delete = this.#refuse;
+  format = this.#refuse;
   raiseFormat = this.#refuse;
   withLock = this.#refuse;
   checkWritable = this.#refuse;

@@ -34,6 +34,8 @@ export interface Store {
   /** Resolves to the new revision. */
   put(collection: string, id: string, document: Document, replaces: string | undefined): Promise<string>;
   delete(collection: string, id: string): Promise<void>;
+  /** The format with which the store is marked. */
+  format(): Promise<number>;
   /** Makes sure that the store is marked with at least this format. */
   raiseFormat(format: number): Promise<void>;
   /**

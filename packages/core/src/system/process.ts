@@ -130,3 +130,8 @@ export async function runHook(label: string, command: string, options: RunOption
 export function shellQuote(word: string): string {
   return /^[\w@+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
+
+/** A command as a person would type it. */
+export function shellLine(...words: string[]): string {
+  return words.map(shellQuote).join(" ");
+}

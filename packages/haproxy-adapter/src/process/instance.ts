@@ -1,5 +1,5 @@
 import { isAbsolute, resolve } from "node:path";
-import type { Host, ProcessEntry } from "@certctl/core/adapter";
+import type { Host, ProcessEntry, RunningServer } from "@certctl/core/adapter";
 import { configFiles } from "../config/paths.ts";
 import { valuesOf } from "../config/words.ts";
 
@@ -44,6 +44,25 @@ function readInstances(host: Host): Instance[] {
       return inspect(host, entry, hasWorkers) ?? [];
     })
     .sort((a, b) => Number(b.started) - Number(a.started));
+}
+
+export function runningServers(host: Host): RunningServer[] {
+  const instances = listInstances(host);
+  const all = host.processes.list().filter(isHaproxy);
+  const ownMounts = host.processes.read("self/ns/mnt", "link");
+  const contained = all.filter(
+    ({ pid, parent }) =>
+      !all.some((each) => each.pid === parent) &&
+      !instances.some((each) => each.pid === pid) &&
+      (host.processes.read(`${pid}/ns/mnt`, "link") ?? ownMounts) !== ownMounts,
+  );
+  return [
+    ...instances.map(
+      (each): RunningServer =>
+        isTrusted(each) ? { settings: { config: each.config } } : { pid: each.pid, why: "another user's" },
+    ),
+    ...contained.map(({ pid }): RunningServer => ({ pid, why: "in a container" })),
+  ];
 }
 
 /** Whether it was started with all of these files, and perhaps more. */

@@ -1,5 +1,5 @@
 import { dirname, isAbsolute } from "node:path";
-import type { ConfigProblem, Host } from "@certctl/core/adapter";
+import type { ConfigProblem, Host, RunningServer } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { amend } from "@certctl/core/system";
 import { all, type Directive, descendants, type Source } from "../config/directives.ts";
@@ -8,8 +8,18 @@ import { readConfig } from "../config/read.ts";
 import { type Layout, readLayout } from "../config/sites.ts";
 import type { ServerSettings } from "../plugin.ts";
 import type { Binary } from "./binary.ts";
+import { findBinary } from "./binary.ts";
 import { checkConfig } from "./check.ts";
-import { findMaster, isTrusted, listMasters, type Master, type Subject, withoutForks } from "./master.ts";
+import {
+  allMasters,
+  findMaster,
+  isInContainer,
+  isTrusted,
+  listMasters,
+  type Master,
+  type Subject,
+  withoutForks,
+} from "./master.ts";
 import { listNginxProcesses } from "./processes.ts";
 
 /** Directives whose path is relative to the prefix. Certificates and includes go by the file's folder. */
@@ -118,6 +128,16 @@ export async function runningConfigs(host: Host, binary: Binary | undefined): Pr
     isTrusted,
   );
   return [...new Set(masters.flatMap(({ config }) => config ?? []))];
+}
+
+export async function runningServers(host: Host): Promise<RunningServer[]> {
+  const processes = (await listNginxProcesses(host)) ?? [];
+  if (processes.length === 0) return [];
+  return withoutForks(allMasters(host, processes, await findBinary(host))).map((master) => {
+    const { pid, config } = master;
+    if (isInContainer(host, master)) return { pid, why: "in a container" };
+    return config && isTrusted(master) ? { settings: { config: [config] } } : { pid, why: "another user's" };
+  });
 }
 
 /** The configuration that is meant when the user names none. */

@@ -39,10 +39,21 @@ export function listMasters(
   processes: readonly NginxProcess[],
   binary: Binary | undefined,
 ): Master[] {
+  return allMasters(host, processes, binary).filter((master) => !isInContainer(host, master));
+}
+
+export function allMasters(
+  host: Host,
+  processes: readonly NginxProcess[],
+  binary: Binary | undefined,
+): Master[] {
   return processes
     .filter(({ title }) => title.startsWith(TITLE))
-    .map((entry) => describe(host, entry, binary))
-    .filter(({ pid, config }) => !config || seesOurFile(host.unplanned, pid, config));
+    .map((entry) => describe(host, entry, binary));
+}
+
+export function isInContainer(host: Host, { pid, config }: Master): boolean {
+  return !seesOurFile(host.unplanned, pid, config ?? "/etc");
 }
 
 /** Any user can give a process nginx's title, and so choose what root would check and load. */

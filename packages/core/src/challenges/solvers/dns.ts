@@ -6,6 +6,7 @@ import type { Task } from "../../seams/issuer.ts";
 import { mapLimited } from "../../system/concurrency.ts";
 import { messageOf } from "../../system/failure.ts";
 import { describeDuration, SECOND } from "../../system/time.ts";
+import type { HookSolver } from "./dns-hook.ts";
 
 const DEFAULT_TIMEOUT_SECONDS = 120;
 const RESOLVER_HINT =
@@ -26,6 +27,7 @@ export async function withDns(
   const lookup = new Lookup(validation, signal);
   const warn = (message: string, hint: string) => context.emit({ type: "warning", name, message, hint });
 
+  if (validation?.solver.type === "dns-hook") (solver as Partial<HookSolver>).expect?.(challenges);
   const wanted = new Map<string, string[]>();
   const failures = await mapLimited(challenges, PARALLEL_LOOKUPS, async (challenge) => {
     const { target, failure, endless } = await lookup.delegation(challenge.identifier);

@@ -18,6 +18,7 @@ import { type Access, discard, PRIVATE, setAccess, temporaryName } from "../../s
 import { fileError, unlessMissing } from "../../system/failure.ts";
 import { readInput } from "../../system/input.ts";
 import { holdsKey } from "./material.ts";
+import { idOf } from "./owners.ts";
 
 /** Linux's, which Node does not name. */
 const O_TMPFILE = 0o20000000 | constants.O_DIRECTORY;
@@ -56,8 +57,8 @@ export function examine(file: TargetFile, target: Target): InstalledFile {
     };
     const access = {
       mode: target.mode ?? modeAfter(stats, holdsKey(file.role)) | (target.gid === undefined ? 0 : 0o040),
-      uid: target.uid ?? stats?.uid,
-      gid: target.gid ?? stats?.gid,
+      uid: target.owner ? idOf("owner", target.owner) : (target.uid ?? stats?.uid),
+      gid: target.group ? idOf("group", target.group) : (target.gid ?? stats?.gid),
     };
     return { ...file, old, link, access };
   } catch (error) {

@@ -1,5 +1,7 @@
 import type { TargetFinding } from "../../api/targets.ts";
 import type { Host } from "../../host/host.ts";
+import { wasServed } from "../../model/binding.ts";
+import { shellLine } from "../../system/process.ts";
 import { readContents } from "../../x509/reader.ts";
 import { cipherHint, isWrongUse } from "../fitness.ts";
 import { describeListener } from "../listener.ts";
@@ -172,10 +174,14 @@ function unseenCertificates({ host, plan }: Evidence): ReturnType<Rule> {
   });
 }
 
-function unusedFiles({ plan: { usage } }: Evidence): ReturnType<Rule> {
-  return usage.kind === "unused"
-    ? [{ severity: "warning", message: usage.unverifiable, hint: usage.hint }]
-    : [];
+function unusedFiles({ plan: { usage, outline, target } }: Evidence): ReturnType<Rule> {
+  if (usage.kind !== "unused") return [];
+  if (!wasServed(target)) return [{ severity: "warning", message: usage.unverifiable, hint: usage.hint }];
+  const configs = target.server.config.flatMap((path) => ["--config", path]);
+  const edit = shellLine("certctl", "install", outline.name, target.type, ...configs, "--edit-config");
+  const fix = usage.isRefused ? usage.hint : `Put the site's lines back, or have them written with: ${edit}`;
+  const hint = `${fix}\nIf the site is gone, run: ${shellLine("certctl", "remove", outline.name)}`;
+  return [{ severity: "critical", message: `Visitors no longer get it: ${usage.unverifiable}`, hint }];
 }
 
 function wrongUse({ plan }: Evidence): ReturnType<Rule> {

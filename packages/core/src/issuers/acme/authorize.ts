@@ -6,7 +6,7 @@ import { type Authorization, authorizationSchema } from "../../acme/resources.ts
 import { CertctlError } from "../../api/errors.ts";
 import type { Challenge, Solver } from "../../api/solver.ts";
 import type { Failure, Finding } from "../../challenges/diagnosis/finding.ts";
-import { cleanUp, notePresented } from "../../challenges/leftovers.ts";
+import { cleanUp, noteOutput, notePresented } from "../../challenges/leftovers.ts";
 import { solverStep } from "../../challenges/solvers/solver-step.ts";
 import type { Context } from "../../context.ts";
 import { orderedNames } from "../../model/certificate.ts";
@@ -76,6 +76,7 @@ export async function authorize(session: Session, given: Solver, authorizations:
       throwIfAborted(signal);
       presented.push(challenge);
       await solverStep(solver, () => solver.present(challenge, signal), signal);
+      await noteOutput(context, name, challenges);
     }
     await solverStep(solver, async () => solver.wait?.(presented, signal), signal);
     const announced = await mapLimited(attempts, PARALLEL_REQUESTS, async (attempt) => ({

@@ -1,0 +1,57 @@
+import type { X509Certificate } from "node:crypto";
+import type { Context } from "../context.ts";
+import type { Standing, TargetPlace } from "../model/standing.ts";
+import { pemBlocks } from "../x509/pem.ts";
+import { type HostServer, isSameServer } from "./servers.ts";
+
+type Installed = { standing: Standing; place: TargetPlace };
+
+/** Our records, as an inventory asks them: by a server's file, and by a certificate that was found. */
+export class OwnCertificates {
+  readonly #context: Context;
+  readonly #standings: ReadonlyMap<string, Standing>;
+  readonly #byPath: Map<string, Installed[]>;
+  #byRealPath: Map<string, Installed[]> | undefined;
+  #bySerial: Map<string, Standing> | undefined;
+
+  constructor(context: Context, standings: ReadonlyMap<string, Standing>) {
+    this.#context = context;
+    this.#standings = standings;
+    this.#byPath = this.#index((path) => path);
+  }
+
+  /** The certificate whose deploys write this file, and have this server load it. */
+  deployedTo(on: HostServer, path: string): Standing | undefined {
+    const reaches = ({ standing, place }: Installed) =>
+      place.isByCommand || standing.deployHook !== undefined || isSameServer(this.#context, place, on);
+    const direct = this.#byPath.get(path)?.find(reaches);
+    if (direct) return direct.standing;
+    const { realPath } = this.#context.host;
+    this.#byRealPath ??= this.#index(realPath);
+    return this.#byRealPath.get(realPath(path))?.find(reaches)?.standing;
+  }
+
+  /** The certificate of which this is a stored version. */
+  async holding(leaf: X509Certificate): Promise<Standing | undefined> {
+    this.#bySerial ??= new Map(
+      [...this.#standings.values()].flatMap((standing) =>
+        standing.serials.map((serial) => [serial, standing]),
+      ),
+    );
+    const standing = this.#bySerial.get(leaf.serialNumber);
+    // Other CAs may use the same serial.
+    const record = standing && (await this.#context.records.certificates.get(standing.name));
+    const isSame = ({ certificate }: { certificate: string }) =>
+      pemBlocks(certificate)[0]?.der.equals(leaf.raw);
+    return record?.data.versions.some(isSame) ? standing : undefined;
+  }
+
+  #index(keyOf: (path: string) => string): Map<string, Installed[]> {
+    const index = new Map<string, Installed[]>();
+    for (const standing of this.#standings.values())
+      for (const place of standing.places)
+        for (const key of place.files.map(keyOf))
+          if (!index.get(key)?.push({ standing, place })) index.set(key, [{ standing, place }]);
+    return index;
+  }
+}
