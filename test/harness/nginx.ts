@@ -48,8 +48,13 @@ export function createNginx(options: NginxOptions = {}) {
 
   /** The master's pid, if it runs. */
   function pid(): number | undefined {
-    const master = existsSync(pidFile) ? Number(readText(pidFile)) : 0;
-    return master > 0 && isAlive(master) ? master : undefined;
+    try {
+      const master = Number(readText(pidFile));
+      return master > 0 && isAlive(master) ? master : undefined;
+    } catch {
+      // An upgrade of the binary renames the file at any moment.
+      return undefined;
+    }
   }
 
   function workers(): number[] {

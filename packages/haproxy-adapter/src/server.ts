@@ -1,6 +1,7 @@
 import type {
   Activation,
   CertificateOutline,
+  CipherList,
   ConfigProblem,
   ConfiguredSite,
   FileChange,
@@ -24,6 +25,7 @@ import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
 import { describeSharers } from "./process/sharers.ts";
 import { Declined, RuntimeApi } from "./runtime/api.ts";
 import { HotSwap } from "./runtime/hot-swap.ts";
+import { aliasesOf, cipherLists } from "./site/facts.ts";
 import { listSites } from "./site/list.ts";
 import { siteMapOf } from "./site/map.ts";
 import { holdsCertificate, usageOf } from "./usage.ts";
@@ -31,7 +33,7 @@ import { holdsCertificate, usageOf } from "./usage.ts";
 const SOCKET_ACCESS =
   'Let this user write to the admin socket, with "group" and "mode 660" on its "stats socket" line.';
 
-export class HaproxyServer implements Server {
+export class HaproxyServer implements Required<Server> {
   readonly stopSignal = "USR1";
   readonly #host: Host;
   /** Both are undefined when the configuration is out of our sight. */
@@ -86,6 +88,14 @@ export class HaproxyServer implements Server {
 
   gates(): Gate[] | undefined {
     return this.#inventory && gatesOf(this.#inventory);
+  }
+
+  cipherLists(use?: Parameters<typeof cipherLists>[1]): CipherList[] {
+    return this.#inventory ? cipherLists(this.#inventory, use) : [];
+  }
+
+  aliasesOf(names: readonly string[]): string[] {
+    return this.#inventory ? aliasesOf(this.#inventory, names) : [];
   }
 
   sites(): ConfiguredSite[] {

@@ -135,7 +135,8 @@ export const FAULTS: Fault[] = [
   hangingOrder("a hanging post-hook", (_, postHook) => ({ postHook })),
   {
     name: "an older dump of the database",
-    says: /CRL of the CA default would undo/,
+    says: /CRL of the CA default would undo|had lost revocations/,
+    isPast: true,
     isCritical: true,
     isHarmless: true,
     needsDatabase: true,
@@ -146,9 +147,8 @@ export const FAULTS: Fault[] = [
       const older = await database.dump();
       await site.library.revoke({ name: "bob" });
       site.state.isBobRevoked = true;
-      const newer = await database.dump();
       await restore(database, older);
-      return () => restore(database, newer);
+      return () => {};
     },
   },
   clockAhead("a pass with the clock ten days ahead", 10),

@@ -19,18 +19,25 @@ export function withAlerts<T>(
   return context.home.withLock("alerts", async () => work(await context.records.alerts.get(ONLY)));
 }
 
-/** After a full pass: tells each channel what has changed since it was last told. What fails to arrive is sent again. */
-export async function raiseAlerts(context: Context, problems: Problem[]): Promise<void> {
+/**
+ * After a full pass: tells each channel what has changed since it was last told. What fails to arrive is sent again.
+ * The pass is still working on the `undecided` certificates, so none of them has recovered yet.
+ */
+export async function raiseAlerts(
+  context: Context,
+  problems: Problem[],
+  undecided: string[] = [],
+): Promise<void> {
   let wasLocked = false;
   try {
     await withAlerts(context, (entry) => {
       wasLocked = true;
-      return tellAll(context, entry, problems);
+      return tellAll(context, entry, problems, undecided);
     });
   } catch (error) {
     if (wasLocked || toCertctlError(error).code !== "IO") throw error;
     // A home that cannot take the lock is just what someone has to hear of.
-    await tellAll(context, await context.records.alerts.get(ONLY), problems);
+    await tellAll(context, await context.records.alerts.get(ONLY), problems, undecided);
   }
 }
 
@@ -38,6 +45,7 @@ async function tellAll(
   context: Context,
   entry: Entry<AlertsRecord> | undefined,
   problems: Problem[],
+  undecided: string[],
 ): Promise<void> {
   if (!entry) return;
   const home = context.home.location;
@@ -46,7 +54,7 @@ async function tellAll(
   for (const [channel, send] of channelsOf(entry)) {
     const known = [...((spare ?? entry.data.told)[channel] ?? [])];
     told[channel] = known;
-    await tell(context, send, known, problems).catch((error) => {
+    await tell(context, send, known, problems, undecided).catch((error) => {
       const { message, hint } = toCertctlError(error);
       context.emit({
         type: "error",
@@ -75,7 +83,13 @@ async function stillExists(context: Context, { topic, name }: Told[number]): Pro
 }
 
 /** Keeps `known` true to what has arrived, even if a later alert throws. */
-async function tell(context: Context, send: Send, known: Told, problems: Problem[]): Promise<void> {
+async function tell(
+  context: Context,
+  send: Send,
+  known: Told,
+  problems: Problem[],
+  undecided: string[],
+): Promise<void> {
   const topicOf = ({ kind, name }: Problem) =>
     kind === "ca" || kind === "host" || kind === "unmanaged"
       ? `${kind} ${name}`
@@ -112,10 +126,15 @@ async function tell(context: Context, send: Send, known: Told, problems: Problem
   if (problems.some(({ name }) => name === undefined))
     for (const { name, topic } of known) if (name === undefined) open.add(topic);
   // One of several problems has ended: that is no recovery yet, but its return will be news.
-  forget((each) => open.has(each.topic) && !current.some(({ mark }) => isSame(each, mark)));
+  forget(
+    (each) =>
+      open.has(each.topic) &&
+      !undecided.includes(each.topic) &&
+      !current.some(({ mark }) => isSame(each, mark)),
+  );
   for (const mark of new Map(known.map((each) => [each.topic, each])).values()) {
     const { topic, name } = mark;
-    if (open.has(topic)) continue;
+    if (open.has(topic) || undecided.includes(topic)) continue;
     if (await stillExists(context, mark))
       await send(alertOf("recovery", { name, message: "All is well again" }));
     forget((each) => each.topic === topic);

@@ -55,10 +55,9 @@ export async function siteProblems({ context: live, standings, mutes }: Facts): 
   const others = ending.filter(({ file }) => !reported.has(file?.path ?? ""));
   const adoptions =
     others.length > 0 ? await (await Adoptions.prepare(context, standings)).of(others) : undefined;
+  const byFile = grouped(strays, ({ on, file }) => `${on.type} ${on.server.config} ${file?.path}`);
   return [
-    ...grouped(strays, ({ on, file }) => `${on.type} ${on.server.config} ${file?.path}`).flatMap(([item]) =>
-      strayProblem(context, item),
-    ),
+    ...(await Promise.all(byFile.map(([item]) => strayProblem(context, item)))).flat(),
     ...grouped(others, ({ presented, stored }) => (presented ?? stored)?.fingerprint256).flatMap((items) =>
       mutes.filter(endingProblem(context, items, adoptions?.get(items[0])), items.flatMap(namesOf)),
     ),
@@ -74,7 +73,7 @@ function grouped(items: InventoryItem[], keyOf: (item: InventoryItem) => unknown
   return [...groups.values()];
 }
 
-function strayProblem(context: Context, item: InventoryItem): Problem[] {
+async function strayProblem(context: Context, item: InventoryItem): Promise<Problem[]> {
   const { on, site, file, keeper } = item;
   if (keeper?.by !== "stray") return [];
   const { name } = keeper.standing;
@@ -82,7 +81,7 @@ function strayProblem(context: Context, item: InventoryItem): Problem[] {
   return [
     problem("critical", "not-a-target", name, {
       message,
-      hint: `Run: ${commandToInstall(context, name, item)}`,
+      hint: `Run: ${await commandToInstall(context, name, item)}`,
     }),
   ];
 }

@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import type { ScannedSite } from "../api/scan.ts";
 import type { InstallOptions, TargetType } from "../api/targets.ts";
 import type { Context } from "../context.ts";
-import { serverLabel } from "../context.ts";
+import { adapterFor, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import { shellLine } from "../system/process.ts";
 import { DAY, describeDuration, describeTime } from "../system/time.ts";
@@ -79,13 +79,18 @@ export function flagsOf({
 }
 
 /** The command that makes a stray certificate's server a target. */
-export function commandToInstall({ host, home }: Context, name: string, item: InventoryItem): string {
+export async function commandToInstall(context: Context, name: string, item: InventoryItem): Promise<string> {
+  const { host, home } = context;
   const options = installOptionsFor(host, item);
-  // `live/` is switched as a whole, so the server needs files of its own.
-  const live = item.file && host.realPath(join(home.location, "live", name));
-  const isLive = item.file && dirname(host.realPath(item.file.path)) === live;
   const { type, config } = options;
-  const flags = flagsOf(isLive ? { type, config, editConfig: true, redirect: false } : options);
+  const isLive =
+    item.file && dirname(host.realPath(item.file.path)) === host.realPath(join(home.location, "live", name));
+  // `live/` cannot be rolled back, so the server needs files of its own.
+  const template = isLive ? (await adapterFor(context, item.on)).template : undefined;
+  const own = template && {
+    [template.option]: template.placeIn(join(home.location, "installed", type), name),
+  };
+  const flags = flagsOf(own ? { type, config, ...own, editConfig: true, redirect: false } : options);
   return shellLine("certctl", "install", name, type, ...flags);
 }
 

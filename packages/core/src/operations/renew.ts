@@ -5,13 +5,14 @@ import type { Context } from "../context.ts";
 import { reportHost } from "../fleet/hosts.ts";
 import { raiseAlerts } from "../health/alerts.ts";
 import { assess, stoppedByHooks } from "../health/assess.ts";
-import { crlsAhead, replacedAhead } from "../health/clock.ts";
+import { crlsAhead, replacedAhead, wasRestored } from "../health/past.ts";
 import { isFailure, problem } from "../health/problem.ts";
 import { noteTroubles, type Trouble, unexplained } from "../health/troubles.ts";
 import { dependentsOf, tendAuthorities } from "../reconcile/ca-changes.ts";
 import { allNames, resolveName } from "../reconcile/certificates.ts";
 import type { Job } from "../reconcile/job.ts";
 import { announce, finishInterrupted } from "../reconcile/leftovers.ts";
+import { recoverRevocations } from "../reconcile/lost-revocations.ts";
 import type { Lull, Reconciled } from "../reconcile/pass.ts";
 import { reconcile, toResult } from "../reconcile/reconcile.ts";
 import { runRehearsals } from "../reconcile/rehearsals.ts";
@@ -44,8 +45,8 @@ export async function renew(
   const named = [
     ...new Set(await Promise.all((options.names ?? []).map((name) => resolveName(context, name)))),
   ];
-  const alert = async (problems: Problem[]) => {
-    if (!dryRun && named.length === 0) await tell(context, problems, signal);
+  const alert = async (problems: Problem[], undecided?: string[]) => {
+    if (!dryRun && named.length === 0) await tell(context, problems, signal, undecided);
   };
   const report = await pass(context, named, options, more, alert).catch(async (error) => {
     await alert([problem("unknown", "store-unreadable", undefined, toCertctlError(error))]);
@@ -55,9 +56,14 @@ export async function renew(
   return report;
 }
 
-async function tell(context: Context, problems: Problem[], signal?: AbortSignal): Promise<void> {
+async function tell(
+  context: Context,
+  problems: Problem[],
+  signal?: AbortSignal,
+  undecided?: string[],
+): Promise<void> {
   if (signal?.aborted || (await context.records.alerts.ids()).length === 0) return;
-  await raiseAlerts(context, problems).catch((error) => announce(context, "Alerts failed", error));
+  await raiseAlerts(context, problems, undecided).catch((error) => announce(context, "Alerts failed", error));
 }
 
 async function pass(
@@ -65,15 +71,16 @@ async function pass(
   named: string[],
   { force, signal, dryRun = false, rehearse }: RenewOptions,
   more: RenewExtras,
-  alert: (problems: Problem[]) => Promise<void>,
+  alert: (problems: Problem[], undecided?: string[]) => Promise<void>,
 ): Promise<RenewReport> {
   const isFull = named.length === 0;
-  const { results, authorities, rehearsals, clockFaults } = await TaskGroup.run(
+  const { results, authorities, rehearsals, pastFaults } = await TaskGroup.run(
     context.clock,
     async (group) => {
       if (!dryRun) await finishInterrupted(context, group, signal);
       const prematureCrls = await crlsAhead(context);
-      const authorities = await tendAuthorities(context, dryRun, signal);
+      const recovered = dryRun ? [] : await recoverRevocations(context);
+      const authorities = await tendAuthorities(context, dryRun, recovered, signal);
       const names = isFull ? await allNames(context) : named;
       const jobs: Job[] = names.map((name) => ({ name, force, urgent: !isFull, isRoutine: isFull }));
       const changed = authorities.flatMap(({ name, action }) =>
@@ -82,10 +89,10 @@ async function pass(
       for (const name of isFull ? [] : await dependentsOf(context, changed))
         if (!named.includes(name)) jobs.push({ name, deployOnly: true, skipsHook: true });
 
-      /** What a clock that was ahead had spoiled, and this pass has made anew. */
-      const clockFaults = async (results: Reconciled[]) => {
+      /** What a restore or a clock that was ahead had spoiled, and this pass has made anew. */
+      const pastFaults = async (results: Reconciled[]) => {
         const renewed = results.flatMap(({ name, action }) => (action === "renewed" ? name : []));
-        return [...prematureCrls, ...(await replacedAhead(context, renewed))];
+        return [...prematureCrls, ...recovered.map(wasRestored), ...(await replacedAhead(context, renewed))];
       };
       const inTurn = limiter(1);
       const reportStall = (results: Reconciled[], waiting: string[]) =>
@@ -100,7 +107,10 @@ async function pass(
             [...finished, ...authorities].some((each) => each.name === name);
           const troubles = await noteTroubles(context, isCovered, troublesOf(finished, authorities, force));
           const { problems } = await assess(context, { troubles, isPassing: true });
-          await alert([...problems, ...(await stoppedByHooks(context)), ...(await clockFaults(results))]);
+          await alert(
+            [...problems, ...(await stoppedByHooks(context)), ...(await pastFaults(results))],
+            waiting,
+          );
         }).catch(() => {});
       let reportedAt = Number.NEGATIVE_INFINITY;
       const onLull = (results: Reconciled[], { silence, waiting }: Lull) => {
@@ -115,14 +125,14 @@ async function pass(
       group.after(5 * SECOND + STALL, () => reportStall(results, []));
       const which = more.rehearsals ?? (rehearse ? (isFull ? "due" : "named") : undefined);
       const rehearsals = which ? await runRehearsals(context, names, which, signal) : [];
-      return { results, authorities, rehearsals, clockFaults };
+      return { results, authorities, rehearsals, pastFaults };
     },
   );
 
   const certificates = results.map(toResult);
   const report = { dryRun, certificates, authorities, rehearsals };
   const problems = dryRun ? [] : await problemsLeft(context, report, results, { isFull, force });
-  const past = await clockFaults(results);
+  const past = await pastFaults(results);
   if (past.length > 0) await alert([...problems, ...past]);
   const ok =
     [...certificates, ...authorities, ...rehearsals].every((each) => each.ok) && !problems.some(isFailure);

@@ -8,7 +8,6 @@ import { ifLocked } from "../store/store.ts";
 import { throwIfAborted, toCertctlError } from "../system/failure.ts";
 import { SECOND } from "../system/time.ts";
 import { withCertificateLock } from "./certificates.ts";
-import { recoverRevocations } from "./lost-revocations.ts";
 import { tendRemoteCas } from "./remote-cas.ts";
 import { markRevoked } from "./revoked-versions.ts";
 
@@ -66,14 +65,14 @@ async function finishRevocations(context: Context, ca: Authority, signal?: Abort
   }
 }
 
-/** The first step of every pass. One CA's failure is its result. */
+/** The first step of every pass. One CA's failure is its result. `recovered` have just taken back lost revocations. */
 export async function tendAuthorities(
   context: Context,
   dryRun: boolean,
+  recovered: readonly string[],
   signal?: AbortSignal,
 ): Promise<AuthorityResult[]> {
   const results: AuthorityResult[] = [];
-  const recovered = dryRun ? [] : await recoverRevocations(context);
   for (const name of await context.records.authorities.ids()) {
     try {
       const ca = await loadAuthority(context, name);

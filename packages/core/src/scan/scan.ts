@@ -74,7 +74,9 @@ export async function scan(
   const adoptions = await (await Adoptions.prepare(context, standings)).of(
     items.filter((item) => !hidden.has(item)),
   );
-  const sites = items.map((item) => describe(context, item, adoptions.get(item), hidden.has(item)));
+  const sites = await Promise.all(
+    items.map((item) => describe(context, item, adoptions.get(item), hidden.has(item))),
+  );
   const rank = ({ problem }: ScannedSite) => WORST_FIRST.indexOf(problem?.code);
   const end = ({ certificate }: ScannedSite) => certificate?.notAfter ?? "~";
   sites.sort((one, other) => rank(one) - rank(other) || end(one).localeCompare(end(other)));
@@ -119,12 +121,12 @@ function isOthers({ host }: Context, { file }: InventoryItem): boolean {
   return user !== 0 && file !== undefined && host.stat(file.path)?.uid !== user;
 }
 
-function describe(
+async function describe(
   context: Context,
   item: InventoryItem,
   adoption: Adoption | undefined,
   isHidden: boolean,
-): ScannedSite {
+): Promise<ScannedSite> {
   const { on, site, file, presented, keeper } = item;
   const leaf = presented ?? item.stored;
   const problem = site.isCatchAll && keeper?.by !== "stray" ? undefined : problemOf(item, isHidden);
@@ -147,7 +149,7 @@ function describe(
     problem,
     ...(adoption
       ? { command: adoption.command, hint: adoption.obstacle }
-      : problem && fixOf(context, item, problem)),
+      : problem && (await fixOf(context, item, problem))),
   };
 }
 
@@ -186,13 +188,13 @@ function problemOf(item: InventoryItem, isHidden: boolean): ScannedSite["problem
 }
 
 /** For a site that is not ours to adopt. */
-function fixOf(
+async function fixOf(
   context: Context,
   item: InventoryItem,
   { code }: NonNullable<ScannedSite["problem"]>,
-): Pick<ScannedSite, "command" | "hint"> {
+): Promise<Pick<ScannedSite, "command" | "hint">> {
   const { on, keeper } = item;
-  if (keeper?.by === "stray") return { command: commandToInstall(context, keeper.standing.name, item) };
+  if (keeper?.by === "stray") return { command: await commandToInstall(context, keeper.standing.name, item) };
   if (keeper?.by === "certctl") {
     const { name, request } = keeper.standing;
     if (code === "wrong-name")

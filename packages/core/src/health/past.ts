@@ -6,8 +6,15 @@ import { describeTime } from "../system/time.ts";
 import { problem } from "./problem.ts";
 import { authorityProblems } from "./problems.ts";
 
-// A pass cannot tell that its clock is ahead, and the next one fixes what it made before assessing its own work.
-// Clients were refused in between, so that is found out here and alerted all the same.
+// Faults that a pass fixes before it assesses its own work. Someone should hear of them all the same: clients were
+// refused after a clock that was ahead, and a restored store has lost more than revocations.
+
+export function wasRestored(name: string): Problem {
+  return problem("warning", "ca-failing", name, {
+    message: `The CA ${name} had lost revocations or CRLs, as after a restore. They have been put back`,
+    hint: "Repeat whatever else was done since the backup.",
+  });
+}
 
 /** To be asked before the CAs are tended. A record that cannot be read is reported elsewhere. */
 export async function crlsAhead(context: Context): Promise<Problem[]> {
