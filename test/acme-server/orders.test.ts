@@ -95,6 +95,19 @@ describe("orders", () => {
     expect(await ca.statusOf(text)).toBe("valid");
   });
 
+  test("a CSR is refused if it is signed with MD5, or has a key that was revoked as compromised", async () => {
+    const [names, key] = [["leak.corp.test"], rsaKey()];
+    const finalize = async (csr: Buffer) =>
+      client.outcome((await client.ready(names)).finalize, { csr: csr.toString("base64url") });
+    const keyFile = writeFile(join(scratch(), "key.pem"), key.export({ type: "pkcs8", format: "pem" }));
+    const md5 = await openssl("req", "-new", "-md5", "-key", keyFile, "-subj", `/CN=${names[0]}`);
+    expect(await finalize(Buffer.from(md5.replace(/-.*-/g, ""), "base64"))).toBe("400 badCSR");
+    expect(await finalize(createCsr(key, [], names))).toMatch(/^200/);
+    const { serial } = (await ca.library.ca.issued()).find((each) => each.names[0] === names[0]);
+    await ca.library.revoke({ serial, reason: "keyCompromise" });
+    expect(await finalize(createCsr(key, [], names))).toBe("400 badCSR");
+  });
+
   test("an order that is finalized many times at once is signed once", async () => {
     const names = ["once.corp.test"];
     const { finalize } = await client.ready(names);

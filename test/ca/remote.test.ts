@@ -273,7 +273,7 @@ test("while the CA is down certificates are still deployed, and check warns befo
   expect(certificatesIn(file("tls/fullchain.pem"))[0].serialNumber).toBe(certificates[0].serial);
   expect(certificates[0].action).toBe("renewed");
   const { json } = await cli.with({ now: Date.now() + 20 * 86_400_000 }).run("check", "--json");
-  expect(json.problems.map(({ code }) => code)).toEqual(["ca-failing", "crl-ending"]);
+  expect(json.problems.map(({ code }) => code)).toEqual(["ca-failing", "crl-ending", "schedule-dead"]);
 });
 
 test("the CRLs of each of a target's own CAs are kept against a restore", async () => {

@@ -33,6 +33,7 @@ test("renew --quiet prints nothing unless something failed", async () => {
 test("list shows it all at a glance, in colour on a terminal only", async () => {
   const { certctl, after } = await selfSigned();
   await certctl.ok("install", "a.test", "files", "--dir", scratch());
+  await after(46).ok("renew");
   const { stdout } = await after(46).ok("list");
   const [headings, row] = stdout.split("\n").map((line) => line.split(/ {2,}/));
   expect(headings).toEqual(["NAME", "NAMES", "ISSUER", "TIME LEFT", "RENEWAL", "TARGETS", "REHEARSAL"]);
@@ -78,6 +79,7 @@ describe("check", () => {
     expect(json.problems).toMatchObject([
       { name: "b.test", severity: "critical" },
       { name: "a.test", severity: "warning" },
+      { code: "schedule-dead" },
     ]);
   });
 

@@ -1,6 +1,14 @@
-import { type Csr, loadAuthority, normalizeName, parseCsr } from "@certctl/core/ca";
+import {
+  type Context,
+  type Csr,
+  loadAuthority,
+  normalizeName,
+  parseCsr,
+  usualSpki,
+  whyUnfitRequest,
+} from "@certctl/core/ca";
 import * as v from "valibot";
-import { isAcceptable, isSameKey, KEY_RULE, keyOf } from "./account-keys.ts";
+import { isAcceptable, KEY_RULE } from "./account-keys.ts";
 import { active, type FromAccount, findAccount } from "./authenticate.ts";
 import { issueLeaf } from "./leaf.ts";
 import type { Order } from "./order-store.ts";
@@ -9,7 +17,7 @@ import { statusOf } from "./orders.ts";
 import { base64url, check, quote } from "./parse.ts";
 import { grantFor } from "./policy.ts";
 import { Problem } from "./problem.ts";
-import type { Account, Reply } from "./service.ts";
+import type { Reply } from "./service.ts";
 
 /** An end is rounded up to the second. Aiming this much early makes it the second that the order named. */
 const SIGNING_TIME = 900;
@@ -30,7 +38,7 @@ async function sign(request: FromAccount): Promise<Reply> {
   const order = await service.orders.get(account, request.parts[0]);
   const given = check(finalizeSchema, request.payload);
   if (statusOf(order) !== "ready") throw new Problem("orderNotReady", `The order is ${statusOf(order)}`);
-  const csr = readCsr(account, Buffer.from(given.csr, "base64url"));
+  const csr = await readCsr(context, Buffer.from(given.csr, "base64url"));
   const names = namesOf(csr, order);
 
   const { profile, notAfter } = order.data;
@@ -44,7 +52,7 @@ async function sign(request: FromAccount): Promise<Reply> {
   const { leaf, chain } = await issueLeaf(
     service,
     ca,
-    { ...grant.identity, spki: csr.spki, lifetime },
+    { ...grant.identity, spki: usualSpki(csr.publicKey), lifetime },
     account.id,
   );
 
@@ -61,7 +69,7 @@ async function sign(request: FromAccount): Promise<Reply> {
   return describeOrder(request, done);
 }
 
-function readCsr(account: Account, bytes: Buffer): Csr {
+async function readCsr(context: Context, bytes: Buffer): Promise<Csr> {
   let csr: Csr;
   try {
     csr = parseCsr(bytes);
@@ -69,15 +77,12 @@ function readCsr(account: Account, bytes: Buffer): Csr {
     throw new Problem("badCSR", "The CSR cannot be read. Send it as DER, in base64url");
   }
   if (!isAcceptable(csr.publicKey)) throw new Problem("badCSR", KEY_RULE);
-  if (csr.unsupportedAlgorithm)
-    throw new Problem("badCSR", "The CSR is signed with an algorithm that this CA cannot check");
+  // §11.1 bars the key of any account.
+  const fault = await whyUnfitRequest(context, csr);
+  if (fault) throw new Problem("badCSR", `The CSR ${fault}`);
   if (csr.otherNames.length > 0)
     throw new Problem("badCSR", "The CSR has a kind of name that cannot be ordered");
-  if (!csr.signatureIsValid) throw new Problem("badCSR", "The CSR's signature is wrong");
   if (csr.asksToBeCa) throw new Problem("badCSR", "The CSR asks for a CA certificate");
-  // §11.1.
-  if (isSameKey(csr.publicKey, keyOf(account)))
-    throw new Problem("badCSR", "The certificate's key must not be the account's");
   return csr;
 }
 

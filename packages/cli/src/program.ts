@@ -13,6 +13,7 @@ const COMMANDS: Record<string, () => Promise<(program: Command) => void>> = {
   show: async () => (await import("./commands/show.ts")).show,
   config: async () => (await import("./commands/config.ts")).config,
   rollback: async () => (await import("./commands/rollback.ts")).rollback,
+  reroute: async () => (await import("./commands/reroute.ts")).reroute,
   uninstall: async () => (await import("./commands/uninstall.ts")).uninstall,
   remove: async () => (await import("./commands/remove.ts")).remove,
   revoke: async () => (await import("./commands/revoke.ts")).revoke,

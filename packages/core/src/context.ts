@@ -1,7 +1,9 @@
+import { join } from "node:path";
 import type { ServeOptions } from "./api/acme-server.ts";
 import type { CertctlEvent } from "./api/events.ts";
 import type { Solver } from "./api/solver.ts";
 import type { Host } from "./host/host.ts";
+import { isEnforcing } from "./host/selinux.ts";
 import type { Records } from "./model/records.ts";
 import type { Adapter, AdapterPlugin } from "./seams/adapter.ts";
 import type { DnsProviderPlugin } from "./seams/dns-provider.ts";
@@ -58,6 +60,14 @@ export function pluginFor({ adapters }: Context, type: string): AdapterPlugin {
 
 export async function adapterFor(context: Context, { type }: { type: string }): Promise<Adapter> {
   return (await pluginFor(context, type).load())(context.host);
+}
+
+/** Where a server gets its certificates when its configuration has no place for them. */
+export function ownFolder(context: Context, type: string): string {
+  const { confinedFolder } = pluginFor(context, type);
+  return confinedFolder && isEnforcing(context.host)
+    ? confinedFolder
+    : join(context.home.location, "installed", type);
 }
 
 /** What messages call a target's server. */

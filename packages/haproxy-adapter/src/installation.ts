@@ -1,5 +1,5 @@
 import { dirname } from "node:path";
-import type { Host, Reader } from "@certctl/core/adapter";
+import { type Host, type Reader, vouchesFor } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { Environment, type Variables } from "./config/environment.ts";
 import type { Config } from "./config/model.ts";
@@ -9,7 +9,7 @@ import { unclear } from "./errors.ts";
 import { Inventory } from "./inventory.ts";
 import type { ServerSettings } from "./plugin.ts";
 import { type Instance, isTrusted, listInstances, runsConfig } from "./process/instance.ts";
-import { ownsPidFile, readerOf, readerOfStopped } from "./process/reader.ts";
+import { readerOf, readerOfStopped } from "./process/reader.ts";
 import { unitOf } from "./process/systemd.ts";
 
 export const DEFAULT_CONFIG = "/etc/haproxy/haproxy.cfg";
@@ -66,7 +66,7 @@ async function withOtherUser(settings: ServerSettings, unaided: Installation, in
   const { host, pidFile } = unaided.config;
   const isVouchedFor =
     instance &&
-    ((pidFile && pidIn(host, pidFile) === instance.pid && ownsPidFile(host, instance, pidFile)) ||
+    ((pidFile && pidIn(host, pidFile) === instance.pid && vouchesFor(host, pidFile, instance.uid)) ||
       (await unitOf(host, instance.pid)));
   if (!isVouchedFor) {
     const isStranger = instance && readerOf(instance, unaided.config) !== undefined;

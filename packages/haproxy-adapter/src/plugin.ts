@@ -24,6 +24,7 @@ export const haproxyPlugin: AdapterPlugin = {
     pem: { value: "file", description: "the file to write (default: as configured)" },
     socket: { value: "path", description: "the admin socket (default: as configured)" },
   },
+  confinedFolder: "/etc/haproxy/certctl",
   settings,
   load: async () => (await import("./adapter.ts")).haproxyAdapter,
 };

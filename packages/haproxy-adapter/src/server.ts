@@ -24,6 +24,7 @@ import { stillRuns, workersOf } from "./process/instance.ts";
 import { failure, reloadByCommand, reloadMaster } from "./process/reload.ts";
 import { describeSharers } from "./process/sharers.ts";
 import { Declined, RuntimeApi } from "./runtime/api.ts";
+import { whyUntrusted } from "./runtime/guard.ts";
 import { HotSwap } from "./runtime/hot-swap.ts";
 import { aliasesOf, cipherLists } from "./site/facts.ts";
 import { listSites } from "./site/list.ts";
@@ -53,7 +54,10 @@ export class HaproxyServer implements Required<Server> {
       (each) => "path" in each || /^(127\.|::1$)/.test(each.host),
     );
     const endpoints = socket ? [{ path: socket }] : local.sort((a, b) => +("port" in a) - +("port" in b));
-    this.#sockets = endpoints.map((endpoint) => new RuntimeApi(endpoint, config?.bufferSize));
+    this.#sockets = endpoints.map(
+      (endpoint) =>
+        new RuntimeApi(endpoint, () => whyUntrusted(host, installation, endpoint), config?.bufferSize),
+    );
   }
 
   async isRunning(): Promise<boolean | undefined> {
@@ -108,12 +112,15 @@ export class HaproxyServer implements Required<Server> {
       : { names: [], listenersFor: () => [], pathsFor: () => [] };
   }
 
-  configTexts(): string[] {
+  configFiles(): { path: string; text: string }[] {
     const config = this.#installation?.config;
     if (!config) return [];
     // A crt-list decides which certificate is served, as a bind line does.
     const files = new Set([...config.files, ...config.crts.map(({ at }) => placeOf(at)[0])]);
-    return [...files].map((path) => (this.#host.stat(path) ? readBytes(this.#host, path) : ""));
+    return [...files].map((path) => ({
+      path,
+      text: this.#host.stat(path) ? readBytes(this.#host, path) : "",
+    }));
   }
 
   async activate(changes: readonly FileChange[], reloadCommand?: () => Promise<void>): Promise<Activation> {

@@ -30,7 +30,7 @@ export async function openServer(instance: Instance): Promise<Server> {
     gates: () => gatesOf(instance.layout, instance.binary),
     stopSignal: "QUIT",
     siteMap: () => siteMapOf(instance.layout),
-    configTexts: () => instance.sources.map(({ text }) => text),
+    configFiles: () => instance.sources.map(({ path, text }) => ({ path, text })),
     async activate(_changes, reloadCommand) {
       const master = await masterOf(instance);
       log = new ErrorLog(instance.host, errorLogsOf(instance, master));

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { createServer } from "node:tls";
 import {
   command,
+  createNginx,
   freePort,
   isListening,
   listen,
@@ -109,7 +110,12 @@ export async function tour() {
   await record("import certbot", `--directory-ca ${pebble.caFile}`, await certbotTree(pebble));
 
   await record("alerts set", "--command true");
+  await record("alerts mute", "old.test --for 1d");
+  await record("reroute");
+  const site = `listen 127.0.0.1:1 ssl; server_name old.test; ssl_certificate ${other.cert}; ssl_certificate_key ${other.key};`;
+  await record("scan", "--config", createNginx({ http: `server { ${site} }` }).config);
   for (const verb of ["show", "test", "remove"]) await record(`alerts ${verb}`);
+  await record("alerts unmute", "old.test");
   await record("schedule install", "--method cron");
   for (const verb of ["show", "remove"]) await record(`schedule ${verb}`);
   await record("store copy", "--to backup");

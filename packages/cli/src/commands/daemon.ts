@@ -17,7 +17,7 @@ export function daemon(program: Command): void {
     .option("--metrics <[host:]port>", "serve a status page, /metrics and /healthz (default host: 127.0.0.1)")
     .option(
       "--challenges <[host:]port>",
-      "answer the store's HTTP-01 challenges (default with PostgreSQL: 127.0.0.1:8402)",
+      "answer the store's HTTP-01 challenges (default with PostgreSQL: 127.0.0.1, on 8402 and for root 488)",
     )
     .action(async (flags: DaemonOptions, self: Command) => {
       const terminalGone = watchTerminal();

@@ -1,8 +1,17 @@
 import { isUtf8 } from "node:buffer";
 import { accessSync, constants, lstatSync, statSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
+import { liveHost, squatterOn } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { fileError, invalidOption, PRIVATE, PUBLIC, readInput, replaceFile } from "@certctl/core/system";
+import {
+  fileError,
+  invalidOption,
+  modeAfter,
+  PRIVATE,
+  PUBLIC,
+  readInput,
+  replaceFile,
+} from "@certctl/core/system";
 import { type Contents, readContents } from "@certctl/core/x509";
 import type { Output } from "./output.ts";
 
@@ -55,7 +64,16 @@ async function writeOut(path: string, bytes: Uint8Array, secret: boolean): Promi
     throw fileError("write", path, error);
   }
   checkNoKeyIsLost(path, secret);
-  await replaceFile(path, bytes, secret ? PRIVATE : PUBLIC);
+  await replaceFile(path, bytes, accessFor(path, secret));
+}
+
+/** A service may read the file that is replaced, so its owner and mode stay. Not so if anyone could have put it there. */
+function accessFor(path: string, secret: boolean) {
+  const old = statSync(path, { throwIfNoEntry: false });
+  if (!old || squatterOn(liveHost, path)) return secret ? PRIVATE : PUBLIC;
+  const mayGive =
+    process.geteuid?.() === 0 || (old.uid === process.geteuid?.() && process.getgroups?.().includes(old.gid));
+  return mayGive ? { mode: modeAfter(old, secret), uid: old.uid, gid: old.gid } : secret ? PRIVATE : PUBLIC;
 }
 
 /** A file with a key may be its only copy. Only an export like the one that made it may replace it. */

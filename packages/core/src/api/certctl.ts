@@ -130,6 +130,8 @@ export interface Certctl {
    * const orphans = sites.filter(({ renewedBy }) => renewedBy === "nobody");
    */
   scan(options?: ScanOptions): Promise<ScanReport>;
+  /** Moves the challenge routes that release 1.0 wrote to a port on which only root can listen. */
+  reroute(options?: Abortable): Promise<{ files: string[] }>;
   /** The health of everything, with a fresh look at each server. It changes nothing. */
   check(): Promise<CheckReport>;
   /**

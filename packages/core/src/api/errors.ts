@@ -46,6 +46,7 @@ export type ErrorCode =
   // Anywhere
   | "COMMAND_FAILED"
   | "UNREACHABLE"
+  | "UNTRUSTED"
   | "IO"
   | "ABORTED"
   | "INTERNAL";

@@ -41,7 +41,7 @@ export interface DaemonOptions extends Abortable {
   dryRunCron?: string;
   /** `HOST:PORT`, or a port on loopback, for the status page, `/metrics` and `/healthz`. */
   metrics?: string;
-  /** Where to answer the HTTP-01 challenges that are in the store. Default with a shared store: `127.0.0.1:8402`. */
+  /** Where to answer the HTTP-01 challenges that are in the store. Default with a shared store: loopback, on port 8402 and for root 488 too. */
   challenges?: string;
   /** The process is the daemon's alone: SIGHUP makes a pass, and systemd is told that it is ready and alive. */
   ownsProcess?: boolean;

@@ -14,15 +14,17 @@ export async function listIssued(
   const revocations = new Map(ca.entry.data.revoked.map((each) => [`${each.issuer} ${each.serial}`, each]));
   const issuers = new Map(ca.intermediates.map(([first]) => [idOf(first), ca.revocationOf(first)]));
   const now = iso(Date.now());
-  const all = (await readLedger(context, ca)).map(({ issuer, account: _account, ...entry }): IssuedInfo => {
-    const { revokedAt, reason } = revocations.get(`${issuer} ${entry.serial}`) ?? issuers.get(issuer) ?? {};
-    return {
-      ...entry,
-      status: revokedAt ? "revoked" : entry.notAfter <= now ? "expired" : "valid",
-      revokedAt,
-      reason,
-    };
-  });
+  const all = (await readLedger(context, ca)).map(
+    ({ issuer, account: _account, keyHash: _keyHash, ...entry }): IssuedInfo => {
+      const { revokedAt, reason } = revocations.get(`${issuer} ${entry.serial}`) ?? issuers.get(issuer) ?? {};
+      return {
+        ...entry,
+        status: revokedAt ? "revoked" : entry.notAfter <= now ? "expired" : "valid",
+        revokedAt,
+        reason,
+      };
+    },
+  );
   const wanted = ({ status, notAfter }: IssuedInfo) =>
     (!horizon && !revoked) ||
     (revoked && status === "revoked") ||

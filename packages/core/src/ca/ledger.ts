@@ -8,6 +8,7 @@ import { mapLimited } from "../system/concurrency.ts";
 import { shellQuote } from "../system/process.ts";
 import { DAY, iso } from "../system/time.ts";
 import { type Certificate, certificateFromPem } from "../x509/certificate.ts";
+import { keyHashOf } from "../x509/key-quality.ts";
 import { formatSubject } from "../x509/subject.ts";
 import { type Authority, idOf } from "./authority.ts";
 
@@ -34,6 +35,7 @@ export function entryFor(leaf: Certificate, issuer: Certificate): LedgerEntry {
   return {
     serial: leaf.serial,
     issuer: idOf(issuer),
+    keyHash: keyHashOf(leaf.spki),
     subject: formatSubject(leaf.subject),
     names: leaf.names,
     notAfter: iso(leaf.notAfter),

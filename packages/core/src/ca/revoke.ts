@@ -1,7 +1,7 @@
 import type { RootKeyAccess } from "../api/authorities.ts";
 import type { RevocationReason } from "../api/certificates.ts";
 import type { Context } from "../context.ts";
-import type { LedgerEntry } from "../model/authority.ts";
+import type { LedgerEntry, Revocation } from "../model/authority.ts";
 import { iso } from "../system/time.ts";
 import { changeAuthority, idOf } from "./authority.ts";
 import { crlObstacle, withCrl } from "./crls.ts";
@@ -18,21 +18,40 @@ export function revokeInCa(
     const known = new Set(ca.entry.data.revoked.map(({ issuer, serial }) => `${issuer} ${serial}`));
     const added = entries
       .filter(({ issuer, serial }) => !known.has(`${issuer} ${serial}`))
-      .map(({ serial, issuer, name }) => ({ serial, issuer, name, revokedAt: iso(Date.now()), reason }));
+      .map(
+        ({ serial, issuer, name }): Revocation => ({
+          serial,
+          issuer,
+          name,
+          revokedAt: iso(Date.now()),
+          reason,
+        }),
+      );
+    // News of a compromise bars the key even if the certificate was revoked for another reason before.
+    const barred = new Map(
+      entries.map((each) => [
+        `${each.issuer} ${each.serial}`,
+        reason === "keyCompromise" ? each.keyHash : undefined,
+      ]),
+    );
+    const all = [...ca.entry.data.revoked, ...added];
+    const revoked = all.map((each) => {
+      const keyHash = each.keyHash ? undefined : barred.get(`${each.issuer} ${each.serial}`);
+      return keyHash ? { ...each, keyHash } : each;
+    });
     const obstacle = crlObstacle(ca);
     if (obstacle) context.emit({ type: "warning", ...obstacle });
-    if (added.length === 0)
-      return context.emit({
-        type: "notice",
-        message: "It was revoked already, and keeps that time and reason",
-      });
+    if (added.length === 0) {
+      context.emit({ type: "notice", message: "It was revoked already, and keeps that time and reason" });
+      if (revoked.every((each, index) => each === all[index])) return;
+    }
     if (!ca.hasKey(ca.root) && added.some(({ issuer }) => issuer === idOf(ca.root))) {
       context.emit({
         type: "notice",
         message: "The root itself signed one of them, so nothing is revoked without its key",
       });
     }
-    let data = { ...ca.entry.data, revoked: [...ca.entry.data.revoked, ...added] };
+    let data = { ...ca.entry.data, revoked };
     for (const issuer of ca.certificates.filter((each) =>
       added.some(({ issuer }) => issuer === idOf(each)),
     )) {

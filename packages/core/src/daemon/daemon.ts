@@ -2,10 +2,10 @@ import type { Server } from "node:http";
 import type { CertificateResult } from "../api/certificates.ts";
 import type { ErrorInfo } from "../api/errors.ts";
 import type { DaemonOptions } from "../api/operations.ts";
+import { challengePort, USERS_PORT } from "../challenges/own-route.ts";
 import { serveStoredChallenges } from "../challenges/solvers/shared-store.ts";
 import { type Context, isShared } from "../context.ts";
 import { startHeartbeat } from "../fleet/hosts.ts";
-import { CHALLENGE_PORT } from "../model/binding.ts";
 import { deployPass, renew } from "../operations/renew.ts";
 import { parseAddress } from "../system/address.ts";
 import { toCertctlError } from "../system/failure.ts";
@@ -173,13 +173,13 @@ class Daemon {
     if (challenges !== undefined)
       this.#keep(await serveStoredChallenges(context, parseAddress(challenges, LOOPBACK)));
     if (!isShared(context)) return;
-    if (challenges === undefined) {
-      // This port is only a default. If it is taken, renewals that do not need it must still go on.
-      await serveStoredChallenges(context, { host: LOOPBACK, port: CHALLENGE_PORT }).then(
+    // These ports are only defaults. If one is taken, renewals that do not need it must still go on. The second
+    // keeps the routes of earlier releases working, and other users off their port.
+    for (const port of challenges === undefined ? new Set([challengePort(), USERS_PORT]) : [])
+      await serveStoredChallenges(context, { host: LOOPBACK, port }).then(
         (server) => this.#keep(server),
         ({ message, hint }) => context.emit({ type: "warning", message, hint }),
       );
-    }
     this.#cleanUps.push(startHeartbeat(context));
   }
 

@@ -69,7 +69,12 @@ export class Holds {
   }
 
   #keyOf({ files, edit, target: { state: _, awaitsEdit: _flags, ...settings } }: Plan): string {
-    this.#configDigest ??= digestOf(this.#server.configTexts?.().map(digestOf).join() ?? "");
+    this.#configDigest ??= digestOf(
+      this.#server
+        .configFiles?.()
+        .map(({ text }) => digestOf(text))
+        .join() ?? "",
+    );
     return digestOf(
       JSON.stringify([files.map(({ content }) => content), settings, Boolean(edit), this.#configDigest]),
     ).slice(0, 16);

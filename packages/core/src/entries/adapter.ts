@@ -4,6 +4,19 @@ export { isGlob } from "../host/glob.ts";
 export type * from "../host/host.ts";
 export { liveHost } from "../host/live.ts";
 export { type AddressFamily, reachWildcard } from "../host/network.ts";
+export {
+  accountOf,
+  arrangerOf,
+  asUser,
+  authorOf,
+  describeUser,
+  isTrustedUser,
+  listenerAt,
+  processesOf,
+  squatterOn,
+  type UserProcess,
+  vouchesFor,
+} from "../host/trust.ts";
 export type * from "../seams/adapter.ts";
 export type * from "../seams/edit.ts";
 export type * from "../seams/gate.ts";

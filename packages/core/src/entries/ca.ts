@@ -2,6 +2,7 @@
 export { Authority, idOf, loadAuthority } from "../ca/authority.ts";
 export { noteServedCrls } from "../ca/crl-address.ts";
 export { crlBundle, crlFiles } from "../ca/crls.ts";
+export { whyUnfitRequest } from "../ca/key-fitness.ts";
 export { compactLedgers, findIssued, recordIssued } from "../ca/ledger.ts";
 export { maintainAuthority } from "../ca/maintain.ts";
 export { checkPath } from "../ca/path-rules.ts";
@@ -31,5 +32,6 @@ export { allows } from "../x509/constraints.ts";
 export { type Csr, parseCsr } from "../x509/csr.ts";
 export * as der from "../x509/der.ts";
 export { type Identity, parseIdentity } from "../x509/identity.ts";
+export { usualSpki } from "../x509/key-quality.ts";
 export { generateKey, isStrong, keyToPem, publicKeyOf, spkiOf, wellFormed } from "../x509/keys.ts";
 export { isHostName, normalizeName } from "../x509/names.ts";

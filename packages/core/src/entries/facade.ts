@@ -93,6 +93,7 @@ export function createCertctl(context: Context): Certctl {
         import("../operations/renew.ts"),
         (m) => m.renew(context, options),
       ),
+    reroute: lazy(async () => (await import("../operations/reroute.ts")).reroute),
     rollback: lazy(async () => (await import("../operations/rollback.ts")).rollback),
     revoke: lazy(async () => (await import("../operations/revoke.ts")).revoke),
     remove: lazy(async () => (await import("../operations/remove.ts")).remove),

@@ -44,7 +44,7 @@ export async function openContext(
 ): Promise<Context> {
   const { onEvent, logger, solvers = [] } = options;
   if (options.home === "") throw invalidOption("The home's path is empty", "Give a folder, or leave it out.");
-  const home = new FileStore(resolve(options.home ?? defaultHome()));
+  const home = new FileStore(resolve(options.home ?? defaultHome()), true);
   const url = options.store ?? process.env.CERTCTL_STORE;
   const keyFile = options.storeKeyFile ?? process.env.CERTCTL_STORE_KEY_FILE;
   const openShared = async (place: string) => {
@@ -66,7 +66,7 @@ export async function openContext(
     // Of a home whose format is in doubt, only the alerts are used, so that someone hears of it.
     records: {
       ...openRecords(store, damage ? store : home),
-      ...(damage && { alerts: openRecords(store, home).alerts }),
+      ...(damage?.code === "STORE_DAMAGED" && { alerts: openRecords(store, home).alerts }),
     },
     loadAcmeServer:
       parts.loadAcmeServer ?? (() => Promise.reject(new Error("No ACME server is among the parts"))),
@@ -96,7 +96,7 @@ function damageIn(home: FileStore): CertctlError | undefined {
   try {
     return void home.checkFormat();
   } catch (error) {
-    if (error instanceof CertctlError && error.code === "STORE_DAMAGED") return error;
+    if (error instanceof CertctlError && ["STORE_DAMAGED", "UNTRUSTED"].includes(error.code)) return error;
     throw error;
   }
 }

@@ -62,6 +62,7 @@ const OPTIONS = {
   uninstall: "editConfig config",
   renew: "signal names force dryRun rehearse",
   rollback: "signal",
+  reroute: "signal",
   revoke: "signal name serial cert reason ca withKey passphrase rootKey",
   sign: "csr! ca server client names subject lifetime",
   export: "format! password legacy save",

@@ -1,5 +1,5 @@
 // Processes, files, time and the wording of errors, for the packages around core.
-export { PRIVATE, PUBLIC, replaceFile } from "../store/durable.ts";
+export { modeAfter, PRIVATE, PUBLIC, replaceFile } from "../store/durable.ts";
 export { type Address, checkPort, formatAddress } from "../system/address.ts";
 export { limiter } from "../system/concurrency.ts";
 export {

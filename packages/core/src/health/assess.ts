@@ -22,7 +22,7 @@ import { handoutProblems } from "./handouts.ts";
 import { Mutes, readMutes } from "./mutes.ts";
 import { problem, unreadable } from "./problem.ts";
 import { authorityProblems, certificateProblems, remoteCaProblems } from "./problems.ts";
-import { diskProblems, recordProblems } from "./readiness.ts";
+import { diskProblems, recordProblems, routeProblems } from "./readiness.ts";
 import { scheduleProblems } from "./schedule.ts";
 import { siteProblems } from "./sites.ts";
 import { storeProblems } from "./store.ts";
@@ -76,6 +76,7 @@ const RULES: [scope: "certificate" | "host", rule: (facts: Facts) => Promise<Pro
   ["host", siteProblems],
   ["host", handoutProblems],
   ["host", recordProblems],
+  ["host", routeProblems],
   ["certificate", diskProblems],
   ["certificate", unexplainedTroubles],
   ["host", emptyStore],

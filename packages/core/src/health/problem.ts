@@ -11,6 +11,7 @@ export const PROBLEMS = {
   "renewal-failing": "renewal",
   "cannot-validate": "renewal",
   "fallback-used": "renewal",
+  "route-open": "renewal",
   "rehearsal-failing": "rehearsal",
   "revoked-installed": "deploy",
   "deploy-failing": "deploy",
@@ -19,6 +20,7 @@ export const PROBLEMS = {
   "server-stopped": "deploy",
   "clients-affected": "deploy",
   "not-a-target": "deploy",
+  "left-in-use": "deploy",
   "target-unwritable": "deploy",
   "other-renewer": "deploy",
   "deploy-hook": "hook",
@@ -56,6 +58,7 @@ const NOTICES: readonly string[] = [
   "renew-by-hand",
   "renewal-late",
   "fallback-used",
+  "route-open",
   "rehearsal-failing",
   "server-stopped",
   "clients-affected",
@@ -71,6 +74,8 @@ const NOTICES: readonly string[] = [
 
 /** Whether it makes `renew` exit 1 and `/healthz` answer 503. */
 export function isFailure({ severity, kind, code }: Problem): boolean {
+  // A person has asked for that, and it must not hide the failures of other certificates.
+  if (code === "left-in-use") return false;
   return severity === "critical" || (kind !== "unmanaged" && !NOTICES.includes(code));
 }
 

@@ -1,7 +1,10 @@
 import { dirname } from "node:path";
 import { caName, directoryId, isKnownCa } from "../acme/directories.ts";
 import type { Problem } from "../api/operations.ts";
+import { findOpenRoutes } from "../challenges/open-routes.ts";
 import type { Context } from "../context.ts";
+import { serverLabel } from "../context.ts";
+import { distinctServers } from "../inventory/servers.ts";
 import { acmeSettingsOf } from "../issuers/acme/kind.ts";
 import { readWatch } from "../reconcile/watch.ts";
 import type { Collection } from "../store/collection.ts";
@@ -120,4 +123,19 @@ export function diskProblems({ standings }: Facts): Problem[] {
         faults.set(path, error && problem("critical", "target-unwritable", name, error));
       }
   return [...faults.values()].filter((each) => each !== undefined);
+}
+
+/** Only `check` traces each certificate's route. It names each server once. */
+export async function routeProblems({ context, standings, probe }: Facts): Promise<Problem[]> {
+  const open = probe ? await findOpenRoutes(context, standings.values()) : [];
+  const servers = distinctServers(
+    context,
+    open.map((route) => ({ ...route.place, route })),
+  );
+  return servers.map(({ route: { name, place, port } }) =>
+    problem("warning", "route-open", name, {
+      message: `${serverLabel(context, place)} sends challenges to port ${port}, where any user of this host could answer them and get a certificate`,
+      hint: "Run: certctl reroute",
+    }),
+  );
 }

@@ -76,10 +76,11 @@ function grouped(items: InventoryItem[], keyOf: (item: InventoryItem) => unknown
 async function strayProblem(context: Context, item: InventoryItem): Promise<Problem[]> {
   const { on, site, file, keeper } = item;
   if (keeper?.by !== "stray") return [];
-  const { name } = keeper.standing;
+  const { name, left } = keeper.standing;
+  const code = file && left?.includes(file.path) ? "left-in-use" : "not-a-target";
   const message = `${serverLabel(context, on)} presents it${file ? ` from ${file.path}` : ""} (${site.place}), which is no target, so renewals and CRLs do not reach it`;
   return [
-    problem("critical", "not-a-target", name, {
+    problem("critical", code, name, {
       message,
       hint: `Run: ${await commandToInstall(context, name, item)}`,
     }),

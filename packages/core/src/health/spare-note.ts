@@ -3,6 +3,7 @@ import { closeSync, constants, fstatSync, openSync, readFileSync } from "node:fs
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import * as v from "valibot";
+import { isTrustedUser } from "../host/trust.ts";
 import { type AlertsRecord, alertsSchema } from "../model/settings.ts";
 import { discard, PRIVATE, replaceFile } from "../store/durable.ts";
 
@@ -29,7 +30,7 @@ function readOwn(path: string): v.InferOutput<typeof noteSchema> | undefined {
   try {
     fd = openSync(path, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
     const stats = fstatSync(fd);
-    if (!stats.isFile() || stats.uid !== (process.geteuid?.() ?? stats.uid)) return undefined;
+    if (!stats.isFile() || !isTrustedUser(stats.uid)) return undefined;
     return v.parse(noteSchema, JSON.parse(readFileSync(fd, "utf8")));
   } catch {
     return undefined;

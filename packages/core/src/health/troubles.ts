@@ -43,7 +43,8 @@ export async function standingTroubles(context: Context): Promise<Trouble[]> {
 /** Without those for which a rule has found the cause, and will find that it is gone. */
 export function unexplained(troubles: readonly Trouble[], problems: readonly Problem[]): Trouble[] {
   const causes = problems.filter(
-    ({ kind, code }) => kind !== "expiry" && kind !== "unmanaged" && code !== "renewal-late",
+    ({ kind, code }) =>
+      kind !== "expiry" && kind !== "unmanaged" && !["renewal-late", "route-open"].includes(code),
   );
   const names = new Set(causes.map(({ name }) => name));
   return troubles.filter(

@@ -17,6 +17,8 @@ export interface Host {
   readPart(path: string, offset: number, length: number): Buffer;
   /** Follows links. Undefined if the path is missing or hidden from us. */
   stat(path: FilePath): FileStats | undefined;
+  /** The user who owns this entry. A link is not followed. */
+  ownerOf(path: string): number | undefined;
   /** The text of the symbolic link at this path, if there is one. */
   readLink(path: FilePath): string | undefined;
   /** The names in a folder, each with a character for each byte if `encoding` is latin1. None if it is missing. */

@@ -13,6 +13,7 @@ export const liveHost: Host = {
   read: readInput,
   readPart: (path, offset, length) => attempt(() => readPart(path, offset, length)) ?? Buffer.alloc(0),
   stat: (path) => attempt(() => fs.statSync(path, { throwIfNoEntry: false })),
+  ownerOf: (path) => attempt(() => fs.lstatSync(path, { throwIfNoEntry: false })?.uid),
   // Few paths are links, and finding that out by an exception is slow.
   readLink: (path) =>
     attempt(() =>

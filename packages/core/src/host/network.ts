@@ -8,6 +8,8 @@ export type AddressFamily = "IPv4" | "IPv6";
 
 export interface ListeningSocket extends Address {
   inode: string;
+  /** Who made it. */
+  uid: number;
 }
 
 const LISTEN = "0A";
@@ -28,9 +30,9 @@ export const liveNetwork: Network = {
       .filter((row) => row.includes(` ${LISTEN} `))
       .map((row) => row.trim().split(/\s+/))
       .filter((fields) => fields[3] === LISTEN)
-      .map(([, local = "", , , , , , , , inode = ""]) => {
+      .map(([, local = "", , , , , , uid, , inode = ""]) => {
         const [host = "", port = ""] = local.split(":");
-        return { host: decodeHost(host), port: Number.parseInt(port, 16), inode };
+        return { host: decodeHost(host), port: Number.parseInt(port, 16), inode, uid: Number(uid) };
       }),
 };
 

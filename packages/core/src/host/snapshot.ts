@@ -10,6 +10,7 @@ export function snapshotOf(base: Host): Host {
     ...base,
     read: remember(base.read),
     stat: remember(base.stat),
+    ownerOf: remember(base.ownerOf),
     readLink: remember(base.readLink),
     list: remember(base.list),
     glob: remember(base.glob),

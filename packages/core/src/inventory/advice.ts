@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import type { ScannedSite } from "../api/scan.ts";
 import type { InstallOptions, TargetType } from "../api/targets.ts";
 import type { Context } from "../context.ts";
-import { adapterFor, serverLabel } from "../context.ts";
+import { adapterFor, ownFolder, serverLabel } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import { shellLine } from "../system/process.ts";
 import { DAY, describeDuration, describeTime } from "../system/time.ts";
@@ -88,7 +88,7 @@ export async function commandToInstall(context: Context, name: string, item: Inv
   // `live/` cannot be rolled back, so the server needs files of its own.
   const template = isLive ? (await adapterFor(context, item.on)).template : undefined;
   const own = template && {
-    [template.option]: template.placeIn(join(home.location, "installed", type), name),
+    [template.option]: template.placeIn(ownFolder(context, type), name),
   };
   const flags = flagsOf(own ? { type, config, ...own, editConfig: true, redirect: false } : options);
   return shellLine("certctl", "install", name, type, ...flags);

@@ -11,7 +11,7 @@ export class OwnCertificates {
   readonly #context: Context;
   readonly #standings: ReadonlyMap<string, Standing>;
   readonly #byPath: Map<string, Installed[]>;
-  #byRealPath: Map<string, Installed[]> | undefined;
+  #byInode: Map<string, Installed[]> | undefined;
   #bySerial: Map<string, Standing> | undefined;
 
   constructor(context: Context, standings: ReadonlyMap<string, Standing>) {
@@ -26,9 +26,12 @@ export class OwnCertificates {
       place.isByCommand || standing.deployHook !== undefined || isSameServer(this.#context, place, on);
     const direct = this.#byPath.get(path)?.find(reaches);
     if (direct) return direct.standing;
-    const { realPath } = this.#context.host;
-    this.#byRealPath ??= this.#index(realPath);
-    return this.#byRealPath.get(realPath(path))?.find(reaches)?.standing;
+    // By inode, as the server may reach the file through a link or a mount.
+    const { host } = this.#context;
+    const identify = (file: string, stats = host.stat(file)) =>
+      stats ? `${stats.dev} ${stats.ino}` : host.realPath(file);
+    this.#byInode ??= this.#index((file) => identify(file));
+    return this.#byInode.get(identify(path))?.find(reaches)?.standing;
   }
 
   /** The certificate of which this is a stored version. */

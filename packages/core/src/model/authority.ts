@@ -9,6 +9,8 @@ const revocation = v.object({
   name: v.optional(v.string()),
   revokedAt: time,
   reason: v.picklist(REASONS),
+  /** Set for a key that is compromised, and so gets no other certificate. */
+  keyHash: v.optional(v.string()),
   /** It is one of our own intermediates. */
   isCa: v.optional(v.boolean()),
 });
@@ -37,6 +39,8 @@ const ledgerEntry = v.object({
   name: v.optional(v.string()),
   /** The account that ordered it from `ca serve`. */
   account: v.optional(v.string()),
+  /** The SHA-256 of its public key. Entries from before 1.1, or from an imported index, have none. */
+  keyHash: v.optional(v.string()),
   subject: v.string(),
   names: v.array(v.string()),
   issuedAt: v.optional(time),

@@ -6,9 +6,6 @@ import { count, failure, path, serial, time } from "./fields.ts";
 // A binding is one host's record of what it does with a certificate: how it answers challenges, and where it
 // installs it. It holds paths and commands, so it stays in the host's home and never reaches a shared store.
 
-/** Where a daemon answers challenges, and where a printed configuration sends them, unless told otherwise. */
-export const CHALLENGE_PORT = 8402;
-
 const solver = v.variant("type", [
   v.object({ type: v.literal("standalone"), port: count, address: v.optional(v.string()) }),
   v.object({ type: v.literal("tls-alpn"), port: count }),
@@ -144,6 +141,8 @@ export const bindingSchema = v.object({
     v.object({ command: v.string(), doneFor: v.optional(serial), error: v.optional(failure) }),
   ),
   targets: v.array(targetSchema),
+  /** The files of the targets that a person has uninstalled. */
+  left: v.optional(v.array(path)),
   rehearsal: v.optional(v.object({ at: time, error: v.optional(failure) })),
 });
 
@@ -189,7 +188,11 @@ export function withTargets(binding: Binding | undefined, { added, dropped }: Ta
     // A changed reload command drops the state, so that the next deploy runs that command.
     return { ...each, state: old?.reloadCmd === each.reloadCmd ? old?.state : undefined };
   });
-  return { ...binding, targets: [...kept, ...carried] };
+  const pathsOf = (targets: readonly Target[]) => targets.flatMap(({ files }) => files[0]?.path ?? []);
+  const left = [...new Set([...(binding?.left ?? []), ...pathsOf(dropped)])].filter(
+    (each) => !pathsOf(added).includes(each),
+  );
+  return { ...binding, targets: [...kept, ...carried], left: left.length > 0 ? left : undefined };
 }
 
 /** The settings in which two targets, or two ways of validating, differ. One that is off equals one that is absent. */

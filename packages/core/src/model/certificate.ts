@@ -48,6 +48,8 @@ const version = v.object({
   /** It replaced one that the CA recalled early, so a second recall is not obeyed at once. */
   followsRecall: v.optional(v.boolean()),
   revokedAt: v.optional(time),
+  /** It was revoked because its key is compromised. */
+  isCompromised: v.optional(v.boolean()),
   account: v.optional(v.string()),
   /** It came from the fallback, so its `request` is not what the next renewal asks for. */
   isFallback: v.optional(v.boolean()),

@@ -45,7 +45,7 @@ export function standingOf({ id: name, data }: Entry<CertificateRecord>, binding
   };
 }
 
-export function hostSideOf({ validation, deployHook, rehearsal, targets }: Binding) {
+export function hostSideOf({ validation, deployHook, rehearsal, left, targets }: Binding) {
   const places = targets.map(
     ({ type, server, inPlace, files, reloadCmd, verify }): TargetPlace => ({
       type,
@@ -55,5 +55,5 @@ export function hostSideOf({ validation, deployHook, rehearsal, targets }: Bindi
       isByCommand: Boolean(reloadCmd ?? verify ?? server.socket),
     }),
   );
-  return { validation, deployHook, rehearsal, places };
+  return { validation, deployHook, rehearsal, left, places };
 }

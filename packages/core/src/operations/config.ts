@@ -1,10 +1,11 @@
 import { existsSync } from "node:fs";
 import { isIP } from "node:net";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import type { ServerConfigOptions } from "../api/server-config.ts";
-import { type Context, isShared } from "../context.ts";
+import { challengePort } from "../challenges/own-route.ts";
+import { type Context, isShared, ownFolder } from "../context.ts";
 import { holdsKey } from "../deploy/files/material.ts";
-import { type Binding, CHALLENGE_PORT } from "../model/binding.ts";
+import type { Binding } from "../model/binding.ts";
 import { checkRecordName, toRecordName } from "../model/record-name.ts";
 import { loadCertificate, resolveName } from "../reconcile/certificates.ts";
 import type { CertificatePaths, SiteConfig, Template } from "../seams/adapter.ts";
@@ -177,7 +178,7 @@ function pathsFor(
   const installed = chosen ? undefined : binding?.targets.find((target) => target.type === type)?.files;
   const [certificate, key] = [installed?.[0], installed?.find(({ role }) => holdsKey(role))];
   if (certificate && key) return { certificate: certificate.path, key: key.path };
-  return template.pathsAt(chosen ?? template.placeIn(join(context.home.location, "installed", type), name));
+  return template.pathsAt(chosen ?? template.placeIn(ownFolder(context, type), name));
 }
 
 function challengeRoute(
@@ -192,9 +193,9 @@ function challengeRoute(
   if (options.webroot) return { webroot: resolve(options.webroot) };
   if (solver?.type === "standalone" && solver.port !== (options.httpPort ?? 80))
     return loopback(solver.port, solver.address);
-  if (!template.servesFolders || solver?.type === "fleet") return loopback(CHALLENGE_PORT);
+  if (!template.servesFolders || solver?.type === "fleet") return loopback(challengePort());
   if (solver?.type === "webroot") return { webroot: Object.values(solver.webroots)[0] ?? WEBROOT };
-  if (isShared(context)) return loopback(CHALLENGE_PORT);
+  if (isShared(context)) return loopback(challengePort());
   return { webroot: options.runDir ? resolve(options.runDir) : WEBROOT };
 }
 

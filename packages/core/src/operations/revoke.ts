@@ -83,7 +83,8 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
     const serials: string[] = [];
     const record = async (done: string[]) => {
       serials.push(...new Set(done));
-      if (name !== undefined) await markRevoked(context, name, serials);
+      if (name !== undefined)
+        await markRevoked(context, name, serials, reason === "keyCompromise" || undefined);
     };
     for (const [ca, entries] of signed) {
       await revokeInCa(context, ca, entries, reason, options);
@@ -119,6 +120,7 @@ export async function revoke(context: Context, given: RevokeOptions = {}): Promi
       ...(doubts.includes(gap) ? describeDoubt(options.name, gap) : describeGap(context, gap)),
     });
   await warnOfAccounts(context, [...signed.values()].flat());
+  if (reason === "keyCompromise") warnOfSameKey(context, ledgers, serials);
   const authorities = [...signed.keys()];
   const left = options.name === undefined ? [] : listNamesakes(context, ledgers, options, isMeant, serials);
   const after = name === undefined ? undefined : await context.records.certificates.get(name);
@@ -208,6 +210,23 @@ function listNamesakes(
       hint: `To revoke it too, run: certctl revoke ${which}${only === undefined ? "" : ` --ca ${only}`}`,
     });
   return left;
+}
+
+/** Whoever has the key can use each other certificate that was made for it. */
+function warnOfSameKey(context: Context, ledgers: Ledgers, revoked: string[]): void {
+  for (const [ca, { entries }] of ledgers) {
+    const gone = new Set([...revoked, ...ca.entry.data.revoked.map(({ serial }) => serial)]);
+    const keys = new Set(
+      entries.flatMap(({ serial, keyHash }) => (revoked.includes(serial) && keyHash) || []),
+    );
+    for (const { serial, subject, keyHash = "", notAfter } of entries)
+      if (keys.has(keyHash) && !gone.has(serial) && Date.parse(notAfter) > Date.now())
+        context.emit({
+          type: "warning",
+          message: `Another valid certificate, for ${subject}, has the same key`,
+          hint: `To revoke it too, run: certctl revoke --serial ${serial} --reason keyCompromise`,
+        });
+  }
 }
 
 function nothingToRevoke(

@@ -1,15 +1,15 @@
-import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { EditOptions, InstallOptions } from "../api/targets.ts";
-import { adapterFor, type Context, serverLabel } from "../context.ts";
+import { challengePort, webrootsFor } from "../challenges/own-route.ts";
+import { adapterFor, type Context, ownFolder, serverLabel } from "../context.ts";
 import { objectionTo } from "../deploy/config/changes.ts";
 import { ConfigEdit } from "../deploy/config/edit.ts";
 import { renderPatch } from "../deploy/config/patch.ts";
 import { acceptsConnections } from "../deploy/listener.ts";
 import type { Host } from "../host/host.ts";
-import { CHALLENGE_PORT, type Target } from "../model/binding.ts";
+import type { Target } from "../model/binding.ts";
 import type { Server } from "../seams/adapter.ts";
-import type { EditWishes, Proposal } from "../seams/edit.ts";
+import type { ConfigChange, EditWishes, Proposal } from "../seams/edit.ts";
 import { checkPort, formatAddress } from "../system/address.ts";
 
 // Editing a server's configuration: what is asked of the adapter, and the user's consent.
@@ -26,7 +26,7 @@ export interface Offer {
 }
 
 export function wishesFor(
-  { home }: Context,
+  context: Context,
   { type, editConfig, redirect = true, httpsPort = 443 }: InstallOptions,
   needsRoute: boolean,
   unrouted?: string[],
@@ -35,11 +35,8 @@ export function wishesFor(
     eager: editConfig === true,
     redirect,
     httpsPort: checkPort(httpsPort),
-    folder: join(home.location, "installed", type),
-    // The webroot is next to the home, not in it, because a web server may not read the home.
-    challenges: needsRoute
-      ? { webroots: [`${home.location}-acme`], port: CHALLENGE_PORT, unrouted }
-      : undefined,
+    folder: ownFolder(context, type),
+    challenges: needsRoute ? { webroots: webrootsFor(context), port: challengePort(), unrouted } : undefined,
   };
 }
 
@@ -152,7 +149,13 @@ export function withEditLock<T>(
 /** Takes our lines out of a server's configuration, and says which files held any. The caller holds the deploy lock. */
 export async function withdrawEdit(context: Context, name: string, target: Target): Promise<string[]> {
   const changes = (await (await adapterFor(context, target)).withdrawEdit?.(name, target.server)) ?? [];
-  if (changes.length === 0) return [];
+  await makeEdit(context, target, changes);
+  return changes.map(({ path }) => path);
+}
+
+/** An edit that goes with no certificate: checked, reloaded, and undone if either fails. The caller holds the deploy lock. */
+export async function makeEdit(context: Context, target: Target, changes: ConfigChange[]): Promise<void> {
+  if (changes.length === 0) return;
   const objection = objectionTo(context.host, changes);
   if (objection) {
     throw new CertctlError("CONFIG_UNCLEAR", `${objection}. Nothing was changed.`, {
@@ -162,5 +165,4 @@ export async function withdrawEdit(context: Context, name: string, target: Targe
   }
   const edit = new ConfigEdit(context, target, changes);
   await context.home.withLock(edit.id, () => edit.apply().then(() => edit.keep()));
-  return changes.map(({ path }) => path);
 }

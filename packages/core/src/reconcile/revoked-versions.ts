@@ -14,11 +14,21 @@ import type { CertificateEntry } from "./certificates.ts";
 // What a revocation means for the stored versions of a managed certificate.
 
 /** Keeps a certificate from being renewed or rolled back to. The caller holds its lock. */
-export async function markRevoked(context: Context, name: string, serials: readonly string[]): Promise<void> {
+export async function markRevoked(
+  context: Context,
+  name: string,
+  serials: readonly string[],
+  isCompromised?: true,
+): Promise<void> {
   const entry = await context.records.certificates.get(name);
-  if (!entry?.data.versions.some(({ serial, revokedAt }) => !revokedAt && serials.includes(serial))) return;
+  if (
+    !entry?.data.versions.some(
+      (each) => (!each.revokedAt || (isCompromised && !each.isCompromised)) && serials.includes(each.serial),
+    )
+  )
+    return;
   const versions = entry.data.versions.map((each) =>
-    serials.includes(each.serial) ? { revokedAt: iso(Date.now()), ...each } : each,
+    serials.includes(each.serial) ? { revokedAt: iso(Date.now()), isCompromised, ...each } : each,
   );
   await context.records.certificates.save({ ...entry, data: { ...entry.data, versions } });
 }

@@ -1,6 +1,7 @@
 import { hooksKey, SharedHooks } from "../challenges/hooks.ts";
 import type { Context } from "../context.ts";
 import { findUnfinished, reportUnfinished } from "../deploy/recovery.ts";
+import { withSelinuxHint } from "../host/selinux.ts";
 import { sourceOf } from "../issuers/kinds.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { nextAttempt, renewalTime } from "../model/policy.ts";
@@ -95,7 +96,10 @@ async function deployJobs(run: Run, ...[results, onDeployed]: Parameters<Steps["
     Object.assign(result, { targets, retry });
     if (result.standing) result.standing.targets = targets;
     const failedTarget = targets.find(({ status }) => status === "failed")?.error;
-    const fault = error ?? (failedTarget && fromInfo(failedTarget));
+    const fault =
+      error ??
+      (failedTarget &&
+        fromInfo({ ...failedTarget, hint: withSelinuxHint(context.host, failedTarget.hint, "files") }));
     fail(result, fault);
     const owesHook =
       !fault && !job.skipsHook && deployHook !== undefined && deployHook.doneFor !== result.serial;

@@ -1,4 +1,6 @@
+import { createPublicKey, type KeyObject } from "node:crypto";
 import { CertctlError } from "../api/errors.ts";
+import { whyUnfitKey } from "../ca/key-fitness.ts";
 import { type Context, isShared } from "../context.ts";
 import { sourceOf } from "../issuers/kinds.ts";
 import type { Binding, Validation } from "../model/binding.ts";
@@ -51,9 +53,7 @@ export function taskFor(
   const previous = entry && currentVersion(entry.data);
   const keep = reuseKey && entry && !previous?.revokedAt && previous?.request.keyType === request.keyType;
   const key = async (isNew = false) =>
-    keep && !isNew
-      ? readKey(materialOf(context, entry).key, `The stored key of ${name}`)
-      : generateKey(request.keyType);
+    (keep && !isNew && (await keptKey(context, entry))) || generateKey(request.keyType);
   return {
     name,
     request,
@@ -68,4 +68,21 @@ export function taskFor(
     hooks,
     signal,
   };
+}
+
+/** The key of the current version. One that must not be certified again is replaced, since a renewal has to go on. */
+async function keptKey(context: Context, entry: CertificateEntry): Promise<KeyObject | undefined> {
+  const pem = materialOf(context, entry).key;
+  const key = readKey(pem, `The stored key of ${entry.id}`);
+  const isLeaked = entry.data.versions.some(
+    ({ serial, isCompromised }) => isCompromised && entry.secrets[serial] === pem,
+  );
+  const flaw = isLeaked ? "was revoked as compromised" : await whyUnfitKey(context, createPublicKey(key));
+  if (!flaw) return key;
+  context.emit({
+    type: "warning",
+    name: entry.id,
+    message: `Its key ${flaw}, so it gets a new one despite --reuse-key`,
+  });
+  return undefined;
 }

@@ -1,6 +1,7 @@
 import { homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import type { Host } from "../host/host.ts";
+import { describeUser, isTrustedUser } from "../host/trust.ts";
 import { pemBlocks } from "../x509/pem.ts";
 import { type Claim, namesIn, type RenewerKind, textOf } from "./claim.ts";
 import { RENEWERS } from "./kinds.ts";
@@ -85,7 +86,12 @@ export class OtherRenewers {
     const author = claim && this.#host.stat(claim.source)?.uid;
     if (author === undefined) return undefined;
     const owners = [path, dirname(path)].map((each) => this.#host.stat(each)?.uid);
-    return [0, process.geteuid?.(), ...owners].includes(author) ? claim : undefined;
+    if (!claim || isTrustedUser(author)) return claim;
+    // Their client is their program, which nobody else should run.
+    const stop = `As ${describeUser(this.#host, author)}: ${claim.stop}`;
+    return owners.includes(author)
+      ? { ...claim, renew: claim.renew && `sudo -u '#${author}' ${claim.renew}`, stop }
+      : undefined;
   }
 }
 

@@ -1,7 +1,11 @@
 import { randomInt } from "node:crypto";
 import { existsSync, rmSync } from "node:fs";
+import { isAbsolute } from "node:path";
+import { CertctlError } from "../api/errors.ts";
 import type { ScheduleInfo, ScheduleOptions } from "../api/operations.ts";
 import type { Context } from "../context.ts";
+import { isEnforcing } from "../host/selinux.ts";
+import { arrangerOf, describeUser } from "../host/trust.ts";
 import { currentVersion } from "../model/certificate.ts";
 import { lifetimeRule } from "../model/policy.ts";
 import { ONLY } from "../model/settings.ts";
@@ -37,6 +41,7 @@ export async function installSchedule(
     );
     const metrics = options.metrics ?? (kind === "service" && !options.daemon ? note?.metrics : undefined);
     const entry = makeEntry(context, kind, metrics, before);
+    checkProgram(context, kind);
     const info = describe({ kind, text: SCHEDULERS[kind].render(entry) });
     if (options.dryRun) return { installed: before.length > 0, ...info };
 
@@ -63,6 +68,25 @@ export async function installSchedule(
     return { installed: true, ...info, ...(dead && { dead }) };
   };
   return options.dryRun ? install() : context.home.withLock("schedule", install);
+}
+
+/** The schedule runs these files unattended, as our user. */
+function checkProgram({ host, command, emit }: Context, kind: Kind): void {
+  const confined = command.map(host.realPath).find((path) => /^\/(root|home)\//.test(path));
+  if (confined && kind !== "cron" && isEnforcing(host))
+    throw new CertctlError("COMMAND_FAILED", `SELinux does not let systemd start ${confined}`, {
+      hint: "Install Node and certctl under /usr, or add --method cron.",
+    });
+  const exposure = command
+    .filter(isAbsolute)
+    .map((path) => arrangerOf(host, path))
+    .find(Boolean);
+  if (exposure)
+    emit({
+      type: "warning",
+      message: `The schedule runs a program that ${describeUser(host, exposure.uid)} can replace, by way of ${exposure.path}`,
+      hint: "Install Node and certctl where only root can write, and run `certctl schedule install` from there.",
+    });
 }
 
 /** An hourly pass is too slow for a certificate that expires within an hour of falling due. */

@@ -14,6 +14,8 @@ export interface AdapterPlugin {
   label: string;
   /** The paths that `install` takes for it, each a flag and a library option. Only `config` may be repeated. */
   options: Record<string, { value: string; description: string }>;
+  /** Where SELinux lets the server read certificates, if it may not read our home. */
+  confinedFolder?: string;
   /** What `locate` stores for finding the server again. */
   settings: GenericSchema<unknown, ServerSettings>;
   /** An adapter reaches the machine only through the host that it is made for. */
@@ -114,8 +116,8 @@ export interface Server {
   cipherLists?(use?: { certificate: CertificateOutline; files: readonly TargetFile[] }): CipherList[];
   /** The host names of the sites that have one of these names, except those with a certificate elsewhere. */
   aliasesOf?(names: readonly string[]): string[];
-  /** The text of each configuration file. A deploy that failed is tried again when one of them has changed. */
-  configTexts?(): (string | Buffer)[];
+  /** Each configuration file. A deploy that failed is tried again when one of them has changed. */
+  configFiles?(): { path: string | Buffer; text: string | Buffer }[];
   /** What the server has complained of since it was last activated. */
   complaints(): string | undefined;
 }

@@ -10,6 +10,7 @@ import {
   openSync,
   renameSync,
   rmSync,
+  type Stats,
   unlinkSync,
   writeFileSync,
 } from "node:fs";
@@ -37,6 +38,15 @@ export interface Access {
 
 export const PRIVATE: Access = { mode: 0o600 };
 export const PUBLIC: Access = { mode: 0o644 };
+
+/** A file keeps the access that it had, except that a key is never open to everyone. */
+export function modeAfter(stats: Stats | undefined, isKey: boolean): number {
+  if (!stats) return PRIVATE.mode;
+  if (!isKey) return stats.mode & 0o666;
+  // On a key that everyone could read, our own group's access came from a umask and not from a decision.
+  const groupWasChosen = (stats.mode & 0o004) === 0 || stats.gid !== process.getegid?.();
+  return stats.mode & (groupWasChosen ? 0o660 : 0o600);
+}
 
 /** Creates a file that must not exist, so no link is followed. It is 0600 until it has its owner. */
 export async function createFile(path: string, content: string | Uint8Array, access: Access): Promise<void> {

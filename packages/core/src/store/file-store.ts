@@ -1,12 +1,26 @@
 import { hash } from "node:crypto";
-import { type Dirent, existsSync, lstatSync, readdirSync, readFileSync, statSync } from "node:fs";
+import {
+  closeSync,
+  constants,
+  type Dirent,
+  existsSync,
+  fstatSync,
+  lstatSync,
+  openSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+} from "node:fs";
 import { join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
+import { isTrustedUser } from "../host/trust.ts";
 import { fileError, unlessMissing } from "../system/failure.ts";
-import { decodeText, readUtf8 } from "../system/text.ts";
+import { decodeText } from "../system/text.ts";
 import { conflict, damaged, tooNew } from "./complaints.ts";
 import { makeFolder, PRIVATE, removeFile, replaceFile, syncFolder } from "./durable.ts";
 import { breakIfAbandoned, withFileLock } from "./file-lock.ts";
+import { strangerIn, takeFolder } from "./folders.ts";
+import { othersHome } from "./own-home.ts";
 import { whyUnwritable } from "./room.ts";
 import {
   type Document,
@@ -29,7 +43,12 @@ export class FileStore implements Store {
   /** The least that the store is known to have. */
   #format = FIRST_FORMAT;
 
-  constructor(home: string) {
+  /** A home is used only if it is ours. Any other folder was named for one copy, and is taken as it is. */
+  readonly #isHome: boolean;
+  #isTaken = false;
+
+  constructor(home: string, isHome = false) {
+    this.#isHome = isHome;
     this.location = home;
     if (existsSync(home) && !statSync(home).isDirectory()) {
       throw new CertctlError("IO", `The home ${home} is a file, not a folder`, {
@@ -42,6 +61,8 @@ export class FileStore implements Store {
   checkFormat(): void {
     const home = this.location;
     const path = join(home, MARKER);
+    const stranger = this.#isHome && existsSync(home) ? this.#strangerHere() : undefined;
+    if (stranger !== undefined) throw othersHome(home, stranger);
     const marker = this.#read(path);
     if (marker === undefined) return;
     const { format } = parseObject(marker, path);
@@ -173,14 +194,18 @@ export class FileStore implements Store {
   /** A private folder in the home, which is set up on first use. */
   async folder(name: string): Promise<string> {
     const path = join(this.location, name);
-    if (existsSync(path)) return path;
+    if (existsSync(path) && (this.#isTaken || !this.#isHome)) return path;
     try {
       await makeFolder(this.location);
+      const stranger = this.#isHome && !this.#isTaken ? takeFolder(this.location, 0o700) : undefined;
+      if (stranger !== undefined) throw othersHome(this.location, stranger);
+      this.#isTaken = true;
       const marker = join(this.location, MARKER);
       if (!existsSync(marker)) await replaceFile(marker, `{ "format": ${FIRST_FORMAT} }\n`, PRIVATE);
       await makeFolder(path);
       return path;
     } catch (error) {
+      if (error instanceof CertctlError && error.code === "UNTRUSTED") throw error;
       const { message, hint } = fileError("write in", this.location, error);
       throw new CertctlError("IO", message, {
         hint: `${hint} --home or CERTCTL_HOME names the home.`,
@@ -191,9 +216,26 @@ export class FileStore implements Store {
 
   async close(): Promise<void> {}
 
+  #strangerHere(): number | undefined {
+    try {
+      return strangerIn(this.location);
+    } catch (error) {
+      throw fileError("read", this.location, error);
+    }
+  }
+
+  /** The owner is asked of the open file, as a folder above the home may be another user's to rename. */
   #read(path: string): string | undefined {
     try {
-      return ifPresent(path, () => readRecord(path));
+      const fd = ifPresent(path, () => openSync(path, constants.O_RDONLY | constants.O_NONBLOCK));
+      if (fd === undefined) return undefined;
+      try {
+        const { uid } = fstatSync(fd);
+        if (this.#isHome && !isTrustedUser(uid)) throw othersHome(this.location, uid);
+        return textOfRecord(readFileSync(fd));
+      } finally {
+        closeSync(fd);
+      }
     } catch (error) {
       throw fileError("read", path, error);
     }
@@ -206,9 +248,9 @@ function ifPresent<T>(path: string, read: () => T): T | undefined {
 }
 
 /** A file of JSON. Only one that an editor has saved again needs more than reading it as UTF-8. */
-function readRecord(path: string): string {
-  const text = readUtf8(path);
-  return text[0] === "{" && text[1] !== "\0" ? text : decodeText(readFileSync(path));
+function textOfRecord(bytes: Buffer): string {
+  const text = bytes.toString();
+  return text[0] === "{" && text[1] !== "\0" ? text : decodeText(bytes);
 }
 
 function revisionOf(text: string): string {

@@ -1,4 +1,4 @@
-import type { Host } from "@certctl/core/adapter";
+import { type Host, isTrustedUser } from "@certctl/core/adapter";
 import { inheritedLines, isProxy, type Line } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
 import { isChallengeRule, OWN_BACKEND } from "./route.ts";
@@ -31,10 +31,10 @@ function isHeld({ network, processes }: Host, port: number): boolean {
     [...(processes.descriptorsOf(pid)?.values() ?? [])].some((each) => sockets.includes(each));
   const isCertctl = (pid: number) =>
     pid === process.pid ||
-    processes
-      .argumentsOf(pid)
-      .slice(0, 2)
-      .some((word) => /(^|\/)certctl(\.\w+)?$/.test(word));
-  // Arguments are read last, as reading them waits a second for each kernel thread.
+    (isTrustedUser(processes.ownerOf(pid)) &&
+      processes
+        .argumentsOf(pid)
+        .slice(0, 2)
+        .some((word) => /(^|\/)certctl(\.\w+)?$/.test(word)));
   return !processes.list().some(({ pid }) => holds(pid) && isCertctl(pid));
 }

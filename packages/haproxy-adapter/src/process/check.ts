@@ -1,4 +1,4 @@
-import type { ConfigProblem } from "@certctl/core/adapter";
+import { asUser, authorOf, type ConfigProblem, type Reader } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { runWith } from "../config/environment.ts";
 import type { Config } from "../config/model.ts";
@@ -20,10 +20,13 @@ const FLAGS_WITH_VALUE = ["-L", "-m", "-n", "-N"];
 
 /** `haproxy -c`, with the files, flags, folder, variables and user of the running process. */
 export async function checkConfig(installation: Installation): Promise<ConfigProblem | undefined> {
-  const { program, paths, instance, config } = installation;
+  const { host, program, paths, instance, config, reader } = installation;
   if (!program) throw noProgram();
   const started = instance?.args ?? [];
-  const result = await runAsReader(installation, [
+  // A check runs the configuration's Lua. Unless root runs that already, it runs as whoever could write it.
+  const author = instance?.uid === 0 ? undefined : authorOf(host, paths);
+  if (author && !host.findProgram("setpriv")) return mismatchedPair(config);
+  const result = await runAs(reader ?? author, installation, [
     program,
     "-c",
     ...(instance?.isMaster ? ["-W"] : []),
@@ -31,20 +34,24 @@ export async function checkConfig(installation: Installation): Promise<ConfigPro
     ...FLAGS_WITH_VALUE.flatMap((flag) => valuesOf(started, flag).flatMap((value) => [flag, value])),
     ...paths.flatMap((path) => ["-f", path]),
   ]);
-  if (result.ok) return mismatchedPair(config);
+  // The author need not be who runs it, and so may lack the right to read a key.
+  const isUndecided = author && !reader && /Permission denied|cannot open the file/.test(result.stderr);
+  if (result.ok || isUndecided) return mismatchedPair(config);
   const output = alertsIn(`${result.stdout}\n${result.stderr}`) || `haproxy -c ${result.ending}`;
   return { output, missingFile: MISSING_FILE.some((pattern) => pattern.test(output)) };
 }
 
-function runAsReader({ host, reader, variables, cwd }: Installation, command: string[]) {
+function runAs(
+  user: Pick<Reader, "uid" | "gids"> | undefined,
+  { host, variables, cwd }: Installation,
+  command: string[],
+) {
   const folder = host.stat(cwd) ? cwd : "/";
-  const setpriv = reader && process.geteuid?.() === 0 && host.findProgram("setpriv");
-  if (!reader || !setpriv) return runWith(host, variables, command, folder);
+  const become = user && process.geteuid?.() === 0 ? asUser(host, user.uid, user.gids) : [];
+  if (become.length === 0) return runWith(host, variables, command, folder);
   // That user can read the environment of the check, and ours may hold secrets.
   const withheld = Object.keys(process.env).map((name) => [name, undefined] as const);
-  const { uid, gids } = reader;
-  const identity = [`--reuid=${uid}`, `--regid=${gids[0]}`, `--groups=${gids.join(",")}`];
-  return runWith(host, new Map([...withheld, ...variables]), [setpriv, ...identity, ...command], folder);
+  return runWith(host, new Map([...withheld, ...variables]), [...become, ...command], folder);
 }
 
 /** HAProxy accepts a `key` option that names the wrong key, and then fails every handshake. */

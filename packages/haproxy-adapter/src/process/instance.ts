@@ -1,10 +1,17 @@
 import { isAbsolute, resolve } from "node:path";
-import type { Host, ProcessEntry, RunningServer } from "@certctl/core/adapter";
+import {
+  type Host,
+  isTrustedUser,
+  type ProcessEntry,
+  processesOf,
+  type RunningServer,
+  type UserProcess,
+} from "@certctl/core/adapter";
 import { configFiles } from "../config/paths.ts";
 import { valuesOf } from "../config/words.ts";
 
 /** A running HAProxy: a master with its workers, or a lone process. */
-export interface Instance extends ProcessEntry {
+export interface Instance extends UserProcess {
   args: string[];
   /** Its `-f` arguments, made absolute. */
   config: string[];
@@ -13,15 +20,14 @@ export interface Instance extends ProcessEntry {
   environment: Map<string, string> | undefined;
   /** Only a master reloads on SIGUSR2. */
   isMaster: boolean;
-  uid: number;
 }
 
-function isHaproxy({ command }: ProcessEntry): boolean {
-  return command.startsWith("haproxy");
+function haproxyProcesses(host: Host): UserProcess[] {
+  return processesOf(host, /^haproxy/);
 }
 
 export function workersOf(host: Host, master: ProcessEntry): ProcessEntry[] {
-  return host.processes.list().filter((entry) => entry.parent === master.pid && isHaproxy(entry));
+  return haproxyProcesses(host).filter(({ parent }) => parent === master.pid);
 }
 
 /** False once it has ended, even if its pid now belongs to another process. */
@@ -35,7 +41,7 @@ export function listInstances({ unplanned }: Host): Instance[] {
 }
 
 function readInstances(host: Host): Instance[] {
-  const processes = host.processes.list().filter(isHaproxy);
+  const processes = haproxyProcesses(host);
   const pids = new Set(processes.map(({ pid }) => pid));
   return processes
     .filter(({ parent }) => !pids.has(parent))
@@ -48,7 +54,7 @@ function readInstances(host: Host): Instance[] {
 
 export function runningServers(host: Host): RunningServer[] {
   const instances = listInstances(host);
-  const all = host.processes.list().filter(isHaproxy);
+  const all = haproxyProcesses(host);
   const ownMounts = host.processes.read("self/ns/mnt", "link");
   const contained = all.filter(
     ({ pid, parent }) =>
@@ -74,10 +80,10 @@ export function runsConfig(host: Host, instance: Instance, config: readonly stri
 
 /** Any user can start a process called haproxy, so its word counts only if it is root's or our own. */
 export function isTrusted({ uid }: Instance): boolean {
-  return uid === 0 || uid === process.geteuid?.();
+  return isTrustedUser(uid);
 }
 
-function inspect(host: Host, entry: ProcessEntry, hasWorkers: boolean): Instance | undefined {
+function inspect(host: Host, entry: UserProcess, hasWorkers: boolean): Instance | undefined {
   const { pid } = entry;
   const args = host.processes.argumentsOf(pid).slice(1);
   if (args.some((arg) => /^-(c|cc|v+)$/.test(arg))) return undefined;
@@ -100,7 +106,6 @@ function inspect(host: Host, entry: ProcessEntry, hasWorkers: boolean): Instance
     cwd,
     environment,
     isMaster: hasWorkers || args.some((arg) => /^-Ws?$/.test(arg)),
-    uid: host.processes.ownerOf(pid),
   };
 }
 

@@ -1,4 +1,3 @@
-import { dirname } from "node:path";
 import type { Host, Reader } from "@certctl/core/adapter";
 import { linesOf } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
@@ -10,7 +9,6 @@ import { accountOfStoppedUnit } from "./systemd.ts";
 const LABEL = "HAProxy";
 /** CAP_DAC_OVERRIDE and CAP_DAC_READ_SEARCH: with either, a process reads any file. */
 const READS_ALL = 0b110n;
-const WRITABLE_BY_ALL = 0o002;
 
 export function readerOf({ pid, uid, isMaster }: Instance, { host, sections }: Config): Reader | undefined {
   // A lone process loads its files first and then becomes the configured user. A master stays what it was.
@@ -33,10 +31,4 @@ export async function readerOfStopped(host: Host, paths: readonly string[]): Pro
   const [primary, ...others] = await numbers("id", "-G", "--", account.user);
   const [gid] = account.group ? (await numbers("getent", "group", account.group)).slice(-1) : [primary];
   return uid && gid !== undefined ? { uid, gids: [gid, ...others], label: LABEL } : undefined;
-}
-
-/** Whether its user wrote the configured pid file, in a folder where not just anyone could have. */
-export function ownsPidFile(host: Host, { uid }: Instance, pidFile: string): boolean {
-  const folder = host.stat(dirname(pidFile));
-  return host.stat(pidFile)?.uid === uid && folder !== undefined && !(folder.mode & WRITABLE_BY_ALL);
 }

@@ -14,7 +14,14 @@ export class RuntimeApi {
   readonly #endpoint: Endpoint;
   readonly #bufferSize: number;
 
-  constructor(endpoint: Endpoint, bufferSize = Number.POSITIVE_INFINITY) {
+  readonly #whyUntrusted: () => string | undefined;
+
+  constructor(
+    endpoint: Endpoint,
+    whyUntrusted: () => string | undefined,
+    bufferSize = Number.POSITIVE_INFINITY,
+  ) {
+    this.#whyUntrusted = whyUntrusted;
     this.#endpoint = endpoint;
     this.#bufferSize = bufferSize;
   }
@@ -104,6 +111,8 @@ export class RuntimeApi {
 
   send(request: string): Promise<string> {
     return new Promise((resolve, reject) => {
+      const before = this.#whyUntrusted();
+      if (before) throw new Declined(`${this.label}: ${before}`);
       let reply = "";
       const socket = connect(this.#endpoint).setEncoding("utf8");
       const timer = setTimeout(() => socket.destroy(new Error(`no reply in ${TIMEOUT / SECOND} s`)), TIMEOUT);
@@ -116,7 +125,12 @@ export class RuntimeApi {
         clearTimeout(timer);
         resolve(reply.trim());
       });
-      socket.write(`${request}\n`);
+      // Asked again, as the address may have changed hands in between.
+      socket.on("connect", () => {
+        const now = this.#whyUntrusted();
+        if (now) socket.destroy(new Error(now));
+        else socket.write(`${request}\n`);
+      });
     });
   }
 

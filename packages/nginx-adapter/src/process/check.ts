@@ -1,7 +1,7 @@
-import type { ConfigProblem, Host } from "@certctl/core/adapter";
+import { asUser, authorOf, type ConfigProblem, type Host } from "@certctl/core/adapter";
 import { lastWords } from "@certctl/core/system";
 import type { Master } from "./master.ts";
-import { statusOf } from "./processes.ts";
+import { identityOf } from "./processes.ts";
 
 /** How nginx words a certificate, key, CA or CRL file that OpenSSL did not find. */
 const MISSING_FILE =
@@ -16,37 +16,32 @@ export async function checkConfig(
   master: Master | undefined,
 ): Promise<ConfigProblem | undefined> {
   const isRoot = process.geteuid?.() === 0;
-  const foreign = isRoot && master && master.uid !== 0;
-  const become = foreign ? becomeOwnerOf(host, master) : [];
-  // Another user's options could name a module, so root never runs nginx with them.
-  const options =
-    foreign && become.length === 0
-      ? []
-      : [...(prefix ? ["-p", `${prefix}/`] : []), ...(master?.globals ? ["-g", master.globals] : [])];
+  // Another user's options or configuration could name a module, so root never runs nginx with them.
+  const author = master ? undefined : authorOf(host, [file]);
+  const foreign =
+    author ?? (isRoot && master && master.uid !== 0 ? identityOf(host, master.pid, "nginx") : undefined);
+  const become = foreign ? asUser(host, foreign.uid, foreign.gids) : [];
+  if (foreign && become.length === 0) return undefined;
+  const options = [
+    ...(prefix ? ["-p", `${prefix}/`] : []),
+    ...(master?.globals ? ["-g", master.globals] : []),
+  ];
   const [command = program, ...args] = [...become, program, "-t", "-c", file, ...options];
   const result = await host.run(command, args);
   if (result.ok) return undefined;
 
   const faults = result.stderr.split("\n").filter((line) => line.includes("[emerg]"));
   // By "syntax is ok" every certificate has been loaded. Then come the pid file, logs and low ports.
+  // The author of a stopped server's configuration need not be who runs it, and so may lack more.
   const onlyLacksPrivilege =
     (!isRoot || foreign) &&
-    result.stderr.includes("syntax is ok") &&
+    (author !== undefined || result.stderr.includes("syntax is ok")) &&
     faults.length > 0 &&
-    faults.every((line) => /\((1|13): /.test(line));
+    faults.every((line) => /\((1|13): |Permission denied/.test(line));
   if (onlyLacksPrivilege) return undefined;
 
   // With its log on stderr, nginx says everything twice.
   const lines = new Set(faults.map((line) => line.replace(/^.*?\[emerg\] (\d+#\d+: )?/, "nginx: [emerg] ")));
   const output = [...lines].join("\n") || lastWords(result) || `nginx -t ${result.ending}`;
   return { output, missingFile: MISSING_FILE.test(output) };
-}
-
-/** Run as root, `nginx -t` would hand an unprivileged server's temporary folders to another user. */
-function becomeOwnerOf(host: Host, { pid, uid }: Master): string[] {
-  const setpriv = host.findProgram("setpriv");
-  const gid = statusOf(host, pid, "Gid")?.[1];
-  const groups = statusOf(host, pid, "Groups")?.join(",");
-  if (!setpriv || !gid) return [];
-  return [setpriv, `--reuid=${uid}`, `--regid=${gid}`, groups ? `--groups=${groups}` : "--clear-groups"];
 }

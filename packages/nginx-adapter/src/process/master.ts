@@ -1,5 +1,5 @@
 import { isAbsolute } from "node:path";
-import type { Host } from "@certctl/core/adapter";
+import { type Host, isTrustedUser, vouchesFor } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { errnoOf } from "@certctl/core/system";
 import { type Directive, setting } from "../config/directives.ts";
@@ -58,7 +58,7 @@ export function isInContainer(host: Host, { pid, config }: Master): boolean {
 
 /** Any user can give a process nginx's title, and so choose what root would check and load. */
 export function isTrusted({ uid }: Master): boolean {
-  return uid === 0 || uid === process.geteuid?.();
+  return isTrustedUser(uid);
 }
 
 /** A process that a master has just forked still has the master's title. */
@@ -72,10 +72,13 @@ export function withoutForks(masters: readonly Master[]): Master[] {
  */
 export function findMaster(processes: readonly NginxProcess[], subject: Subject): Master | undefined {
   const { host, file, binary } = subject;
-  // A stranger's own -p or -g could name any pid file, so it counts only if the configuration's names it.
+  // A stranger's own -p or -g could name any pid file, so it counts only if the configuration's vouches for it.
   const owner = statFile(host, file)?.uid;
   const masters = listMasters(host, processes, binary).filter(
-    (master) => isTrusted(master) || master.uid === owner || readPid(subject) === master.pid,
+    (master) =>
+      isTrusted(master) ||
+      master.uid === owner ||
+      (readPid(subject) === master.pid && vouchesFor(host, pidFileOf(subject) ?? "", master.uid)),
   );
   const runsFile = ({ config }: Master) =>
     config !== undefined && host.realPath(config) === host.realPath(file);
@@ -118,12 +121,16 @@ export function mainDirectives({ host, file, directives }: Subject, master: Mast
   }
 }
 
+function pidFileOf(subject: Subject, master?: Master): string | undefined {
+  const path = setting(mainDirectives(subject, master), "pid") ?? subject.binary?.pid;
+  const prefix = master?.prefix ?? subject.prefix ?? subject.binary?.prefix ?? "/";
+  return path && resolvePath(subject.host, prefix, path);
+}
+
 /** The number in the configuration's pid file. */
 export function readPid(subject: Subject, master?: Master): number | undefined {
   const { host } = subject;
-  const path = setting(mainDirectives(subject, master), "pid") ?? subject.binary?.pid;
-  const prefix = master?.prefix ?? subject.prefix ?? subject.binary?.prefix ?? "/";
-  const file = path && resolvePath(host, prefix, path);
+  const file = pidFileOf(subject, master);
   if (!file || !statFile(host, file)) return undefined;
   try {
     const text = host.read(file).toString("latin1").trim();

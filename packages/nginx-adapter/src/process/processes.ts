@@ -1,4 +1,4 @@
-import type { Host } from "@certctl/core/adapter";
+import { type Host, processesOf, type Reader } from "@certctl/core/adapter";
 
 export interface NginxProcess {
   pid: number;
@@ -16,17 +16,13 @@ export function listNginxProcesses(host: Host): Promise<NginxProcess[] | undefin
 }
 
 async function readProcesses(host: Host): Promise<NginxProcess[] | undefined> {
-  const table = host.processes.list();
-  if (table.length > 0) {
-    return table
-      .filter(({ command }) => PROGRAM.test(command))
-      .map(({ pid, parent }) => ({
-        pid,
-        parent,
-        uid: Number(statusOf(host, pid, "Uid")?.[1]),
-        title: host.processes.argumentsOf(pid).join(" ").trim(),
-      }));
-  }
+  if (host.processes.read("self/stat"))
+    return processesOf(host, PROGRAM).map(({ pid, parent, uid }) => ({
+      pid,
+      parent,
+      uid,
+      title: host.processes.argumentsOf(pid).join(" ").trim(),
+    }));
   const ps = host.findProgram("ps");
   const columns = ["pid", "ppid", "uid", "args"].flatMap((column) => ["-o", `${column}=`]);
   const result = ps ? await host.run(ps, ["-A", "-ww", ...columns]) : undefined;
@@ -63,4 +59,10 @@ export function acceptingWorkers(processes: readonly NginxProcess[], master: num
  */
 export function isBusy(host: Host, master: number): boolean {
   return ["SigBlk", "ShdPnd"].some((mask) => /[13579bdf]$/.test(statusOf(host, master, mask)?.[0] ?? ""));
+}
+
+export function identityOf(host: Host, pid: number, label: string): Reader | undefined {
+  const [uid, gid] = ["Uid", "Gid"].map((field) => statusOf(host, pid, field)?.[1]);
+  if (!uid || !gid) return undefined;
+  return { uid: Number(uid), gids: [gid, ...(statusOf(host, pid, "Groups") ?? [])].map(Number), label };
 }

@@ -3,7 +3,7 @@ import { loadsInWorkers } from "../config/certificates.ts";
 import { all } from "../config/directives.ts";
 import type { Instance } from "./instance.ts";
 import { findMaster, type Master, mainDirectives } from "./master.ts";
-import { acceptingWorkers, listNginxProcesses, statusOf } from "./processes.ts";
+import { acceptingWorkers, identityOf, listNginxProcesses } from "./processes.ts";
 
 /** Who opens certificate files. Each is left out when it is root, or unknown. */
 export interface Readers {
@@ -28,12 +28,6 @@ export async function readersOf(instance: Instance): Promise<Readers> {
   const workers =
     (await configuredUser(instance, master)) ?? (worker ? identityOf(host, worker, WORKERS) : undefined);
   return workers?.uid ? { workers } : {};
-}
-
-function identityOf(host: Host, pid: number, label: string): Reader | undefined {
-  const [uid, gid] = ["Uid", "Gid"].map((field) => statusOf(host, pid, field)?.[1]);
-  if (!uid || !gid) return undefined;
-  return { uid: Number(uid), gids: [gid, ...(statusOf(host, pid, "Groups") ?? [])].map(Number), label };
 }
 
 /** `user NAME [GROUP]`, which only a master that is root obeys. The group's name defaults to the user's. */

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { CertctlError } from "../../api/errors.ts";
 import type { Solver } from "../../api/solver.ts";
 import { type Context, isShared, serverLabel } from "../../context.ts";
+import { withSelinuxHint } from "../../host/selinux.ts";
 import type { Validation } from "../../model/binding.ts";
 import type { Task } from "../../seams/issuer.ts";
 import { messageOf } from "../../system/failure.ts";
@@ -46,7 +47,7 @@ export async function openSolver(context: Context, task: Task, stored: Validatio
       const mishaps = await runTrial({ solver, validation: settings, entrances, label, signal });
       // In a fleet the CA's request may reach another host, so a fault on this one is only a warning.
       const certain = isShared(context) ? [] : mishaps.filter(({ isCertain }) => isCertain);
-      if (certain.length > 0) throw noRoute(certain, settings);
+      if (certain.length > 0) throw noRoute(context, certain, settings);
       for (const { cause, hint } of mishaps.filter(({ isRemote }) => !isRemote))
         context.emit({ type: "warning", name, message: `${cause}\nAsking the CA anyway.`, hint });
       return { solver, validation: settings, doubts: mishaps.map(({ cause }) => cause) };
@@ -87,11 +88,14 @@ async function open(
   }
 }
 
-function noRoute(mishaps: Mishap[], { traced }: Validation): CertctlError {
+function noRoute({ host }: Context, mishaps: Mishap[], { traced }: Validation): CertctlError {
   const shown = mishaps.slice(0, 5);
   const message = [...shown.map(({ cause }) => cause), "No order was placed."].join("\n");
   const hints = new Set(shown.map(({ hint }) => hint));
   const names = [...new Set(mishaps.flatMap(({ unrouted }) => unrouted ?? []))];
   const cause = traced && names.length > 0 ? new Unrouted(names) : undefined;
-  return new CertctlError("ACME_VALIDATION", message, { hint: [...hints].join("\n"), cause });
+  return new CertctlError("ACME_VALIDATION", message, {
+    hint: withSelinuxHint(host, [...hints].join("\n"), "route"),
+    cause,
+  });
 }

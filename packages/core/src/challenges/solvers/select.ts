@@ -1,6 +1,7 @@
 import type { Solver } from "../../api/solver.ts";
 import { type Context, isShared } from "../../context.ts";
 import type { Validation } from "../../model/binding.ts";
+import { ownWebroot } from "../own-route.ts";
 import { publishing } from "./shared-store.ts";
 import { solverFailed } from "./solver-step.ts";
 import { standaloneSolver } from "./standalone.ts";
@@ -37,7 +38,7 @@ async function ownSolver(
     case "tls-alpn":
       return (await import("./tls-alpn.ts")).tlsAlpnSolver(settings);
     case "webroot":
-      return webrootSolver(settings, traced);
+      return webrootSolver(settings, traced, ownWebroot(context));
     case "dns-hook":
       return (await import("./dns-hook.ts")).dnsHookSolver(settings.command);
     case "dns-rfc2136":

@@ -1,9 +1,11 @@
-import { chmodSync, existsSync, mkdirSync, rmdirSync, rmSync, statSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { existsSync, rmdirSync, statSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import type { Solver } from "../../api/solver.ts";
 import type { SolverSettings } from "../../model/binding.ts";
-import { createFile, discard, PUBLIC, temporaryName } from "../../store/durable.ts";
+import { createFile, PUBLIC, removeFile, temporaryName } from "../../store/durable.ts";
+import { inFolder, makeWithMode } from "../../store/folders.ts";
 import { fileError } from "../../system/failure.ts";
+import { claimWebroot } from "../own-route.ts";
 import { CHALLENGE_PATH } from "./challenge-server.ts";
 import { solverFailed } from "./solver-step.ts";
 
@@ -15,30 +17,40 @@ type Settings = Extract<SolverSettings, { type: "webroot" }>;
 /**
  * Leaves answers for a web server to serve, readable whatever the umask, and removes all that it made.
  * A webroot that the user typed must exist. One that the server's configuration names is made if need be.
+ * `own` is the webroot that our edits name. It stays, or another user could make it between two orders.
  */
-export function webrootSolver({ webroots, flat }: Settings, mayCreate = false): Solver {
+export function webrootSolver({ webroots, flat }: Settings, mayCreate = false, own?: string): Solver {
   const roots = [...new Set(Object.values(webroots))];
   const folderOf = (name: string) => join(rootOf(name), flat?.includes(name) ? "" : CHALLENGE_PATH, ".");
 
-  function makeFolder(folder: string): void {
+  async function makeFolder(folder: string): Promise<void> {
     if (existsSync(folder)) return;
-    makeFolder(dirname(folder));
-    mkdirSync(folder);
-    made.add(folder);
-    chmodSync(folder, 0o755);
+    await makeFolder(dirname(folder));
+    await inFolder(dirname(folder), (held) => {
+      if (existsSync(folder)) return;
+      makeWithMode(join(held, basename(folder)), 0o755);
+      if (folder !== own) made.add(folder);
+    });
   }
 
-  async function write(folder: string, name: string, content: string): Promise<string> {
-    const path = join(folder, name);
+  async function write(folder: string, name: string, content: string): Promise<void> {
     try {
-      makeFolder(folder);
-      rmSync(path, { force: true });
-      await createFile(path, content, PUBLIC);
-      return path;
+      await makeFolder(folder);
+      await inFolder(folder, async (held) => {
+        const path = join(held, name);
+        removeFile(path);
+        await createFile(path, content, PUBLIC).catch((error) => {
+          removeFile(path);
+          throw error;
+        });
+      });
     } catch (error) {
-      discard(path);
       throw fileError("write in", folder, error);
     }
+  }
+
+  async function remove(folder: string, name: string): Promise<void> {
+    if (existsSync(folder)) await inFolder(folder, (held) => removeFile(join(held, name)));
   }
 
   function rootOf(identifier: string): string {
@@ -58,15 +70,19 @@ export function webrootSolver({ webroots, flat }: Settings, mayCreate = false): 
           );
         }
       }
-      for (const folder of new Set(Object.keys(webroots).map(folderOf)))
-        rmSync(await write(folder, temporaryName(), "\n"));
+      if (own && roots.includes(own) && existsSync(own)) claimWebroot(own);
+      for (const folder of new Set(Object.keys(webroots).map(folderOf))) {
+        const name = temporaryName();
+        await write(folder, name, "\n");
+        await remove(folder, name);
+      }
     },
-    present: async ({ identifier, token, value }) => void (await write(folderOf(identifier), token, value)),
-    cleanUp: async ({ identifier, token }) => rmSync(join(folderOf(identifier), token), { force: true }),
+    present: ({ identifier, token, value }) => write(folderOf(identifier), token, value),
+    cleanUp: ({ identifier, token }) => remove(folderOf(identifier), token),
     async close() {
       for (const folder of [...made].reverse()) {
         try {
-          rmdirSync(folder);
+          await inFolder(dirname(folder), (held) => rmdirSync(join(held, basename(folder))));
           made.delete(folder);
         } catch {
           // Another order is using it.

@@ -6,7 +6,6 @@ import {
   lstatSync,
   openSync,
   readlinkSync,
-  type Stats,
   statSync,
   writeSync,
 } from "node:fs";
@@ -14,7 +13,8 @@ import { dirname, join } from "node:path";
 import { CertctlError } from "../../api/errors.ts";
 import type { Target } from "../../model/binding.ts";
 import type { TargetFile } from "../../seams/adapter.ts";
-import { type Access, discard, PRIVATE, setAccess, temporaryName } from "../../store/durable.ts";
+import { type Access, discard, modeAfter, PRIVATE, setAccess, temporaryName } from "../../store/durable.ts";
+import { checkWay } from "../../store/folders.ts";
 import { fileError, unlessMissing } from "../../system/failure.ts";
 import { readInput } from "../../system/input.ts";
 import { holdsKey } from "./material.ts";
@@ -66,15 +66,6 @@ export function examine(file: TargetFile, target: Target): InstalledFile {
   }
 }
 
-/** A file keeps the access that it had, except that a key is never open to everyone. */
-function modeAfter(stats: Stats | undefined, isKey: boolean): number {
-  if (!stats) return PRIVATE.mode;
-  if (!isKey) return stats.mode & 0o666;
-  // On a key that everyone could read, our own group's access came from a umask and not from a decision.
-  const groupWasChosen = (stats.mode & 0o004) === 0 || stats.gid !== process.getegid?.();
-  return stats.mode & (groupWasChosen ? 0o660 : 0o600);
-}
-
 export function holds({ old, link, access }: InstalledFile, content: string): boolean {
   if (!old || link !== undefined || !old.content.equals(Buffer.from(content))) return false;
   return old.access.mode === access.mode && old.access.uid === access.uid && old.access.gid === access.gid;
@@ -84,6 +75,7 @@ export function holds({ old, link, access }: InstalledFile, content: string): bo
 export function checkWritable({ path, access }: InstalledFile): void {
   let folder = dirname(path);
   while (!existsSync(folder)) folder = dirname(folder);
+  checkWay(folder);
   try {
     const fd = openNameless(folder);
     try {

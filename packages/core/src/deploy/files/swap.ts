@@ -1,5 +1,4 @@
 import {
-  chmodSync,
   constants,
   existsSync,
   fstatSync,
@@ -7,7 +6,6 @@ import {
   futimesSync,
   linkSync,
   lstatSync,
-  mkdirSync,
   readFileSync,
   readlinkSync,
   realpathSync,
@@ -18,8 +16,11 @@ import {
   writeFileSync,
 } from "node:fs";
 import { dirname, join, relative } from "node:path";
+import { liveHost } from "../../host/live.ts";
+import { copyLabel } from "../../host/selinux.ts";
 import type { SwapPlan } from "../../model/journal.ts";
 import { createFile, removeFile, setAccess, settle, syncFolder, withFile } from "../../store/durable.ts";
+import { checkWay, makeWithMode } from "../../store/folders.ts";
 import { fileError, unlessMissing } from "../../system/failure.ts";
 import { SECOND, sleep } from "../../system/time.ts";
 import type { InstalledFile } from "./installed-file.ts";
@@ -48,15 +49,14 @@ export class Swap {
   /** Writes both versions aside. Going back then needs no free space. */
   async stage(files: readonly (InstalledFile & { content: string })[]): Promise<void> {
     await this.#step(async () => {
+      for (const { path } of files) checkWay(dirname(path));
       for (const folder of this.#folders) await makePublicFolder(folder);
       // A service that reads its files as another user must be able to pass through.
-      for (const folder of this.#workFolders) {
-        mkdirSync(folder, 0o700);
-        chmodSync(folder, 0o711);
-      }
+      for (const folder of this.#workFolders) makeWithMode(folder, 0o711);
       await settle(
         files.map(async (file, index) => {
           await createFile(this.#slot("new", index), file.content, file.access);
+          if (file.old) await copyLabel(liveHost, file.path, this.#slot("new", index));
           await this.#keepOld(file, this.#slot("old", index));
         }),
       );
@@ -211,8 +211,7 @@ export async function makePublicFolder(path: string): Promise<void> {
   await makePublicFolder(dirname(path));
   // Another swap may have made it meanwhile.
   if (existsSync(path)) return;
-  mkdirSync(path);
-  chmodSync(path, 0o755);
+  makeWithMode(path, 0o755);
   await syncFolder(dirname(path));
 }
 
