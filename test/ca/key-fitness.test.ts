@@ -109,8 +109,8 @@ test("a key in an odd encoding is certified in the usual one", async () => {
   await certctl.ok("ca", "export", "--out", "root.pem");
   const expectUsual = async ({ json }, key: string) => {
     const usual = await openssl("pkey", "-in", writeFile(at("key.pem"), key), "-pubout");
-    expect(leafOf(json.fullchain).raw.includes(Buffer.from(usual.replace(/-.*-/g, ""), "base64"))).toBe(true);
-    await assertVerifies({ cert: json.fullchain, ca: at("root.pem") });
+    expect(leafOf(json.pem).raw.includes(Buffer.from(usual.replace(/-.*-/g, ""), "base64"))).toBe(true);
+    await assertVerifies({ cert: json.pem, ca: at("root.pem") });
   };
   for (const form of ["-param_enc explicit", "-conv_form compressed"]) {
     const key = await newKey();

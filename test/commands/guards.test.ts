@@ -10,6 +10,7 @@ import {
   snapshot,
   startPebble,
   startPostgres,
+  writeFile,
 } from "../harness/index.ts";
 import { crlVerdict, ended, opensslCa } from "../harness/scenes/ca-tools.ts";
 import { NAME, oneSite, withCa } from "../harness/scenes/nginx-site.ts";
@@ -23,6 +24,20 @@ test("--out never overwrites a key, and goes by the file's ending", async () => 
   expect(readText(key)).toBe(before);
   await certctl.ok("ca", "export", "--out", der);
   expect(readText(der)).not.toContain("BEGIN");
+});
+
+test("an export without a key replaces a truststore, and never a keystore", async () => {
+  const certctl = await withCa(NAME);
+  const password = writeFile(join(certctl.cwd, "password"), "correct horse");
+  for (const _time of [1, 2]) {
+    await certctl.ok("export", NAME, "--out", "keys.p12", "--password-file", password);
+    await certctl.ok("ca", "export", "--out", "trust.p12");
+  }
+  const before = readText(join(certctl.cwd, "keys.p12"));
+  expect(await certctl.run("ca", "export", "--out", "keys.p12")).toMatchObject(
+    ended(1, /holds a private key/),
+  );
+  expect(readText(join(certctl.cwd, "keys.p12"))).toBe(before);
 });
 
 test("an index that was forgotten can be added, and one CA never gets two names", async () => {

@@ -130,6 +130,7 @@ test("an exported copy warns 30 days before its end, until a newer one is export
   expect(await codes(await after(certctl, 330))).toEqual([]);
   const later = await after(certctl, 340);
   expect(await codes(later)).toEqual(["warning handout-expiring alice", "warning handout-expiring bob"]);
+  await later.ok("export", "alice", "--format", "pem", "--out", "without-key.pem");
   expect((await later.run("export", "alice", "--out", "missing/alice.pem")).code).toBe(1);
   await later.ok("revoke", "bob");
   const last = await after(certctl, 370);

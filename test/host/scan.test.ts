@@ -1,4 +1,4 @@
-import { statSync } from "node:fs";
+import { rmSync, statSync } from "node:fs";
 import { beforeAll, beforeEach, expect, test } from "vitest";
 import {
   enableSite,
@@ -31,6 +31,7 @@ const sh = (line: string) =>
 
 function site(name: string, cert?: string, key?: string) {
   const tls = cert ? `listen 443 ssl;\n    ssl_certificate ${cert};\n    ssl_certificate_key ${key};` : "";
+  rmSync(`/etc/nginx/sites-enabled/${name}`, { force: true });
   enableSite(
     name,
     `server {\n    listen 80;\n    server_name ${name};\n    root /var/www/html;\n    ${tls}\n}\n`,
@@ -126,4 +127,21 @@ test("after a restore onto a host with other user ids, the key belongs to the us
   await sh("useradd -u 2002 mailer");
   await certctl.ok("renew");
   expect(statSync(`${dir}/privkey.pem`)).toMatchObject({ uid: 2002, gid: 2002 });
+});
+
+test("a site that is only on another port is left out of the file, and is not given port 80's site", async () => {
+  site("blog.test");
+  const status = "server { listen 127.0.0.1:8081; server_name status.test; return 200 status; }";
+  enableSite("status", status);
+  await systemctl("start", "nginx");
+  await sh("certctl ca init");
+  const { stdout: file } = await sh("certctl scan --print");
+  expect(file).toMatch(/# Left out: status.test: .*127.0.0.1:8081/);
+  await expect(sh("certctl issue status.test --nginx --edit-config")).rejects.toThrow(/add `listen 80;`/);
+
+  writeFile("/etc/nginx/sites-available/status", status.replace("{", "{ listen 80;"));
+  await sh("systemctl reload nginx && certctl issue status.test --nginx --edit-config");
+  expect(
+    (await sh("curl -sk --noproxy '*' --resolve status.test:443:127.0.0.1 https://status.test/")).stdout,
+  ).toBe("status");
 });

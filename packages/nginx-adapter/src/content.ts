@@ -1,12 +1,13 @@
+import { describeListener } from "@certctl/core/adapter";
 import { serverNameFor } from "@certctl/core/x509";
 import { portOf, requestFor, sitesFor, socketsFor } from "./challenge/route.ts";
 import { expand, type Request, walk } from "./challenge/walk.ts";
-import { all, type Directive, inherited } from "./config/directives.ts";
+import { all, type Directive, descendants, inherited } from "./config/directives.ts";
 import { parseListen } from "./config/listens.ts";
 import { pathsIn } from "./config/locations.ts";
 import { serversBehind } from "./config/passthrough.ts";
 import { isCatchAll } from "./config/server-names.ts";
-import { type Layout, type Site, sitesNamed } from "./config/sites.ts";
+import { describeSite, type Layout, type Site, servesTls, sitesNamed } from "./config/sites.ts";
 
 // What a block gives a visitor, as far as the configuration shows it.
 
@@ -65,6 +66,25 @@ export function plainSitesFor(layout: Layout, request: Request): Site[] {
   });
 }
 
+/**
+ * Why an edit cannot tell what a name's site is: its block is on another port, and what answers on port 80 is not
+ * a way to it.
+ */
+export function whyOffPort(layout: Layout, name: string): { message: string; hint: string } | undefined {
+  const request = requestFor(serverNameFor(name) ?? name);
+  if (sitesNamed(socketsFor(layout, request), request.host).length > 0) return undefined;
+  const own = sitesNamed(layout.sockets, request.host).find(({ isHttp }) => isHttp);
+  const mayLeadThere = (site: Site) => {
+    const handler = handlerOf(site, request);
+    return isCatchAll(site.serverNames) && handler !== undefined && isPass(handler);
+  };
+  if (!own || servesTls(own) || sitesFor(layout, request).some(mayLeadThere)) return undefined;
+  return {
+    message: `${describeSite(own)} has ${name} only on ${own.sockets.map(describeListener).join(", ")}, while port 80 gives that name another site`,
+    hint: "If everyone may see that block, add `listen 80;` to it, reload nginx, and run this again.",
+  };
+}
+
 /** Whether a TLS block that is not on `httpsPort` is something other than the name's site, such as a status page. */
 export function isAside(layout: Layout, secure: Site, request: Request, httpsPort: number): boolean {
   const sockets = socketsFor(layout, request);
@@ -105,22 +125,51 @@ export interface Hop {
   tellsScheme: boolean;
 }
 
-export function hopOf(layout: Layout, site: Site, request: Request, path = "/"): Hop | undefined {
+/** The hops by which other sites fetch pages from this name's plain HTTP block. */
+export function hopsInto(layout: Layout, name: string): Hop[] {
+  const byName = layout.host.once(`nginx hops ${layout.file}`, () => sitesByUpstreamName(layout));
+  const stranger = requestFor("other.invalid");
+  return [...(byName.get(name) ?? [])].flatMap((site) =>
+    ["/", ...pathsIn(site.scopes[1])].flatMap((path) => hopOf(layout, site, stranger, path, name) ?? []),
+  );
+}
+
+/** By the name that they write in a Host header or a `proxy_pass`. */
+function sitesByUpstreamName({ sites }: Layout): Map<string, Set<Site>> {
+  const byName = new Map<string, Set<Site>>();
+  for (const site of sites)
+    for (const { name, args } of descendants(site.scopes[1])) {
+      const isHeader = name === "proxy_set_header" && args[0]?.toLowerCase() === "host";
+      if (!isHeader && name !== "proxy_pass") continue;
+      const host = args.at(-1)?.replace(/^http:\/\/|[:/].*/g, "") ?? "";
+      byName.set(host, (byName.get(host) ?? new Set<Site>()).add(site));
+    }
+  return byName;
+}
+
+/** `name` is what the request is passed on as. */
+export function hopOf(
+  layout: Layout,
+  site: Site,
+  request: Request,
+  path = "/",
+  name = request.host,
+): Hop | undefined {
   const { interception, locations, variables } = walk(site, request, path);
   const [directive] = interception ? [] : all(locations.at(-1)?.block, "proxy_pass");
   const target = /^http:\/\/([^/$]+)/.exec(expand(directive?.args[0] ?? "", variables))?.[1];
   if (!directive || !target) return undefined;
   const headers = inherited([...site.scopes, ...locations.map(({ block }) => block)], "proxy_set_header");
-  const header = (name: string) => {
-    const value = headers.find(({ args }) => args[0]?.toLowerCase() === name)?.args[1];
+  const header = (field: string) => {
+    const value = headers.find(({ args }) => args[0]?.toLowerCase() === field)?.args[1];
     return value && expand(value, variables);
   };
-  if ((header("host") ?? target).replace(/:\d+$/, "") !== request.host) return undefined;
-  const plain = socketsFor(layout, requestFor(request.host));
+  if ((header("host") ?? target).replace(/:\d+$/, "") !== name) return undefined;
+  const plain = socketsFor(layout, requestFor(name));
   const isOwn = (server: string) => {
     const address = parseListen(server);
     if ("path" in address) return false;
-    const own = [request.host, "localhost", ...layout.host.network.addresses("IPv4"), "::1"];
+    const own = [name, "localhost", ...layout.host.network.addresses("IPv4"), "::1"];
     const isHere = own.includes(address.host) || address.host.startsWith("127.");
     return isHere && plain.some((socket) => portOf(socket) === address.port);
   };

@@ -5,6 +5,7 @@ import { asSeenBy, certificatesOf, keysOf, loadsInWorkers, presenterOn } from ".
 import { all } from "./config/directives.ts";
 import { hostNames, isCatchAll } from "./config/server-names.ts";
 import { type Layout, presents, type Site, siteFor, sitesNamed } from "./config/sites.ts";
+import { whyOffPort } from "./content.ts";
 import { Neighbourhood, selectorOf } from "./neighbours.ts";
 
 /** Each block that presents a certificate, then the names that only blocks without TLS have. */
@@ -25,7 +26,10 @@ export function listSites(layout: Layout): ConfiguredSite[] {
   const plain = layout.sites.flatMap(({ isHttp, serverNames, place }) => {
     const names = isHttp ? [...new Set(hostNames(serverNames))].filter(isPlain) : [];
     for (const name of names) listed.add(name);
-    return names.length > 0 ? { names, place } : [];
+    const offPort = names.map((name) => whyOffPort(layout, name)).find(Boolean);
+    return names.length > 0
+      ? { names, place, obstacle: offPort && `${offPort.message}. ${offPort.hint}` }
+      : [];
   });
   return [...secure, ...plain];
 }

@@ -108,7 +108,8 @@ async function follow(hint: string, { server }: Gate): Promise<void> {
   await server.reload();
 }
 
-export function testRevocations(ways = Object.keys(WAYS)): void {
+/** `overcautious` is the set-up, if any, in which this version of the server ends the sessions although we warn of them. */
+export function testRevocations(ways = Object.keys(WAYS), overcautious?: string): void {
   describe.each(ways)("%s", (way) => {
     let nextHosts: () => Promise<Hosts>;
     let count = 0;
@@ -116,7 +117,7 @@ export function testRevocations(ways = Object.keys(WAYS)): void {
       nextHosts = await WAYS[way]();
     });
 
-    test.each(SERVERS)("%s", async (_title, { mayFail, ...options }) => {
+    test.each(SERVERS)("%s", async (title, { mayFail, ...options }) => {
       const [{ ca, host, flags = [], started, revoke }, gate] = await Promise.all([
         nextHosts(),
         createGate(options),
@@ -133,7 +134,7 @@ export function testRevocations(ways = Object.keys(WAYS)): void {
       if (code !== 0) {
         expect({ code, mayFail, output }).toMatchObject({ code: 1, mayFail: true });
         // It does not cry wolf.
-        expect(await alice.ways()).toContainEqual(expect.stringMatching(/^resumed/));
+        expect((await alice.ways()).some((way) => way.startsWith("resumed"))).toBe(title !== overcautious);
         for (const each of new Set([ca, host].filter((one) => flags.length === 0 || one === host)))
           expect((await each.run("check")).code).toBe(2);
         const { problems } = (await host.run("check", "--json")).json;

@@ -18,6 +18,12 @@ import type { Output } from "./output.ts";
 /** These are written to and never replaced. No other link is followed, not even in /dev/shm. */
 const STREAM = /^\/dev\/(stdout|stderr|null|fd\/\d+)$/;
 
+/** The OIDs of PKCS#12's two bags for a key. They can be read without the password. */
+const KEY_BAGS = [
+  Buffer.from("060b2a864886f70d010c0a0101", "hex"),
+  Buffer.from("060b2a864886f70d010c0a0102", "hex"),
+];
+
 /** Hands bytes to the user: in the file that `--out` names, else on standard output. `extra` joins the JSON. */
 export async function writeResult(
   output: Output,
@@ -84,7 +90,9 @@ function checkNoKeyIsLost(path: string, secret: boolean): void {
   } catch {
     return;
   }
-  if (found.keys.length === 0 || (secret && found.certificates.length > 0)) return;
+  const isKeystore = KEY_BAGS.some((oid) => found.pkcs12?.includes(oid));
+  const isReplaceable = secret && (isKeystore || found.certificates.length > 0);
+  if (isReplaceable || (found.keys.length === 0 && !isKeystore)) return;
   throw new CertctlError("ALREADY_EXISTS", `${path} holds a private key, which this would overwrite`, {
     hint: "Give --out another path.",
   });

@@ -16,7 +16,7 @@ export async function findOpenRoutes(context: Context, standings: Iterable<Stand
   for (const { name, request, validation, fleet, places } of standings) {
     const solver = validation?.solver;
     // With a shared store, a host that only installs a certificate has the route too.
-    if (!fleet && !(solver?.type === "standalone" && isOpenRoute(context, solver))) continue;
+    if (!fleet && solver?.type !== "standalone") continue;
     for (const place of places.filter(({ server }) => server.config.length > 0)) {
       const key = JSON.stringify([place.type, place.server]);
       if (!readings.has(key))

@@ -144,7 +144,7 @@ function pendingWork(context: Context, plan: Plan): Need | undefined {
     throw new CertctlError(
       "CONFIG_UNCLEAR",
       `The edit of ${serverLabel(context, target)}'s configuration was not completed`,
-      { hint: `Run: ${editCommand(plan.outline.name, target)}` },
+      { hint: `If it was rolled back, mend the cause first. Run: ${editCommand(plan.outline.name, target)}` },
     );
   }
   const file = plan.files.find(({ stale }) => stale);

@@ -95,6 +95,7 @@ export class Adoptions {
       ...issuer,
       install,
     };
+    if (first.site.obstacle) return { options, items, obstacle: first.site.obstacle };
     if (!issuer.acme || !names.some((name) => name.startsWith("*.")))
       return { options, items, command: this.#commandFor(options) };
     const obstacle = `A wildcard needs DNS validation. Add --dns, --dns-hook or --dns-rfc2136 to: ${this.#commandFor(options)}`;

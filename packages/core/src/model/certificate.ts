@@ -63,7 +63,7 @@ export const keyRequestSchema = v.object({
 });
 
 /** By a certificate's name, the version that was last exported. */
-export const exportSchema = v.object({ serial, notAfter: time });
+export const exportSchema = v.object({ serial, notAfter: time, hasKey: v.optional(v.boolean()) });
 
 export const certificateSchema = v.pipe(
   v.object({

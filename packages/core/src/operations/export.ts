@@ -20,7 +20,7 @@ export async function exportCertificate(
   if (revokedAt) context.emit({ type: "warning", name: entry.id, message: "This certificate is revoked" });
   const bytes = await encode(context, entry, options);
   await options.save?.(bytes);
-  await noteExport(context, entry.id, { serial, notAfter });
+  await noteExport(context, entry.id, { serial, notAfter, hasKey: /combined|p12/.test(options.format) });
   const message = `Exported as ${options.format}`;
   context.emit({ type: "debug", kind: "exported", name: entry.id, serial, message });
   return bytes;
@@ -30,12 +30,13 @@ export async function exportCertificate(
 async function noteExport(
   context: Context,
   name: string,
-  version: { serial: string; notAfter: string },
+  version: { serial: string; notAfter: string; hasKey: boolean },
 ): Promise<void> {
   const { exports } = context.records;
   try {
     await exports.get(name).catch(() => exports.delete(name));
-    await exports.update(name, (known) => (known?.serial === version.serial ? undefined : version));
+    // A copy without the key cannot take the place of one with it.
+    await exports.update(name, (known) => (known?.hasKey && !version.hasKey ? undefined : version));
   } catch (error) {
     const message = `This export could not be noted, so nothing will warn before it ends: ${messageOf(error)}`;
     context.emit({ type: "warning", name, message });

@@ -90,7 +90,7 @@ export async function checkOwnServer(context: Context, target: Target, server: S
     "CONFIG_UNCLEAR",
     `${label}'s configuration needs an edit, and this ${label} belongs to another user`,
     {
-      hint: `Nothing was changed. Use sudo, or run this as the user who runs ${label}.`,
+      hint: `Nothing was changed. Use sudo, or run this as the user who runs ${label}. If you run your own, name its file with --config.`,
     },
   );
 }

@@ -8,6 +8,8 @@ export interface ConfiguredSite {
   place: string;
   /** It is only there for the clients that no other site takes. */
   isCatchAll?: boolean;
+  /** Why an edit could not give it TLS, and what to do about that. */
+  obstacle?: string;
   /** Absent for a site that is served in the clear alone. */
   tls?: {
     /** Where a handshake reaches it. */

@@ -2,6 +2,7 @@ import { dirname } from "node:path";
 import type { CertificateOutline, EditWishes, Host, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
 import { covers } from "@certctl/core/x509";
+import { isStockPair } from "../catch-all.ts";
 import { describeEnding, endingFor, requestFor, sitesFor, toRoute } from "../challenge/route.ts";
 import { type Ending, URI } from "../challenge/trace.ts";
 import { walk } from "../challenge/walk.ts";
@@ -13,9 +14,6 @@ import { isAdded } from "./draft.ts";
 import type { Destination } from "./lines.ts";
 
 // What keeps a certificate from being validated and served, as the configuration stands.
-
-/** The pairs that a distribution makes once, for every service on the machine. */
-const STOCK_PAIR = /\/ssl-cert-snakeoil\.\w+$|\/pki\/tls\/certs\/localhost\.crt$/;
 
 /** The files that the configuration has for it, or why it needs its own. Throws where no edit would help. */
 export function assessFiles(
@@ -36,7 +34,7 @@ export function assessFiles(
   }
   const path = files[0]?.path ?? "";
   const conflict = (message: string) => new CertctlError("PATH_CONFLICT", message, { hint: "" });
-  if (STOCK_PAIR.test(layout.host.entryOf(path)))
+  if (isStockPair(layout.host, path))
     return conflict(`${path} is the machine's stock certificate, which other services share`);
   // A site that a planned edit moves elsewhere counts too, since that edit may yet fail.
   const strangers = [...new Set([layout, onDisk])]

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import type { CertificateOutline, EditWishes, Proposal, TargetFile } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
+import { refuseOthersPort } from "../catch-all.ts";
 import { requestFor, sitesFor, toRoute } from "../challenge/route.ts";
 import { sitesForNames } from "../config/match.ts";
 import { type Layout, type Site, servesTls } from "../config/sites.ts";
@@ -26,6 +27,7 @@ export function propose(
   wishes: EditWishes,
 ): (Omit<Proposal, "placement"> & { files: TargetFile[] }) | undefined {
   const { name, names } = certificate;
+  if (!dir) refuseOthersPort(layout, names, wishes.httpsPort);
   const found = dir ? filesIn(dir) : assessFiles(layout, onDisk, certificate, installed);
   const needs = wishes.challenges && assessRoute(layout, names, prefix, wishes.challenges, wishes.eager);
   const fault = found instanceof CertctlError ? found : undefined;

@@ -4,7 +4,7 @@ import { all, descendants, inherited } from "../config/directives.ts";
 import { wildcardOf } from "../config/listens.ts";
 import { parseLocation, pathsIn } from "../config/locations.ts";
 import { describeSite, type Layout, type Site } from "../config/sites.ts";
-import { givesPage, handlerOf, hopOf, isPass, isRefusal, isSameHandler } from "../content.ts";
+import { givesPage, handlerOf, hopOf, hopsInto, isPass, isRefusal, isSameHandler } from "../content.ts";
 import { redirectLines } from "./lines.ts";
 import { hostsOf } from "./listeners.ts";
 import { type Served, sampleOf } from "./secure.ts";
@@ -73,6 +73,10 @@ function harmOf(layout: Layout, plain: Site, { site, port }: Served, request: Re
   const blind = hops.find(({ tellsScheme }) => !tellsScheme);
   if (blind)
     return `proxy_pass at ${blind.directive.place} fetches pages from the HTTP block, so the redirect would loop. To have it, add \`proxy_set_header X-Forwarded-Proto $scheme;\` beside its Host header, and run this again.`;
+
+  const borrower = hopsInto(layout, request.host).find(({ tellsScheme }) => !tellsScheme);
+  if (borrower)
+    return `proxy_pass at ${borrower.directive.place} fetches its pages for another site, whose visitors would be sent away. To have the redirect, add \`proxy_set_header X-Forwarded-Proto https;\` there, and run this again.`;
 
   const lost = site !== plain && hops.length === 0 && lostLocation(plain, site, request, overTls);
   if (!lost) return undefined;

@@ -8,7 +8,7 @@ import { all, type Directive, textOf } from "../config/directives.ts";
 import { hostsUnder, sitesForNames } from "../config/match.ts";
 import { hostNames, isCatchAll } from "../config/server-names.ts";
 import { describeSite, type Layout, type Site, type Socket, servesTls, sitesNamed } from "../config/sites.ts";
-import { isAside, plainSitesFor, turnsAway } from "../content.ts";
+import { isAside, plainSitesFor, turnsAway, whyOffPort } from "../content.ts";
 import { block } from "../render.ts";
 import { type Draft, isAdded } from "./draft.ts";
 import { certificateLines, hostOf } from "./lines.ts";
@@ -92,6 +92,8 @@ export class Securing {
   /** The blocks whose content a name should get over HTTPS. */
   #modelsFor(name: string, secure: ReadonlySet<Site>): Site[] {
     const request = requestFor(sampleOf(name));
+    const offPort = whyOffPort(this.#layout, name);
+    if (offPort) throw new CertctlError("CONFIG_UNCLEAR", offPort.message, offPort);
     const overTls = { ...request, scheme: "https", port: this.#port };
     const plain = plainSitesFor(this.#layout, request);
     const useful = plain.filter((site) => claims(site, name) || !turnsAway(site, request));
