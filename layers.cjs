@@ -10,7 +10,7 @@ const LAYERS = [
   ["issuers", "deploy"],
   ["ca", "challenges", "fleet", "renewers"],
   ["acme", "dns"],
-  ["(context.ts|seams)"],
+  ["(context.ts|seams|containers)"],
   ["model"],
   ["x509", "store"],
   ["host"],

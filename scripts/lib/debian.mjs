@@ -29,6 +29,7 @@ const IS_INSTALLED = {
   nginx: program("nginx"),
   opensc: program("pkcs11-tool"),
   openssl: program("openssl"),
+  "busybox-static": program("busybox"),
   "pdns-backend-sqlite3": () => existsSync("/usr/share/pdns-backend-sqlite3/schema"),
   "pdns-server": program("pdns_server"),
   pebble: program("pebble-challtestsrv"),

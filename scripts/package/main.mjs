@@ -1,4 +1,4 @@
-// Builds the single executable and the Debian package from dist/.
+// Builds the single executable, the Debian package and the container image from dist/.
 //
 //   npm run package             into release/
 //   npm run package -- --fast   into release/fast/, barely compressed, for tests
@@ -8,6 +8,7 @@ import { join } from "node:path";
 import { fail, findProgram, REPOSITORY, succeeds } from "../lib/programs.mjs";
 import { writeDeb } from "./deb.mjs";
 import { fetchRuntime, writeExecutable } from "./executable.mjs";
+import { writeImage } from "./image.mjs";
 import { loadProgram, manualPage } from "./manual.mjs";
 import { outputOf } from "./tools.mjs";
 
@@ -16,8 +17,10 @@ const fast = args.includes("--fast");
 if (args.some((arg) => arg !== "--fast")) fail("The only option is --fast: npm run package -- --fast");
 if (process.platform !== "linux" || process.arch !== "x64")
   fail("The package is for Linux on x86-64, and is built there. Elsewhere, install certctl with npm.");
-if (!findProgram("strip") || !findProgram("dpkg-deb"))
-  fail("The build needs strip and dpkg-deb. On Debian, run: sudo apt-get install binutils dpkg");
+if (!["strip", "dpkg-deb", "busybox"].every((name) => findProgram(name)))
+  fail(
+    "The build needs strip, dpkg-deb and a static busybox. On Debian, run: sudo apt-get install binutils dpkg busybox-static",
+  );
 
 /** Who made the package, and when: Debian's usual variables, or else the last commit. */
 function origin() {
@@ -57,7 +60,9 @@ try {
   const deb = join(out, `certctl_${version}_amd64.deb`);
   const release = { executable, manual, notices, version, nodeVersion: runtime.version, maintainer, date };
   writeDeb(deb, release, { scratch, fast });
-  console.log(`${executable}\n${deb}`);
+  const image = join(out, `certctl_${version}_amd64.image.tar`);
+  writeImage(image, { ...release, node: runtime.node, busybox: findProgram("busybox") }, scratch);
+  console.log(`${executable}\n${deb}\n${image}`);
 } catch (error) {
   fail(error.message);
 }

@@ -19,8 +19,15 @@ ln -s "$project/dist/certctl.cjs" usr/local/bin/certctl
 
 # No server or timer runs until a test starts it. A fresh /tmp would hide a project that lies there.
 units=etc/systemd/system
-rm -f $units/timers.target.wants/* $units/multi-user.target.wants/{nginx,haproxy,caddy,pdns}.service etc/cron.d/certbot
+rm -f $units/timers.target.wants/* etc/cron.d/certbot
+rm -f $units/multi-user.target.wants/{nginx,haproxy,caddy,pdns,docker,containerd}.service
+rm -f $units/{sockets,default}.target.wants/{docker,podman,netavark}*
 ln -s /dev/null $units/tmp.mount
+
+# Podman cannot stack an overlay on this root, and our control group has no controllers to hand out.
+printf '%s\n' '[storage]' 'driver = "vfs"' 'runroot = "/run/containers/storage"' \
+  'graphroot = "/var/lib/containers/storage"' >etc/containers/storage.conf
+printf '%s\n' '[containers]' 'cgroups = "disabled"' >etc/containers/containers.conf
 
 rm -f etc/{hosts,hostname,resolv.conf,machine-id}
 echo test-host >etc/hostname
@@ -32,7 +39,10 @@ touch etc/certctl-test-host
 
 # The kernel's settings are shared with the real machine, so they are read-only, and only harmless devices exist.
 mount -t proc proc proc
-mount --bind -o ro proc/sys proc/sys
+# The network's settings are the exception. They belong to this host's own namespace, and bridges need them.
+mount --bind proc/sys/net proc/sys/net
+mount --rbind proc/sys proc/sys
+mount -o remount,bind,ro proc/sys
 mount -t sysfs -o ro sysfs sys
 mount -t cgroup2 cgroup2 sys/fs/cgroup
 for folder in run dev; do mount -t tmpfs -o mode=755 tmpfs $folder; done
@@ -52,6 +62,6 @@ rmdir /outside
 
 hostname test-host
 ip link set lo up
-# Without these capabilities the host cannot set the real machine's clock, load modules or reach its disks.
-exec setpriv --bounding-set=-sys_time,-sys_module,-sys_boot,-sys_rawio,-mknod,-syslog,-audit_control \
+# Without these capabilities the host cannot set the real machine's clock, or load modules. The engines need mknod.
+exec setpriv --bounding-set=-sys_time,-sys_module,-sys_boot,-sys_rawio,-syslog,-audit_control \
   env -i container=other /usr/lib/systemd/systemd

@@ -47,7 +47,7 @@ async function runTests(args) {
   const files = testFiles(args.slice(0, args.length - options.length));
   // A host can neither download Node nor write to the project, so the package is built out here.
   if (
-    files.includes("test/host/package.test.ts") &&
+    files.some((file) => /\/(package|side-car)\.test/.test(file)) &&
     !succeeds("node", ["scripts/package/main.mjs", "--fast"])
   )
     fail("The package could not be built; the reason is above.");

@@ -88,6 +88,8 @@ export async function startHostDns() {
 interface HostPebbleOptions {
   /** Where Pebble looks names up. */
   dnsServer?: string;
+  /** Another of this host's addresses on which containers reach it. */
+  address?: string;
   validitySeconds?: number;
   /** Lifetimes in seconds, by profile. For an order that names none, Pebble picks one at random. */
   profiles?: Record<string, number>;
@@ -98,13 +100,17 @@ export type HostPebble = Awaited<ReturnType<typeof startHostPebble>>;
 /** Pebble, validating on ports 80 and 443 as a public CA does. One at a time: start it in `beforeAll`. */
 export async function startHostPebble({
   dnsServer = "127.0.0.1:53",
+  address,
   validitySeconds = 90 * 86_400,
   profiles = { default: validitySeconds },
 }: HostPebbleOptions = {}) {
   const [port, managementPort] = [14_000, 15_000];
-  const [dns, tls] = await Promise.all([startHostDns(), opensslCertificate(["localhost", "127.0.0.1"])]);
+  const [dns, tls] = await Promise.all([
+    startHostDns(),
+    opensslCertificate(["localhost", "127.0.0.1", ...(address ? [address] : [])]),
+  ]);
   const pebble = {
-    listenAddress: `127.0.0.1:${port}`,
+    listenAddress: `${address ? "" : "127.0.0.1"}:${port}`,
     managementListenAddress: `127.0.0.1:${managementPort}`,
     certificate: tls.cert,
     privateKey: tls.key,

@@ -16,5 +16,8 @@ export function addPathFlags(command: Subcommand, adapters = PARTS.adapters): Su
     if (name === "config") command.option(flag, description, collect);
     else command.option(flag, description);
   }
-  return command;
+  return command.option(
+    "--container <name>",
+    "the Docker or Podman container, or Compose service, that the server runs in",
+  );
 }

@@ -5,7 +5,7 @@ import type { Solver } from "./api/solver.ts";
 import type { Host } from "./host/host.ts";
 import { isEnforcing } from "./host/selinux.ts";
 import type { Records } from "./model/records.ts";
-import type { Adapter, AdapterPlugin } from "./seams/adapter.ts";
+import type { Adapter, AdapterPlugin, ServerSettings } from "./seams/adapter.ts";
 import type { DnsProviderPlugin } from "./seams/dns-provider.ts";
 import type { FileStore } from "./store/file-store.ts";
 import type { Store } from "./store/store.ts";
@@ -58,8 +58,18 @@ export function pluginFor({ adapters }: Context, type: string): AdapterPlugin {
   );
 }
 
-export async function adapterFor(context: Context, { type }: { type: string }): Promise<Adapter> {
-  return (await pluginFor(context, type).load())(context.host);
+/** For a target, a server, or the options of `install`. */
+export async function adapterFor(
+  context: Context,
+  {
+    type,
+    server,
+    container = server?.container,
+  }: { type: string; server?: ServerSettings; container?: string },
+): Promise<Adapter> {
+  const plugin = pluginFor(context, type);
+  if (container) return (await import("./containers/adapter.ts")).adapterIn(context.host, container, plugin);
+  return (await plugin.load())(context.host);
 }
 
 /** Where a server gets its certificates when its configuration has no place for them. */

@@ -92,7 +92,7 @@ export function findConfig(host: Host): string[] {
   const hint = "Name its configuration with --config FILE.";
   if (instance) throw severalInstances([instance, ...others], hint);
   throw new CertctlError("SERVER_NOT_FOUND", `HAProxy is not running, and there is no ${DEFAULT_CONFIG}`, {
-    hint: `${hint} For one in a container, give --pem with --reload-cmd or --socket.`,
+    hint: `${hint} For one in a container, give --container NAME.`,
   });
 }
 

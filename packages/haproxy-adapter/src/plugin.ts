@@ -24,6 +24,10 @@ export const haproxyPlugin: AdapterPlugin = {
     pem: { value: "file", description: "the file to write (default: as configured)" },
     socket: { value: "path", description: "the admin socket (default: as configured)" },
   },
+  configIn(command) {
+    const given = command.filter((_, index) => command[index - 1] === "-f");
+    return given.length > 0 ? given : ["/usr/local/etc/haproxy/haproxy.cfg"];
+  },
   confinedFolder: "/etc/haproxy/certctl",
   settings,
   load: async () => (await import("./adapter.ts")).haproxyAdapter,

@@ -1,3 +1,4 @@
+import { basename } from "node:path";
 import type {
   Activation,
   CertificateOutline,
@@ -34,7 +35,7 @@ import { holdsCertificate, usageOf } from "./usage.ts";
 const SOCKET_ACCESS =
   'Let this user write to the admin socket, with "group" and "mode 660" on its "stats socket" line.';
 
-export class HaproxyServer implements Required<Server> {
+export class HaproxyServer implements Required<Omit<Server, "servedFolders">> {
   readonly stopSignal = "USR1";
   readonly #host: Host;
   /** Both are undefined when the configuration is out of our sight. */
@@ -54,10 +55,12 @@ export class HaproxyServer implements Required<Server> {
       (each) => "path" in each || /^(127\.|::1$)/.test(each.host),
     );
     const endpoints = socket ? [{ path: socket }] : local.sort((a, b) => +("port" in a) - +("port" in b));
-    this.#sockets = endpoints.map(
-      (endpoint) =>
-        new RuntimeApi(endpoint, () => whyUntrusted(host, installation, endpoint), config?.bufferSize),
-    );
+    this.#sockets = endpoints.flatMap((endpoint) => {
+      const way = host.network.reach(endpoint);
+      return way
+        ? new RuntimeApi(way, () => whyUntrusted(host, installation, endpoint), config?.bufferSize)
+        : [];
+    });
   }
 
   async isRunning(): Promise<boolean | undefined> {
@@ -141,6 +144,21 @@ export class HaproxyServer implements Required<Server> {
       if (error instanceof Declined) return false;
       throw error;
     }
+  }
+
+  /** With no master to signal, all rests on the Runtime API, which must know the file under this path. */
+  async whyUnreloadable(files: readonly TargetFile[]): Promise<string | undefined> {
+    const path = files.find(holdsCertificate)?.path;
+    if (!path || !this.#inventory || this.#installation?.instance || this.#inventory.loading(path).length > 0)
+      return undefined;
+    const api = await this.#adminSocket().catch(() => undefined);
+    const namesake = (await api?.names("cert"))?.find(
+      (name) => name !== path && basename(name) === basename(path),
+    );
+    return (
+      namesake &&
+      `HAProxy has loaded ${namesake}, and its configuration does not name ${path}, so a renewal could not reach it`
+    );
   }
 
   complaints(): string | undefined {

@@ -9,7 +9,9 @@ import { type Instance, masterOf, prefixOf, runningServers, settingsOf } from ".
 import { openServer, openUnseenServer } from "./server.ts";
 import { recognises, templateFor } from "./template.ts";
 
-export const nginxAdapter = (host: Host): Required<Adapter<LocateOptions, ServerSettings>> => ({
+export const nginxAdapter = (
+  host: Host,
+): Omit<Required<Adapter<LocateOptions, ServerSettings>>, "placeOnHost"> => ({
   locate: (certificate, options) => locate(host, certificate, options),
   template: templateFor(host),
   recognises: (config) => recognises(host, config),

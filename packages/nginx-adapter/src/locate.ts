@@ -91,6 +91,6 @@ async function configsNaming(host: Host, files: TargetFile[], binary: Binary | u
 
 function notFound(message: string): CertctlError {
   return new CertctlError("SERVER_NOT_FOUND", message, {
-    hint: "Put nginx on the PATH and name its main file with --config. For a container, use --dir with --reload-cmd.",
+    hint: "Put nginx on the PATH and name its main file with --config. For one in a container, give --container NAME.",
   });
 }

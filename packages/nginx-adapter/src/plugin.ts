@@ -20,6 +20,9 @@ export const nginxPlugin: AdapterPlugin = {
     config: { value: "file", description: "its main configuration file" },
     dir: { value: "dir", description: "the folder to write to (default: as configured)" },
   },
+  configIn: (command) => [
+    command.includes("-c") ? (command[command.indexOf("-c") + 1] ?? "") : "/etc/nginx/nginx.conf",
+  ],
   settings,
   load: async () => (await import("./adapter.ts")).nginxAdapter,
 };

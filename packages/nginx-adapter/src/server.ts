@@ -1,7 +1,8 @@
 import type { Server } from "@certctl/core/adapter";
 import { CertctlError } from "@certctl/core/api";
-import { all } from "./config/directives.ts";
+import { all, descendants } from "./config/directives.ts";
 import { resolvePath } from "./config/paths.ts";
+import { isAdded } from "./edit/draft.ts";
 import { gatesOf } from "./gates.ts";
 import { ErrorLog } from "./process/error-log.ts";
 import { check, type Instance, masterOf, prefixOf } from "./process/instance.ts";
@@ -28,6 +29,7 @@ export async function openServer(instance: Instance): Promise<Server> {
     },
     sites: () => listSites(instance.layout),
     gates: () => gatesOf(instance.layout, instance.binary),
+    servedFolders: () => servedFolders(instance),
     stopSignal: "QUIT",
     siteMap: () => siteMapOf(instance.layout),
     configFiles: () => instance.sources.map(({ path, text }) => ({ path, text })),
@@ -70,6 +72,14 @@ export function openUnseenServer(): Server {
     },
     complaints: () => undefined,
   };
+}
+
+/** Of a path with a variable, the folder above that. The challenges' own folder is left out. */
+function servedFolders({ host, directives, binary }: Instance): string[] {
+  return descendants(directives)
+    .filter(({ name, span }) => ["root", "alias"].includes(name) && !isAdded(span))
+    .map(({ args: [path = ""] }) => path.replace(/[^/]*\$.*/, ""))
+    .flatMap((path) => (path ? resolvePath(host, binary?.prefix ?? "/", path) : []));
 }
 
 async function isRunning(instance: Instance): Promise<boolean | undefined> {

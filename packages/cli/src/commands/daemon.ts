@@ -12,6 +12,7 @@ export function daemon(program: Command): void {
     "renew, rehearse and repair until stopped, logging JSON to standard output",
     "certctl daemon --metrics 9793",
   )
+    .option("--apply <file>", "apply this file at start, on SIGHUP and when it changes")
     .option("--cron <expr>", "when to make a pass, in UTC (default: hourly, at a random minute)")
     .option("--dry-run-cron <expr>", "when to rehearse all (default: each weekly, spread out)")
     .option("--metrics <[host:]port>", "serve a status page, /metrics and /healthz (default host: 127.0.0.1)")

@@ -17,6 +17,10 @@ export function install(program: Command): void {
   ).addArgument(new Argument("<type>").choices(TARGET_TYPES));
   addPathFlags(defined)
     .option("--reload-cmd <cmd>", "reload with this command")
+    .option(
+      "--check-cmd <cmd>",
+      "fails if the server could not start with its files; runs before each reload",
+    )
     .option("--verify <host:port>", "look for the certificate here, not on the configured listeners")
     .option("--no-verify", "do not look")
     .option("--verify-timeout <duration>", "how long the server may take to show it (default: 6s)")

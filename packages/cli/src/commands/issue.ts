@@ -36,7 +36,9 @@ const AT_ONCE = SERVERS.map((each) => ({
 }));
 const SERVER_FLAGS = [
   ...new Set(AT_ONCE.flatMap(({ options }) => Object.keys(options))),
+  "container",
   "reloadCmd",
+  "verify",
   "replaceLinks",
   "caFile",
   "crlFile",
@@ -69,6 +71,7 @@ export function issue(program: Command): void {
     .option("--ca-file <file>", "also keep the private CA's certificates there")
     .option("--crl-file <file>", "also keep the private CA's CRLs there")
     .option("--reload-cmd <cmd>", "reload that server with this command")
+    .option("--verify <host:port>", "look for the certificate here, not on the configured listeners")
     .option("--replace-links", "replace symbolic links at its paths, keeping a backup");
   addEditFlags(defined)
     .optionsGroup("Private CA (the default) and self-signed:")
@@ -142,7 +145,7 @@ async function askForNames(session: Session, install: InstallOptions[]): Promise
   return chooseSite(
     session,
     install.map(({ type }) => type),
-    install[0]?.config,
+    install[0],
   );
 }
 

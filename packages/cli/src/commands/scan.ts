@@ -18,14 +18,15 @@ export function scan(program: Command): void {
       "read this configuration, in place of the running servers'; repeatable",
       collect,
     )
+    .option("--container <name>", "read this container, likewise; repeatable", collect)
     .option("--print", "write a file for `apply`, with the sites that nobody renews")
     .perform(
       async (
         { certctl, output },
-        { config, print }: { config?: string[]; print?: boolean },
+        { config, container, print }: { config?: string[]; container?: string[]; print?: boolean },
         self: Command,
       ) => {
-        const report = await certctl.scan({ config });
+        const report = await certctl.scan({ config, container });
         for (const site of report.sites) site.command &&= withHome(self, site.command);
         const { sites, unread, applyFile } = report;
         output.result(report, () => {
@@ -51,7 +52,13 @@ function nameOf({ names: [first, ...more], place }: ScannedSite): string {
 
 function row(site: ScannedSite): Cell[] {
   const { server, renewedBy = "", file = "" } = site;
-  return [nameOf(site), server, endOf(site), renewedBy === "server" ? `${server} itself` : renewedBy, file];
+  return [
+    nameOf(site),
+    site.container ? `${server} in ${site.container}` : server,
+    endOf(site),
+    renewedBy === "server" ? `${server} itself` : renewedBy,
+    file,
+  ];
 }
 
 function endOf({ tls, certificate, problem }: ScannedSite): Cell {

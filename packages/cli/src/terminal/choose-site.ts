@@ -1,4 +1,4 @@
-import type { TargetType } from "@certctl/core/api";
+import type { ScanOptions, TargetType } from "@certctl/core/api";
 import { invalidOption } from "@certctl/core/system";
 import type { Session } from "../session.ts";
 import { ask } from "./prompt.ts";
@@ -8,9 +8,9 @@ import { printable } from "./text.ts";
 export async function chooseSite(
   { certctl, output, signal }: Session,
   types: TargetType[],
-  config?: string | string[],
+  { config, container }: ScanOptions = {},
 ): Promise<string[]> {
-  const { sites, unread } = await certctl.scan({ config });
+  const { sites, unread } = await certctl.scan({ config, container });
   const named = sites.filter(({ server, names }) => types.includes(server) && names.length > 0);
   const choices = [...new Map(named.map((site) => [site.names.join(" "), site])).values()];
   if (choices.length === 0) {

@@ -35,6 +35,8 @@ export interface CheckReport {
 }
 
 export interface DaemonOptions extends Abortable {
+  /** A file for `apply`. It is applied at start, on SIGHUP and when it changes, and again until that works. */
+  apply?: string;
   /** When to make a pass, in UTC. Default: hourly, at a random minute. */
   cron?: string;
   /** When to rehearse every certificate. Default: each once a week, spread out. */

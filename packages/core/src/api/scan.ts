@@ -4,6 +4,8 @@ import type { TargetType } from "./targets.ts";
 export interface ScanOptions {
   /** The configurations to read. Default: those of every nginx and HAProxy that runs here. */
   config?: string | string[];
+  /** The containers to read, likewise. */
+  container?: string | string[];
 }
 
 export type OtherRenewer = "certbot" | "acme.sh" | "lego" | "dehydrated";
@@ -12,6 +14,7 @@ export interface ScannedSite {
   /** None for a catch-all. */
   names: string[];
   server: TargetType;
+  container?: string;
   /** The server's configuration, and the `file:line` of the site in it. */
   config: string[];
   place: string;

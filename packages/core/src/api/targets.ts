@@ -26,6 +26,11 @@ export interface InstallOptions extends EditOptions {
   type: TargetType;
   /** The server's configuration; for HAProxy, each `-f`. Default: the running server's, else the usual one. */
   config?: string | string[];
+  /**
+   * nginx and HAProxy: the Docker or Podman container, or Compose service, that it runs in. In a side-car, `pid:1`.
+   * Paths may then be the container's or this host's.
+   */
+  container?: string;
   /** nginx and files: the folder to write to. Default for nginx: the paths in its configuration. */
   dir?: string;
   /** HAProxy: the file to write. Default: the one in its configuration. */
@@ -34,6 +39,8 @@ export interface InstallOptions extends EditOptions {
   socket?: string;
   /** A shell command that reloads the server, in place of our own way. */
   reloadCmd?: string;
+  /** A shell command that fails if the server could not start with its files. It runs before each reload, and in `check`. */
+  checkCmd?: string;
   /** `HOST:PORT` to shake hands with in place of the server's listeners, or false to skip the proof. */
   verify?: string | false;
   /** How long the server may take to show the new certificate. Default `6s`. */
@@ -74,6 +81,7 @@ export interface TargetInfo {
   files: string[];
   /** The server's configuration files. */
   config: string[];
+  container?: string;
   status: TargetStatus;
   /** The serial of the certificate last installed here. */
   serial?: string;

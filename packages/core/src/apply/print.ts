@@ -148,11 +148,13 @@ function targetFor(context: Context, target: Target): InstallOptions {
   const oneOrMore = (list: string[]) => (list.length > 1 ? list : list[0]);
   return {
     type: target.type as TargetType,
+    container: server.container,
     config: oneOrMore(server.config),
     dir: options.dir && isFolder ? dirname(first) : undefined,
     pem: options.pem && first,
     socket: typeof server.socket === "string" ? server.socket : undefined,
     reloadCmd,
+    checkCmd: target.checkCmd,
     verify,
     verifyTimeout: verifyTimeoutSeconds === undefined ? undefined : durationOf(verifyTimeoutSeconds),
     owner: target.owner ?? uid,

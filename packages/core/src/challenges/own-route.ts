@@ -21,7 +21,12 @@ export function challengePort(): number {
 
 /** Whether this is a route of ours on which any user could listen, although we could use a port of root's. */
 export function isOpenRoute({ host }: Context, route: ChallengeRoute): boolean {
-  if (route.type !== "standalone" || route.port < USERS_PORT || route.port > USERS_PORT + NEXT_PORTS)
+  if (
+    route.type !== "standalone" ||
+    route.socket ||
+    route.port < USERS_PORT ||
+    route.port > USERS_PORT + NEXT_PORTS
+  )
     return false;
   return challengePort() === ROOTS_PORT && isRootsPort(host, ROOTS_PORT);
 }

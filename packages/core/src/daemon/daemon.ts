@@ -12,6 +12,7 @@ import { toCertctlError } from "../system/failure.ts";
 import { stopListening } from "../system/listen.ts";
 import { lastWords, runProgram } from "../system/process.ts";
 import { HOUR, MINUTE } from "../system/time.ts";
+import type { Applying } from "./applying.ts";
 import { serveMonitoring } from "./monitoring.ts";
 import type { PassStats } from "./reading.ts";
 import { watchRemoteCas } from "./remote-watch.ts";
@@ -27,7 +28,7 @@ export async function runDaemon(context: Context, options: DaemonOptions): Promi
   const { signal } = options;
   const daemon = new Daemon(context, options);
   const systemd = options.ownsProcess ? notifySystemd(context) : undefined;
-  const onHangUp = () => daemon.askForPass();
+  const onHangUp = () => daemon.hangUp();
   if (options.ownsProcess) process.on("SIGHUP", onHangUp);
   const onWait = () => {
     context.emit({ type: "notice", message: "Another daemon runs on this home; waiting to take over" });
@@ -64,10 +65,16 @@ class Daemon {
   #latest = 0;
   /** Why the last pass could not be made at all. */
   #fault: string | undefined;
+  #applying: Applying | undefined;
 
   constructor(context: Context, options: DaemonOptions) {
     this.#context = context;
     this.#options = options;
+  }
+
+  hangUp(): void {
+    this.#applying?.ask();
+    this.askForPass();
   }
 
   askForPass(): void {
@@ -83,6 +90,7 @@ class Daemon {
       this.#keep(await serveMonitoring(this.#context, parseAddress(metrics, LOOPBACK), passes));
     }
     await this.#joinFleet();
+    await this.#keepApplying();
     this.#cleanUps.push(watchRemoteCas(this.#context, () => this.askForPass()));
     this.#cleanUps.push(
       this.#context.store.watch((collection) => {
@@ -167,6 +175,20 @@ class Daemon {
     return next;
   }
 
+  async #keepApplying(): Promise<void> {
+    const { apply: file, signal } = this.#options;
+    if (file === undefined) return;
+    this.#applying = new (await import("./applying.ts")).Applying(this.#context, file);
+    const closing = new AbortController();
+    const running = this.#applying.run(AbortSignal.any([closing.signal, signal ?? []].flat()), () =>
+      this.askForPass(),
+    );
+    this.#cleanUps.push(() => {
+      closing.abort();
+      return running;
+    });
+  }
+
   async #joinFleet(): Promise<void> {
     const context = this.#context;
     const { challenges } = this.#options;
@@ -191,7 +213,7 @@ class Daemon {
   #passFault(): string | undefined {
     if ([...this.#running.values()].some((since) => Date.now() - since > HOUR))
       return "A pass has been running for over an hour";
-    return this.#fault && "The last pass could not be made; see the log";
+    return this.#fault ? "The last pass could not be made; see the log" : this.#applying?.fault;
   }
 }
 

@@ -63,6 +63,8 @@ export function announce(
       kind,
     );
 
+  if (!reason && isFolder && !target.checkCmd && !target.state)
+    say("notice", "That does not show that the server could start again. --check-cmd has it checked.");
   for (const { severity, message, hint } of findings.filter((each) => each.message !== reason)) {
     if (severity === "watched") say("notice", `${message}. \`certctl check\` watches it.`);
     else say("warning", message, hint);

@@ -29,7 +29,7 @@ const filesAdapter: Adapter<LocateOptions & { dir?: string }> = {
       server: { config: [] },
     };
   },
-  open: async () => unknownServer,
+  open: async () => ({ ...unknownServer }),
 };
 
 export const unknownServer: Server = {

@@ -20,7 +20,7 @@ export function withDeployLock<T>(
   shared: readonly string[] = [],
 ): Promise<T> {
   const keys = targets.flatMap((target) => [
-    target.server.config[0] ?? serverKey(target),
+    target.server.container ?? target.server.config[0] ?? serverKey(target),
     ...newCaFiles(target).map(({ path }) => path),
   ]);
   return withLocks(context, "deploy", [...keys, ...shared], options, work);
@@ -67,7 +67,7 @@ export function withServerLock<T>(
   work: () => Promise<T>,
 ): Promise<T> {
   const [config] = server.config;
-  return config && host.mayWrite(dirname(config))
+  return config && !server.container && host.mayWrite(dirname(config))
     ? withFileLock(join(dirname(config), ".certctl.lock"), work, options)
     : work();
 }

@@ -35,6 +35,10 @@ export async function preflight(
   const files = target.files.map((file) => readableBy(host, usage.reader, examine(file, target), target));
   checkSites(destination, usage, certificateIn(files[0]), isNew);
   files.forEach(checkWritable);
+  if (isNew && usage.kind === "unused" && usage.isRefused && target.server.container)
+    throw new CertctlError("CONFIG_UNCLEAR", `No client could get it: ${usage.unverifiable}`, {
+      hint: usage.hint,
+    });
   const found = await problem();
   // Before its edit, the configuration may not name our files at all. Then what it misses is another's.
   const isUnnamed = edit && !namesOurFiles(usage);
@@ -60,6 +64,12 @@ export async function preflight(
       { hint: "Check the pid file in its configuration, or say how to reload it with --reload-cmd." },
     );
   }
+  const obstacle =
+    stopped || target.reloadCmd !== undefined ? undefined : await server.whyUnreloadable?.(target.files);
+  if (obstacle)
+    throw new CertctlError("RELOAD_FAILED", obstacle, {
+      hint: "For a server in a container, install it with --container NAME. Otherwise add --reload-cmd COMMAND.",
+    });
   if (isNew) warnOfNewTarget(context, destination, usage);
   return { stopped, usage, lacksFiles: found?.missingFile === true };
 }
@@ -108,6 +118,11 @@ function warnOfNewTarget(context: Context, { outline, target, edit }: Destinatio
   const { unplanned } = context.host;
   const rival = unplanned.once("other renewers", () => new OtherRenewers(unplanned)).ofOwnFile(path);
   if (rival) context.emit({ type: "warning", name: outline.name, ...describeRival(rival, path) });
+  if (/\bdocker\b[^;&|]*\bkill\b/.test(target.reloadCmd ?? ""))
+    warn(
+      "After `docker kill`, Docker takes the container for stopped by hand, and may not start it after a reboot",
+      "Install with --container NAME and no --reload-cmd, or reload with `docker exec NAME nginx -s reload`.",
+    );
   for (const conflict of usage.conflicts ?? [])
     warn(`${label}: ${conflict}`, "Remove the block that is hidden.");
   if (usage.elsewhere.length > 0)

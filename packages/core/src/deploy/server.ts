@@ -6,7 +6,7 @@ import { localAddressTest } from "../host/network.ts";
 import type { Target } from "../model/binding.ts";
 import type { Activation, ConfigProblem, FileChange, Listener, Server } from "../seams/adapter.ts";
 import { damaged } from "../store/complaints.ts";
-import { deniedToUs } from "../system/failure.ts";
+import { deniedToUs, messageOf } from "../system/failure.ts";
 import { runHook } from "../system/process.ts";
 import { acceptsConnections } from "./listener.ts";
 
@@ -62,9 +62,22 @@ export async function openServer(context: Context, target: Target): Promise<Open
   const settings = v.safeParse(plugin.settings, target.server);
   if (!settings.success)
     throw damaged(`of the ${plugin.label} target ${target.files[0]?.path}`, settings.issues[0].message);
-  const server = await (await adapterFor(context, target)).open(settings.output);
+  const opened = await (await adapterFor(context, target)).open(settings.output);
+  const server = target.checkCmd ? withCheckCommand(opened, target.checkCmd) : opened;
   let checked: Promise<ConfigProblem | undefined> | undefined;
   return { server, problem: () => (checked ??= server.check()) };
+}
+
+/** The user's command runs wherever the server's own check does, after it. */
+function withCheckCommand(server: Server, command: string): Server {
+  const own = server.check.bind(server);
+  const run = () =>
+    runHook("check command", command).then(
+      () => undefined,
+      // It cannot say whether it has failed only for lack of our files, so it is taken to, while they are missing.
+      (error) => ({ output: messageOf(error), missingFile: true }),
+    );
+  return Object.assign(server, { check: async () => (await own()) ?? run() });
 }
 
 /** Has the server take changed files, by the user's command if there is one. */
@@ -82,6 +95,6 @@ export function activate(
 }
 
 /** Equal for targets that one reload serves. */
-export function serverKey({ type, server, reloadCmd }: Target): string {
-  return JSON.stringify([type, Object.entries(server).sort(), reloadCmd]);
+export function serverKey({ type, server, reloadCmd, checkCmd }: Target): string {
+  return JSON.stringify([type, Object.entries(server).sort(), reloadCmd, ...(checkCmd ? [checkCmd] : [])]);
 }

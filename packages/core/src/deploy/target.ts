@@ -1,7 +1,7 @@
 import { resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import type { InstallOptions } from "../api/targets.ts";
-import { type Context, pluginFor } from "../context.ts";
+import { adapterFor, type Context, pluginFor } from "../context.ts";
 import type { Host } from "../host/host.ts";
 import { isSameTarget, type Target, withCas } from "../model/binding.ts";
 import type { LocateOptions, Placement, TargetFile } from "../seams/adapter.ts";
@@ -32,11 +32,12 @@ export async function locateTarget(
     paths[option] = [value].flat().map((path) => resolve(path));
   }
   if (options.verify) parseAddress(options.verify);
-  const absolute = (path: string | undefined) => (path ? resolve(path) : undefined);
+  const absolute = (path: string | undefined) => (path ? placeOnHost(resolve(path)) : undefined);
   const [uid, owner] = identify("owner", options.owner);
   const [gid, group] = identify("group", options.group);
   const given = {
     reloadCmd: options.reloadCmd,
+    checkCmd: options.checkCmd,
     verify: options.verify,
     verifyTimeoutSeconds:
       options.verifyTimeout === undefined ? undefined : parseDuration(options.verifyTimeout) / SECOND,
@@ -54,14 +55,17 @@ export async function locateTarget(
     [...Object.values(given), options.ca, options.caFile, options.crlFile].some(
       (value) => value !== undefined,
     );
-  const { files, server } = await place({
+  const { files, server, inPlace } = await place({
     ...Object.fromEntries(Object.entries(paths).map(([option, list]) => [option, list.at(-1)])),
-    config: paths.config ?? (isAdjustment ? soleConfig(context.host, existing, type) : []),
+    config:
+      paths.config ?? (isAdjustment && !options.container ? soleConfig(context.host, existing, type) : []),
     force: options.force,
     installed: existing.flatMap((each) => (each.type === type && each.files[0]?.path) || []),
     hasReloadCommand: Boolean(options.reloadCmd),
   });
   const old = existing.find((each) => isSameTarget(each, { type, files, server }));
+  const { placeOnHost = (path: string) => path } =
+    options.caFile || options.crlFile ? await adapterFor(context, options) : {};
   const caFiles = (
     [
       ["ca-bundle", options.caFile],
@@ -77,9 +81,17 @@ export async function locateTarget(
     ({ path, role }) => role !== "root" || !caFiles.some((file) => file.path === path),
   );
   const changed = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
-  const target: Target = { ...old, ...changed, type, files: [...own, ...caFiles], server };
+  const target: Target = {
+    ...old,
+    ...changed,
+    ...(inPlace && { inPlace }),
+    type,
+    files: [...own, ...caFiles],
+    server,
+  };
   return {
     ...(options.ca === undefined ? target : withCas(target, [options.ca].flat())),
+    checkCmd: target.checkCmd || undefined,
     owner: target.owner || undefined,
     group: target.group || undefined,
     reloadCmd: target.reloadCmd || undefined,

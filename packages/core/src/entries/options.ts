@@ -69,11 +69,11 @@ const OPTIONS = {
   inspect: "password key serverName",
   config:
     "names dir pem runDir listen httpPort httpsPort webroot challengePort upstreams sticky healthPath clientCa clientCrl upstreamCa upstreamName upstreamCert grpc",
-  daemon: "signal cron dryRunCron metrics challenges ownsProcess onPass",
+  daemon: "signal apply cron dryRunCron metrics challenges ownsProcess onPass",
   importCertbot: "signal dir directoryCa dryRun takeOver editConfig config agreeTos",
   apply: "signal dryRun prune",
   printState: "format",
-  scan: "config",
+  scan: "config container",
   request: "names name subject keyType",
   importCertificate: "signal cert! key chain password name force",
   "ca.init": "name subject keyType lifetime permit crlUrl passphrase",

@@ -1,4 +1,5 @@
 import type { Stats } from "node:fs";
+import type { Address } from "../system/address.ts";
 import type { RunOptions, RunResult } from "../system/process.ts";
 import type { ProcessEntry } from "../system/process-table.ts";
 import type { AddressFamily, ListeningSocket } from "./network.ts";
@@ -8,7 +9,7 @@ export type FilePath = string | Buffer;
 
 /**
  * The machine as adapters, the importer and the deploy see it. Its forms are the live machine, a snapshot that
- * answers each question once, and an overlay that shows planned edits as if they were written.
+ * answers each question once, an overlay that shows planned edits as if they were written, and a container.
  */
 export interface Host {
   /** Throws IO, or INVALID_FILE for a file over `limit` bytes. */
@@ -75,4 +76,8 @@ export interface Network {
   addresses(family: AddressFamily): string[];
   /** The listening TCP sockets. Only Linux shows them. */
   sockets(): ListeningSocket[];
+  /** The port by which visitors know one of its own. */
+  publicPort(port: number): number;
+  /** Where we connect to reach one of its private sockets. Undefined if we cannot. */
+  reach(endpoint: Address | { path: string }): Address | { path: string } | undefined;
 }

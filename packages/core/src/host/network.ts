@@ -24,17 +24,23 @@ export const liveNetwork: Network = {
       .filter((entry) => entry.family === family && !entry.scopeid)
       .sort((a, b) => Number(b.internal) - Number(a.internal))
       .map((entry) => entry.address),
-  sockets: () =>
-    ["tcp", "tcp6"]
-      .flatMap((table) => (processTable.read(`net/${table}`) ?? "").split("\n"))
-      .filter((row) => row.includes(` ${LISTEN} `))
-      .map((row) => row.trim().split(/\s+/))
-      .filter((fields) => fields[3] === LISTEN)
-      .map(([, local = "", , , , , , uid, , inode = ""]) => {
-        const [host = "", port = ""] = local.split(":");
-        return { host: decodeHost(host), port: Number.parseInt(port, 16), inode, uid: Number(uid) };
-      }),
+  sockets: () => socketsSeenBy("self"),
+  publicPort: (port) => port,
+  reach: (endpoint) => endpoint,
 };
+
+/** The listening TCP sockets in this process's network. */
+export function socketsSeenBy(pid: number | "self"): ListeningSocket[] {
+  return ["tcp", "tcp6"]
+    .flatMap((table) => (processTable.read(`${pid}/net/${table}`) ?? "").split("\n"))
+    .filter((row) => row.includes(` ${LISTEN} `))
+    .map((row) => row.trim().split(/\s+/))
+    .filter((fields) => fields[3] === LISTEN)
+    .map(([, local = "", , , , , , uid, , inode = ""]) => {
+      const [host = "", port = ""] = local.split(":");
+      return { host: decodeHost(host), port: Number.parseInt(port, 16), inode, uid: Number(uid) };
+    });
+}
 
 /** The table has an address as 32-bit words in the machine's own byte order. */
 function decodeHost(hex: string): string {

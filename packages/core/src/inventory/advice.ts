@@ -60,7 +60,7 @@ export function installOptionsFor(host: Host, { on, site, file }: InventoryItem)
   const own = site.tls?.isBorrowed ? undefined : file;
   return {
     type: on.type as TargetType,
-    config: on.server.config,
+    ...(on.server.container ? { container: on.server.container } : { config: on.server.config }),
     ...own?.options,
     ...(own && host.readLink(own.path) && { replaceLinks: true }),
   };

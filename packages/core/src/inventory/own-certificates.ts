@@ -23,7 +23,11 @@ export class OwnCertificates {
   /** The certificate whose deploys write this file, and have this server load it. */
   deployedTo(on: HostServer, path: string): Standing | undefined {
     const reaches = ({ standing, place }: Installed) =>
-      place.isByCommand || standing.deployHook !== undefined || isSameServer(this.#context, place, on);
+      place.isByCommand ||
+      standing.deployHook !== undefined ||
+      isSameServer(this.#context, place, on) ||
+      // One container may go by its own name and by its service's.
+      (place.type === on.type && place.server.container !== undefined && on.server.container !== undefined);
     const direct = this.#byPath.get(path)?.find(reaches);
     if (direct) return direct.standing;
     // By inode, as the server may reach the file through a link or a mount.

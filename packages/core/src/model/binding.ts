@@ -7,12 +7,19 @@ import { count, failure, path, serial, time } from "./fields.ts";
 // installs it. It holds paths and commands, so it stays in the host's home and never reaches a shared store.
 
 const solver = v.variant("type", [
-  v.object({ type: v.literal("standalone"), port: count, address: v.optional(v.string()) }),
+  v.object({
+    type: v.literal("standalone"),
+    port: count,
+    address: v.optional(v.string()),
+    socket: v.optional(path),
+  }),
   v.object({ type: v.literal("tls-alpn"), port: count }),
   v.object({
     type: v.literal("webroot"),
     webroots: v.record(v.string(), path),
     flat: v.optional(v.array(v.string())),
+    /** The folders are on a container's mount, where a link is not ours to follow. */
+    hasNoLinks: v.optional(v.boolean()),
   }),
   v.object({ type: v.literal("dns-hook"), command: v.string() }),
   v.object({
@@ -112,12 +119,13 @@ export const targetSchema = v.object({
     v.minLength(1),
   ),
   /** The rest is the adapter's own, and is checked against its schema when the server is opened. */
-  server: v.looseObject({ config: v.array(path) }),
+  server: v.looseObject({ config: v.array(path), container: v.optional(v.string()) }),
   /** The private CA whose bundle and CRLs are among the files: its name, or its ACME directory's URL. */
   ca: v.optional(v.string()),
   /** Further CAs in the same files, as during a change of root. */
   moreCas: v.optional(v.array(v.string())),
   reloadCmd: v.optional(v.string()),
+  checkCmd: v.optional(v.string()),
   verify: v.optional(v.union([v.string(), v.literal(false)])),
   verifyTimeoutSeconds: v.optional(count),
   uid: v.optional(count),

@@ -13,7 +13,14 @@ const swap = v.object({
 });
 
 const edit = v.object({
-  changes: v.array(v.object({ path, before: v.optional(v.string()), after: v.optional(v.string()) })),
+  changes: v.array(
+    v.object({
+      path,
+      before: v.optional(v.string()),
+      after: v.optional(v.string()),
+      inPlace: v.optional(v.boolean()),
+    }),
+  ),
   /** Whose server to reload once they are undone. */
   target: targetSchema,
   /** The files that the edited configuration names, which may go only after it. */

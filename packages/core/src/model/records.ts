@@ -11,7 +11,7 @@ import {
 import { authoritySchema, caRequestSchema, ledgerSchema, signerSchema } from "./authority.ts";
 import { bindingSchema } from "./binding.ts";
 import { certificateSchema, exportSchema, keyRequestSchema } from "./certificate.ts";
-import { authorityNeedsFormat2, bindingNeedsFormat2, certificateNeedsFormat2 } from "./format.ts";
+import { formatOfAuthority, formatOfBinding, formatOfCertificate } from "./format.ts";
 import { hostSchema } from "./host.ts";
 import { journalSchema, owedHookSchema, presentedSchema } from "./journal.ts";
 import { remoteCaSchema } from "./remote-ca.ts";
@@ -28,14 +28,14 @@ import {
 /** Every kind of record, and where it lives. On a single host the two stores are one. */
 export function openRecords(shared: Store, local: Store) {
   return {
-    authorities: new Collection(shared, "authorities", authoritySchema, authorityNeedsFormat2),
+    authorities: new Collection(shared, "authorities", authoritySchema, formatOfAuthority),
     // An earlier release would leave these keys out of a backup.
-    caRequests: new Collection(shared, "ca-requests", caRequestSchema, () => true),
-    keyRequests: new Collection(shared, "key-requests", keyRequestSchema, () => true),
+    caRequests: new Collection(shared, "ca-requests", caRequestSchema, () => 2),
+    keyRequests: new Collection(shared, "key-requests", keyRequestSchema, () => 2),
     ledger: new Collection(shared, "ledger", ledgerSchema),
     // It would also revoke a client and leave it the means to enrol again.
-    eabKeys: new Collection(shared, "eab-keys", eabKeySchema, () => true),
-    servedAccounts: new Collection(shared, "served-accounts", servedAccountSchema, () => true),
+    eabKeys: new Collection(shared, "eab-keys", eabKeySchema, () => 2),
+    servedAccounts: new Collection(shared, "served-accounts", servedAccountSchema, () => 2),
     servedKeys: new Collection(shared, "served-keys", servedKeySchema),
     servedOrders: new Collection(shared, "served-orders", servedOrderSchema),
     nonceKey: new Collection(shared, "nonce-key", bareSchema),
@@ -43,12 +43,12 @@ export function openRecords(shared: Store, local: Store) {
     directories: new Collection(shared, "directories", directorySchema),
     accounts: new Collection(shared, "accounts", accountSchema),
     orders: new Collection(shared, "orders", orderSchema),
-    certificates: new Collection(shared, "certificates", certificateSchema, certificateNeedsFormat2),
+    certificates: new Collection(shared, "certificates", certificateSchema, formatOfCertificate),
     exports: new Collection(shared, "exports", exportSchema),
     hosts: new Collection(shared, "hosts", hostSchema),
     challenges: new Collection(shared, "challenges", challengeSchema),
 
-    bindings: new Collection(local, "bindings", bindingSchema, bindingNeedsFormat2),
+    bindings: new Collection(local, "bindings", bindingSchema, formatOfBinding),
     alerts: new Collection(local, "alerts", alertsSchema),
     schedule: new Collection(local, "schedule", scheduleSchema),
     membership: new Collection(local, "membership", membershipSchema),

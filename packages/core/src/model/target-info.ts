@@ -22,6 +22,7 @@ export function describeTarget(
     type: type as TargetType,
     files: files.filter(({ role }) => role !== "root" || version.root).map(({ path }) => path),
     config: server.config,
+    ...(server.container && { container: server.container }),
     ...known,
     ...(findings.length > 0 && { findings }),
     ...(error ? { error } : reason && { reason }),

@@ -50,7 +50,7 @@ export async function makeOffer(
   const propose = (wishes?: Partial<EditWishes>) => proposeOn(context.host, wishes);
   const proposal = await propose();
   if (!proposal) return undefined;
-  const objection = objectionTo(context.host, proposal.changes);
+  const objection = proposal.refusal ?? objectionTo(context.host, proposal.changes);
   if (objection && !(await propose({ eager: false }))) {
     const patch = await renderPatch(proposal.changes);
     const hint = `Once the certificate is served, you can apply this by hand:\n${patch.trimEnd()}`;
@@ -78,7 +78,7 @@ export async function checkOwnServer(context: Context, target: Target, server: S
   const { host } = context;
   const uid = process.geteuid?.();
   const [config] = target.server.config;
-  if (!uid || !config || target.reloadCmd !== undefined) return;
+  if (!uid || !config || target.server.container || target.reloadCmd !== undefined) return;
   const workers = (await server.workers?.()) ?? [];
   const isOurs =
     workers.length > 0
@@ -113,23 +113,24 @@ export async function requireConsent(
       },
     );
   }
-  const { changes, lacks, code } = proposal;
-  const mayAsk = typeof editConfig === "function" && !objectionTo(context.host, changes);
+  const { changes, lacks, code, refusal } = proposal;
+  const mayAsk = typeof editConfig === "function" && !(refusal ?? objectionTo(context.host, changes));
   const isAgreed = mayAsk ? await editConfig(await renderPatch(changes)) : editConfig === true;
   // Checked again, since the files may have changed while the user was deciding.
-  const objection = objectionTo(context.host, changes);
+  const objection = refusal ?? objectionTo(context.host, changes);
   if (isAgreed && !objection) return;
 
   const printed = (await byHand()) ?? proposal;
   // A configuration that names a missing certificate cannot be loaded. The next run supplies it and reloads.
-  const reload = target.files.every(({ path }) => context.host.stat(path)) ? `, reload ${label},` : ",";
+  const hasFiles = target.files.every(({ path }) => context.host.stat(path));
+  const reload = refusal ? ", restart the container," : hasFiles ? `, reload ${label},` : ",";
   const apply = `pply the patch (\`patch -d / -p0 < FILE\`)${reload} and run this again.`;
   throw new CertctlError(
     code,
     [...lacks, objection && `${objection}.`, "Nothing was changed."].filter(Boolean).join("\n"),
     {
       hint: objection
-        ? `A${apply} If a tool writes that file, give it the same lines.`
+        ? `A${apply}${refusal ? "" : " If a tool writes that file, give it the same lines."}`
         : `Add --edit-config to have certctl make the edit. Or a${apply}`,
       patch: await renderPatch(printed.changes),
     },

@@ -65,7 +65,7 @@ export function stoppedServer(
       hint:
         preflight?.lacksFiles && dryRun
           ? `Without --dry-run, this puts a placeholder certificate in place, so that ${label} can start.`
-          : `Start ${label}, then run this command again.`,
+          : `Start ${target.server.container ?? label}, then run this command again.`,
     },
   );
 }

@@ -27,6 +27,7 @@ import type { EditWishes } from "../seams/edit.ts";
 import { covers } from "../x509/names.ts";
 import { withAuthority } from "./ca-choice.ts";
 import { checkCiphers } from "./ciphers.ts";
+import { withContainer } from "./containers.ts";
 import { checkOwnServer, type Edit, makeOffer, type Offer, requireConsent, wishesFor } from "./edits.ts";
 import { isPlainDomain, reportOtherNames } from "./other-names.ts";
 import { refuseStaging } from "./staging-guard.ts";
@@ -98,8 +99,9 @@ export async function prepareTargets(
   const { outline, existing } = subject;
   const prepared: Prepared = { added: [], dropped: [], preflights: new Map(), edits: new Map(), before };
   const offers: [Target, Offer, InstallOptions][] = [];
-  for (const options of list) {
-    const { located, offer } = await place(context, subject, options, options === list[0]);
+  for (const [index, asked] of list.entries()) {
+    const options = await withContainer(context, asked, shared.whole ? [] : existing);
+    const { located, offer } = await place(context, subject, options, index === 0);
     const roots = options.directoryCa === undefined ? undefined : readRoots(options.directoryCa);
     const whole = withLiveFiles(context.host, located, [...existing, ...prepared.added]);
     const target = {
@@ -188,7 +190,10 @@ async function replacedBy(
 ): Promise<Target[]> {
   const replaced: Target[] = [];
   for (const old of existing) {
-    const isSameServer = old.type === target.type && old.server.config[0] === target.server.config[0];
+    const isSameServer =
+      old.type === target.type &&
+      old.server.config[0] === target.server.config[0] &&
+      old.server.container === target.server.container;
     if (!isSameServer || isSameTarget(old, target)) continue;
     if (!isEdited && !(await shared.check.isAbandoned({ outline, target: old }))) continue;
     const message = `This takes the place of ${old.files[0]?.path}, which the server no longer uses`;

@@ -135,6 +135,7 @@ export function isBehindServer(solver: SolverSettings): boolean {
   return (
     solver.type === "webroot" ||
     solver.type === "fleet" ||
+    (solver.type === "standalone" && solver.socket !== undefined) ||
     (solver.type === "standalone" && /^(127\.|::1$)/.test(solver.address ?? "") && solver.port !== 80)
   );
 }

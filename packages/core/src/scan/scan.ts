@@ -15,7 +15,13 @@ import {
   whyUnrenewed,
 } from "../inventory/advice.ts";
 import type { HostServer, Unread } from "../inventory/servers.ts";
-import { distinctServers, isSameServer, runningServers, sortConfigs } from "../inventory/servers.ts";
+import {
+  distinctServers,
+  isSameServer,
+  runningServers,
+  serversIn,
+  sortConfigs,
+} from "../inventory/servers.ts";
 import type { InventoryItem, Keeper } from "../inventory/sites.ts";
 import { Inventory } from "../inventory/sites.ts";
 import { sourceOf } from "../issuers/kinds.ts";
@@ -43,7 +49,7 @@ const WORST_FIRST = [
 /** Reads the servers, and shakes hands with each site. `admitted` fails if our own records are out of reach. */
 export async function scan(
   live: Context,
-  { config = [] }: ScanOptions,
+  { config = [], container = [] }: ScanOptions,
   admitted: Promise<void>,
 ): Promise<ScanReport> {
   const context = { ...live, host: snapshotOf(live.host) };
@@ -60,7 +66,7 @@ export async function scan(
   const isSure = standings !== undefined && unread.length === 0;
   const inventory = new Inventory(context, standings ?? new Map());
   const items: InventoryItem[] = [];
-  for (const on of await findServers(context, config, unread))
+  for (const on of await findServers(context, config, [container].flat(), unread))
     items.push(...((await inventory.of(on).catch(miss(`${serverLabel(context, on)} was not read`))) ?? []));
 
   const hidden = new Set(
@@ -86,10 +92,11 @@ export async function scan(
 async function findServers(
   context: Context,
   config: string | string[],
+  containers: string[],
   unread: Unread[],
 ): Promise<HostServer[]> {
-  if (config.length === 0) {
-    const running = await runningServers(context);
+  if (config.length + containers.length === 0) {
+    const running = await runningServers(context, true);
     unread.push(...running.unread);
     return running.servers;
   }
@@ -97,10 +104,13 @@ async function findServers(
   const { servers } = await runningServers(context);
   // A running HAProxy may have more files than the one that was named.
   const asItRuns = (given: HostServer) => servers.find((each) => isSameServer(context, each, given)) ?? given;
-  return distinctServers(
-    context,
-    named.flatMap(([type, paths]) => paths.map((path) => asItRuns({ type, server: { config: [path] } }))),
-  );
+  const contained = await Promise.all(containers.map((name) => serversIn(context, name)));
+  for (const name of containers.filter((_, index) => contained[index]?.length === 0))
+    unread.push({ message: `No server runs in the container ${name}`, hint: "Start it." });
+  return distinctServers(context, [
+    ...named.flatMap(([type, paths]) => paths.map((path) => asItRuns({ type, server: { config: [path] } }))),
+    ...contained.flat(),
+  ]);
 }
 
 async function readStandings({ records }: Context, miss: (cause: unknown) => void) {
@@ -133,6 +143,7 @@ async function describe(
   return {
     names: namesOf(item),
     server: on.type as TargetType,
+    container: on.server.container,
     config: on.server.config,
     place: site.place,
     tls: site.tls !== undefined,

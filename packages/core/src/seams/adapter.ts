@@ -16,6 +16,8 @@ export interface AdapterPlugin {
   options: Record<string, { value: string; description: string }>;
   /** Where SELinux lets the server read certificates, if it may not read our home. */
   confinedFolder?: string;
+  /** The configuration that a stopped container would run, given its command line. */
+  configIn?(command: string[]): string[];
   /** What `locate` stores for finding the server again. */
   settings: GenericSchema<unknown, ServerSettings>;
   /** An adapter reaches the machine only through the host that it is made for. */
@@ -49,6 +51,8 @@ export interface Adapter<
   ): Promise<Proposal | undefined>;
   /** The server that `config` names, or without one the server that runs here. */
   findServer?(config: string[]): Promise<ServerSettings>;
+  /** Where this host writes a file that the user names for the server, if that is elsewhere. */
+  placeOnHost?(path: string): string;
   /** Every server of this kind that runs here. */
   runningServers?(): Promise<RunningServer[]>;
   /** The changes that take out all that was added for this certificate, leaving the bytes from before. */
@@ -105,6 +109,10 @@ export interface Server {
   stopSignal?: string;
   /** Where it verifies clients. Undefined when its configuration is out of our sight. */
   gates?(): Gate[] | undefined;
+  /** The folders whose files it gives to visitors. */
+  servedFolders?(): string[];
+  /** Why `activate` could not take these files in without a reload command, as far as that shows now. */
+  whyUnreloadable?(files: readonly TargetFile[]): Promise<string | undefined>;
   /** Every site that it has, with or without TLS. */
   sites?(): ConfiguredSite[];
   /** Where its web sites are, so that they can be visited before and after an edit. */
@@ -183,12 +191,16 @@ export interface Placement {
   /** The certificate's file comes first. */
   files: TargetFile[];
   server: ServerSettings;
+  /** They must be rewritten, and not replaced. */
+  inPlace?: boolean;
 }
 
 /** All that `open` needs to find the server again. Targets with equal settings share one reload. */
 export type ServerSettings = {
   /** Empty when the server's configuration is out of our sight. */
   config: string[];
+  /** Set by core for a server in a container. `config` then has the container's paths. */
+  container?: string;
   [own: string]: unknown;
 };
 
@@ -268,12 +280,15 @@ export interface Reader {
   gids: number[];
   /** Such as "nginx's workers". */
   label: string;
+  /** It reaches files through these folders, and so need not enter those above. */
+  below?: string[];
 }
 
 export type ChallengeRoute =
   /** For the names in `flat`, the folder holds the tokens itself, with no `.well-known/acme-challenge` in it. */
-  | { type: "webroot"; webroots: Record<string, string>; flat?: string[] }
-  | { type: "standalone"; address?: string; port: number };
+  | { type: "webroot"; webroots: Record<string, string>; flat?: string[]; hasNoLinks?: boolean }
+  /** A Unix `socket` takes the place of the address. */
+  | { type: "standalone"; address?: string; port: number; socket?: string };
 
 /** One plain HTTP socket, as a request for one name meets it. */
 export interface Entrance {

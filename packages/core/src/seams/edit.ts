@@ -10,12 +10,16 @@ export interface EditWishes {
   httpsPort: number;
   /** A folder of ours for this kind of server, for a certificate that has no place in the configuration. */
   folder: string;
+  /** Where the files that an edit adds to the configuration go, if not beside it. */
+  includeFolder?: string;
   /** Set when HTTP-01 challenges must pass through this server: where to send them if nothing does yet. */
   challenges?: {
     /** Folders that could become the webroot, best first. */
     webroots: string[];
     /** A loopback port, for a server that cannot serve any of those. */
     port: number;
+    /** A Unix socket to use in its place, since the server's loopback is not ours. */
+    socket?: string;
     /** A trial has failed on the route that the configuration seems to have, so these names get one of ours. */
     unrouted?: string[];
   };
@@ -29,6 +33,8 @@ export interface ConfigChange {
   before?: string;
   /** Undefined for a file that is to be deleted. */
   after?: string;
+  /** It is mounted into a container, which would not see a new file at its path. */
+  inPlace?: boolean;
 }
 
 export interface Proposal {
@@ -42,6 +48,8 @@ export interface Proposal {
   placement: Placement;
   /** The whole edit, in an order in which the configuration can be loaded after each change. */
   changes: ConfigChange[];
+  /** Why certctl must not make the changes itself. */
+  refusal?: string;
   /** Whether the edit adds a redirect from HTTP to HTTPS. */
   redirects?: boolean;
   /** Set when the edit adds a challenge route: an edit that adds it alone, since it is needed first. */

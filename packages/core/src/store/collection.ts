@@ -1,7 +1,7 @@
 import * as v from "valibot";
 import { CertctlError } from "../api/errors.ts";
 import { damaged } from "./complaints.ts";
-import type { Store } from "./store.ts";
+import { FIRST_FORMAT, type Store } from "./store.ts";
 
 /** A validated record. Without a revision it has not been stored yet. */
 export interface Entry<T> {
@@ -15,16 +15,16 @@ export interface Entry<T> {
 export class Collection<T> {
   readonly store: Store;
   readonly name: string;
-  readonly #needsFormat2: (data: never) => unknown;
+  readonly #formatOf: (data: never) => number;
   readonly #schema: v.GenericSchema<unknown, T>;
 
   constructor(
     store: Store,
     name: string,
     schema: v.GenericSchema<unknown, T>,
-    needsFormat2: (data: T) => unknown = () => false,
+    formatOf: (data: T) => number = () => FIRST_FORMAT,
   ) {
-    this.#needsFormat2 = needsFormat2;
+    this.#formatOf = formatOf;
     this.store = store;
     this.name = name;
     this.#schema = schema;
@@ -54,7 +54,8 @@ export class Collection<T> {
   /** Fails with STORE_CONFLICT if the record changed since `entry` was read. */
   async save(entry: Entry<T>): Promise<Entry<T>> {
     checkReadable(this.#schema, entry.data, this.store.describe(this.name, entry.id));
-    if (this.#needsFormat2(entry.data as never)) await this.store.raiseFormat(2);
+    const format = this.#formatOf(entry.data as never);
+    if (format > FIRST_FORMAT) await this.store.raiseFormat(format);
     return { ...entry, revision: await this.store.put(this.name, entry.id, entry, entry.revision) };
   }
 

@@ -12,7 +12,7 @@ import {
   readlinkSync,
   statSync,
 } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import { liveHost } from "../host/live.ts";
 import { describeUser, isTrustedUser, misleadingLinkOn } from "../host/trust.ts";
@@ -48,6 +48,19 @@ export function checkWay(path: string): void {
       hint: `Remove it. If it is right, make it ours: ${shellLine("chown", "-h", String(process.geteuid?.()), link.path)}`,
     },
   );
+}
+
+/** For a path whose links were all resolved, as one on a container's mount. A link there could lead anywhere on this host. */
+export function checkNoLinks(path: string): void {
+  for (let each = path; each !== dirname(each); each = dirname(each))
+    if (liveHost.readLink(each) !== undefined)
+      throw new CertctlError(
+        "UNTRUSTED",
+        `${each} has become a symbolic link, which certctl does not follow there`,
+        {
+          hint: "Put the folder or file back in its place, or install the certificate again.",
+        },
+      );
 }
 
 /** Gives `work` a path that stays with this very folder, whatever is renamed meanwhile. */

@@ -4,7 +4,7 @@ import { CertctlError } from "../api/errors.ts";
  * The newest format that this release reads. A store starts at 1, and is raised only by a record that an
  * earlier release would misread (see model/format.ts). That release then refuses the store untouched.
  */
-export const FORMAT = 2;
+export const FORMAT = 3;
 export const FIRST_FORMAT = 1;
 
 /** A record as a store holds it. The store keeps `secrets` from anyone who should not see them. */

@@ -5,6 +5,9 @@ import { CertctlError } from "../api/errors.ts";
 import { formatAddress } from "./address.ts";
 import { errnoOf, messageOf } from "./failure.ts";
 
+/** A Unix socket is open to whoever can reach its folder. */
+export type ListenAddress = { host?: string; port: number } | { path: string };
+
 export interface Page {
   body: string;
   status?: number;
@@ -20,7 +23,7 @@ const CAUSES: Record<string, string> = {
 
 /** A small read-only HTTP server. Without a host, Node listens on IPv6 and IPv4 both, or IPv4 where there is no other. */
 export async function listen(
-  address: { host?: string; port: number },
+  address: ListenAddress,
   waysOut: string,
   page: (path: string, hostHeader: string | undefined) => Promise<Page | undefined>,
 ): Promise<Server> {
@@ -48,15 +51,16 @@ export async function listen(
 }
 
 /** Has a server of whatever kind listen, or says why it cannot. `waysOut` is the hint for that. */
-export async function bindPort(
-  server: NetServer,
-  { host, port }: { host?: string; port: number },
-  waysOut: string,
-): Promise<void> {
+export async function bindPort(server: NetServer, address: ListenAddress, waysOut: string): Promise<void> {
   try {
-    await once(server.listen({ host, port }), "listening");
+    await once(server.listen("path" in address ? { ...address, writableAll: true } : address), "listening");
   } catch (cause) {
-    const where = host ? formatAddress({ host, port }) : `port ${port}`;
+    const where =
+      "path" in address
+        ? address.path
+        : address.host
+          ? formatAddress({ host: address.host, port: address.port })
+          : `port ${address.port}`;
     const reason = CAUSES[errnoOf(cause) ?? ""] ?? messageOf(cause);
     throw new CertctlError("PORT_UNAVAILABLE", `Cannot listen on ${where}: ${reason}`, {
       hint: waysOut,

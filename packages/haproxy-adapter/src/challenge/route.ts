@@ -1,6 +1,6 @@
 import type { ChallengeRoute } from "@certctl/core/adapter";
 import { type Address, formatAddress } from "@certctl/core/system";
-import { endpointsOf, overTcp } from "../config/address.ts";
+import { endpointsOf } from "../config/address.ts";
 import { allHold, CHALLENGE_PATH, conditionOf, testsOf } from "../config/condition.ts";
 import { isProxy, type Line, linesOf, type Section } from "../config/lines.ts";
 import type { Config } from "../config/model.ts";
@@ -20,6 +20,8 @@ interface Route extends Address {
   plain: boolean;
   /** Whether certctl added it, which it does only when no other route will do. */
   own: boolean;
+  /** The Unix socket of a route of ours, whose address then means nothing. */
+  socket?: string;
 }
 
 /** The loopback port to which HAProxy sends ACME challenges for these names. */
@@ -34,7 +36,7 @@ export function routeIn(config: Config, names: string[]): ChallengeRoute {
   const [route] = local;
   if (route && local.length === 1) {
     const address = route.host === "localhost" ? "127.0.0.1" : route.host;
-    return { type: "standalone", address, port: route.port };
+    return { type: "standalone", address, port: route.port, ...(route.socket && { socket: route.socket }) };
   }
   const message = route
     ? `HAProxy routes ${CHALLENGE_PATH} to more than one loopback port`
@@ -58,7 +60,10 @@ function routesOf(proxy: Section, proxies: Section[], names: string[]): Route[] 
   return servers
     .filter(({ words }) => !words.includes("disabled"))
     .flatMap(({ words, at }) =>
-      overTcp(endpointsOf(words[2] ?? "")).map((to) => ({ ...to, at, plain, own })),
+      (endpointsOf(words[2] ?? "") ?? []).flatMap((to): Route | [] => {
+        if ("port" in to) return { ...to, at, plain, own };
+        return own ? { host: "127.0.0.1", port: 80, socket: to.path, at, plain, own } : [];
+      }),
     );
 }
 

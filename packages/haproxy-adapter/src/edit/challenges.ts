@@ -24,6 +24,7 @@ export interface Challenges {
   /** For a site with only HTTPS, the TLS sockets beside which our frontend takes them. */
   beside: Socket[];
   wishedPort: number;
+  socket?: string;
 }
 
 /** Undefined when no challenge has to pass through HAProxy. */
@@ -32,9 +33,10 @@ export function traceChallenges(edit: Edit): Challenges | undefined {
   // A wildcard is never validated over HTTP.
   const names = certificate.names.filter((name) => !name.startsWith("*"));
   if (!wishes.challenges || names.length === 0) return undefined;
-  const { port: wishedPort, unrouted = [] } = wishes.challenges;
+  const { port: wishedPort, socket, unrouted = [] } = wishes.challenges;
   const found = orUnclear(() => routeIn(inventory.config, names));
-  const inferred = found instanceof CertctlError ? undefined : found;
+  const isOutOfReach = socket && !(found instanceof CertctlError) && !("socket" in found);
+  const inferred = found instanceof CertctlError || isOutOfReach ? undefined : found;
 
   const tls = site.length === 0 && lacksPlainHttp(sockets, certificate.names) ? siteTls(edit) : [];
   const own = sockets.filter(isOwnFrontend);
@@ -52,7 +54,7 @@ export function traceChallenges(edit: Edit): Challenges | undefined {
   const hasFailed = !isOurs && names.some((name) => unrouted.includes(name));
   const isOpen = beside.length === 0 || own.length > 0;
   const isRouted = isOpen && !taker && !hasFailed && traces.every((trace) => trace.route);
-  return { names, route: isRouted ? inferred : undefined, traces, taker, beside, wishedPort };
+  return { names, route: isRouted ? inferred : undefined, traces, taker, beside, wishedPort, socket };
 }
 
 function siteTls(edit: Edit): Socket[] {
@@ -65,15 +67,18 @@ function siteTls(edit: Edit): Socket[] {
 export function routeChallenges(
   { certificate, inventory, sockets, draft, lacks }: Edit,
   plain: Socket[],
-  { names, route, traces, taker, wishedPort }: Challenges,
+  { names, route, traces, taker, wishedPort, socket }: Challenges,
 ): Pick<Proposal, "route" | "routeChanges"> {
   const isSure = (trace: Trace) => trace.route && trace.doubts.length === 0 && !draft.isBorrowed(trace.route);
   if (route && traces.every(isSure)) return { route };
   const lack = `HAProxy does not route ${CHALLENGE_PATH} to a loopback port for ${names.join(", ")}`;
   if (plain.length === 0) throw noFrontend(sockets, certificate.names, lack);
-  const port = addRoute(draft, inventory.config, proxiesOf(plain), names, wishedPort);
+  const port = addRoute(draft, inventory.config, proxiesOf(plain), names, wishedPort, socket);
   const obstacle = traces.flatMap((trace) => trace.obstacle ?? trace.doubts)[0];
   if (taker) lacks.push(`HAProxy sends ${CHALLENGE_PATH} to an application, by the rule at ${taker.at}.`);
   else lacks.push(obstacle ? `${lack}: the rule at ${obstacle.at} comes first.` : `${lack}.`);
-  return { route: { type: "standalone", address: "127.0.0.1", port }, routeChanges: draft.changes() };
+  return {
+    route: { type: "standalone", address: "127.0.0.1", port, ...(socket && { socket }) },
+    routeChanges: draft.changes(),
+  };
 }

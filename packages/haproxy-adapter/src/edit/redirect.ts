@@ -33,7 +33,8 @@ export function addRedirect(edit: Edit, site: Socket[], { sockets: tls, joined }
         !isRedirected(draft, proxy, name) &&
         (isOwnFrontend(from) || joined.includes(name) || servesAlike(from, to, name)),
     );
-    const port = to.port === 443 ? "" : `:${to.port}`;
+    const known = inventory.host.network.publicPort(to.port);
+    const port = known === 443 ? "" : `:${known}`;
     for (const { test, host } of hostTests(lacking)) {
       // 308, unlike 301, keeps a POST a POST (RFC 9110 §15.4.9).
       draft.addRule(

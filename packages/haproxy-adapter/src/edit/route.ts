@@ -18,6 +18,7 @@ export function addRoute(
   frontends: Section[],
   names: string[],
   wishedPort: number,
+  socket?: string,
 ): number {
   const backend = backendName(draft.owner);
   const existing = config.sections.find((section) => isProxy(section) && section.name === backend);
@@ -25,7 +26,11 @@ export function addRoute(
   if (!existing) {
     const settings = ["mode http", "timeout connect 5s", "timeout server 30s"];
     draft.addSection(
-      [`backend ${backend}`, ...settings, `server certctl 127.0.0.1:${port}`],
+      [
+        `backend ${backend}`,
+        ...settings,
+        `server certctl ${socket ? `unix@${socket}` : `127.0.0.1:${port}`}`,
+      ],
       frontends[0]?.lines[0],
     );
   }

@@ -68,7 +68,7 @@ export function noProgram(): CertctlError {
     "SERVER_NOT_FOUND",
     "Cannot find the haproxy program to check the configuration with",
     {
-      hint: "Put it on the PATH. For one in a container, leave out --config and give --pem with --reload-cmd or --socket.",
+      hint: "Put it on the PATH. For one in a container, give --container NAME.",
     },
   );
 }

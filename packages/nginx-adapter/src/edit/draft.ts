@@ -1,4 +1,4 @@
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import type { ConfigChange, Host } from "@certctl/core/adapter";
 import type { Source, Span } from "../config/directives.ts";
 import type { Layout } from "../config/sites.ts";
@@ -9,7 +9,9 @@ import type { Layout } from "../config/sites.ts";
 //     #certctl example.com: ssl_certificate /etc/ssl/old.pem;  a directive that is switched off
 
 /** Beside the main file, from whose folder nginx resolves an `include`. */
-export const FOLDER = "certctl";
+const FOLDER = "certctl";
+/** A pattern for that folder in an `include`, or for the one that stands in for it in a container. */
+export const ANY_FOLDER = `(?:/[\\w./-]*/\\.)?${FOLDER}`;
 /** Ends a comment whose line break is ours, because code followed on the same line. */
 export const OUR_BREAK = " #certctl";
 
@@ -38,20 +40,23 @@ export function nameOf(stem: string): string {
 /** The changes for one certificate, as they are being put together. */
 export class Draft {
   readonly #layout: Layout;
+  /** As an `include` names it, and as it lies. */
+  readonly #written: string;
   readonly #folder: string;
   readonly #name: string;
   #ours = new Map<string, string>();
   #splices = new Map<string, { before: string; splices: Splice[] }>();
 
-  constructor(layout: Layout, name: string) {
+  constructor(layout: Layout, name: string, folder = FOLDER) {
+    this.#written = folder;
     this.#layout = layout;
-    this.#folder = layout.host.realPath(join(dirname(layout.file), FOLDER));
+    this.#folder = layout.host.realPath(resolve(dirname(layout.file), folder));
     this.#name = stemOf(name);
   }
 
   /** Adds to the same changes, with lines that belong to no one certificate. */
   shared(): Draft {
-    const draft = new Draft(this.#layout, SHARED);
+    const draft = new Draft(this.#layout, SHARED, this.#written);
     draft.#ours = this.#ours;
     draft.#splices = this.#splices;
     return draft;
@@ -94,7 +99,7 @@ export class Draft {
 
   #include(source: Source, at: number, indent: string, lines: string[], first: number): void {
     if (lines.length === 0) return;
-    const line = `include ${FOLDER}/${this.fileWith(lines, first)};`;
+    const line = `include ${this.#written}/${this.fileWith(lines, first)};`;
     const rest = restOfLine(source, at);
     const from = at + (rest?.length ?? 0);
     this.#splice(source, {

@@ -66,16 +66,19 @@ export function assessRoute(
   layout: Layout,
   names: string[],
   prefix: string,
-  { webroots, port, unrouted = [] }: NonNullable<EditWishes["challenges"]>,
+  { webroots, port, socket, unrouted = [] }: NonNullable<EditWishes["challenges"]>,
   eager: boolean,
 ): RouteNeeds {
   const { host } = layout;
-  const webroot = webroots.find((each) => isWritable(host, each) && isOpenToWorkers(host, each));
+  // Where no port of ours is in reach, a webroot is the only way.
+  const webroot = webroots.find((each) => socket || (isWritable(host, each) && isOpenToWorkers(host, each)));
   const destination = webroot ? { webroot } : { address: "127.0.0.1", port };
   const objectionTo = (name: string, ending: Ending): string | undefined => {
     if ("obstacle" in ending) return undefined;
     if ("webroot" in ending && !isWritable(host, ending.webroot))
       return `nginx looks for the challenge of ${name} under ${ending.webroot}, which cannot be written`;
+    if ("port" in ending && socket)
+      return `nginx hands the challenge of ${name} to ${describeEnding(ending)}, where certctl cannot listen`;
     if (unrouted.includes(name) && !hasOurRoute(layout, name))
       return `nginx does not answer the challenge of ${name} from ${describeEnding(ending)}`;
     if (

@@ -36,7 +36,7 @@ export function propose(
 
   const secureFrom = (files: TargetFile[]) => {
     const paths = { certificate: files[0]?.path ?? "", key: files.at(-1)?.path ?? "" };
-    const draft = new Draft(layout, name);
+    const draft = new Draft(layout, name, wishes.includeFolder);
     const listeners = new TlsListeners(layout, onDisk, wishes.httpsPort, draft);
     const { heads, served } = new Securing(layout, draft, listeners, names, paths).run();
     return { files, draft, listeners, heads, served };
@@ -62,7 +62,7 @@ export function propose(
   const changes = draft.changes();
   if (changes.length === 0 && redirects.caveats.length === 0) return undefined;
 
-  const routeDraft = new Draft(layout, name);
+  const routeDraft = new Draft(layout, name, wishes.includeFolder);
   addHeads(routeDraft, [routesFor(layout, routeDraft, needs, { ...wishes, redirect: false })]);
   if (needs?.lacks.size) makeRoomForNames(layout, routeDraft, names);
   return {
@@ -113,7 +113,9 @@ function routesFor(
       ...(hasIpv6 ? ["listen [::]:80;"] : []),
       `server_name ${names.map(hostOf).join(" ")};`,
       ...routeLines(undefined, names, needs.destination, ""),
-      ...(wishes.redirect ? redirectLines(names, [80], wishes.httpsPort) : []),
+      ...(wishes.redirect
+        ? redirectLines(names, [80], layout.host.network.publicPort(wishes.httpsPort))
+        : []),
       "return 404;",
     ];
     draft.append(secure.directive.span, block("server", lines));

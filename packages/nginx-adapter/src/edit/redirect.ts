@@ -51,7 +51,9 @@ export function redirectsFor(
     if (groups.size > 0)
       lines.set(
         site,
-        [...groups.values()].flatMap((group) => redirectLines(group.names, ports, group.port, group.only)),
+        [...groups.values()].flatMap((group) =>
+          redirectLines(group.names, ports, layout.host.network.publicPort(group.port), group.only),
+        ),
       );
   }
   return { lines, caveats: [...caveats] };

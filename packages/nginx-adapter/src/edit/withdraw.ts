@@ -1,14 +1,24 @@
-import { basename, dirname, join } from "node:path";
+import { basename, dirname, resolve } from "node:path";
 import type { ConfigChange, Host } from "@certctl/core/adapter";
 import { all, type Span, textOf } from "../config/directives.ts";
 import { readConfig } from "../config/read.ts";
 import { type Layout, readLayout, type Site } from "../config/sites.ts";
-import { Draft, FOLDER, isAdded, nameOf, OUR_BREAK, SHARED, stemOf, textAt, withChanges } from "./draft.ts";
+import {
+  ANY_FOLDER,
+  Draft,
+  isAdded,
+  nameOf,
+  OUR_BREAK,
+  SHARED,
+  stemOf,
+  textAt,
+  withChanges,
+} from "./draft.ts";
 import { overflowsWith } from "./name-hash.ts";
 
 const literal = (text: string) => text.replace(/[.+]/g, "\\$&");
 /** Patterns for the files of a certificate's edits, and for the mark of any certificate. */
-const filesOf = (name: string) => `${FOLDER}/${literal(stemOf(name))}(?:=\\d+)?\\.conf`;
+const filesOf = (name: string) => `${ANY_FOLDER}/${literal(stemOf(name))}(?:=\\d+)?\\.conf`;
 const MARK = "#certctl ([\\w.@+=-]+): ";
 
 type Rewrite = (text: string) => string;
@@ -16,10 +26,7 @@ type Rewrite = (text: string) => string;
 /** Takes back every edit that was made for a certificate, and the shared lines if no other site needs them. */
 export function withdraw(host: Host, mainFile: string, name: string): ConfigChange[] {
   const own = takeOut(host, mainFile, name);
-  const shared =
-    own.length > 0 && host.list(join(dirname(mainFile), FOLDER)).some((file) => file.startsWith(SHARED))
-      ? takeOut(withChanges(host, own), mainFile, SHARED)
-      : [];
+  const shared = own.length > 0 ? takeOut(withChanges(host, own), mainFile, SHARED) : [];
   if (shared.length === 0 || overflowsWith({ host, file: mainFile }, [...own, ...shared])) return own;
   const afterBoth = (change: ConfigChange) => ({
     ...change,
@@ -49,7 +56,7 @@ function takeOut(host: Host, mainFile: string, name: string): ConfigChange[] {
     else if (after !== before) edited.set(path, { path, before, after });
     // A file whose include another edit has switched off is not among the sources.
     for (const [, mark, own = ""] of kept.matchAll(include)) {
-      const path = host.realPath(join(dirname(mainFile), own));
+      const path = host.realPath(resolve(dirname(mainFile), own));
       const before = mark && textAt(host, path);
       if (before) ours.set(path, { path, before });
     }
@@ -60,7 +67,7 @@ function takeOut(host: Host, mainFile: string, name: string): ConfigChange[] {
 
 /** The certificates for which an edit has left an `include` or a directive that is switched off. */
 export function editedFor(host: Host, mainFile: string): string[] {
-  const trace = new RegExp(`include ${FOLDER}/([\\w.@+=-]+)\\.conf;|${MARK}`, "g");
+  const trace = new RegExp(`include ${ANY_FOLDER}/([\\w.@+=-]+)\\.conf;|${MARK}`, "g");
   const stems = readConfig(host, mainFile).sources.flatMap(({ text }) =>
     [...text.matchAll(trace)].map(([, file, mark]) => file?.replace(/=\d+$/, "") ?? mark ?? ""),
   );
@@ -98,13 +105,13 @@ function handOverDefaults(layout: Layout, name: string): { draft: Draft; rewrite
     const marks = all(socket.defaultSite.scopes[1], "listen").filter(
       ({ args, span }) => args.includes("default_server") && ownerOf(span) === name,
     );
-    const draft = drafts.get(heir) ?? new Draft(layout, heir);
+    const draft = drafts.get(heir) ?? new Draft(layout, heir, dirname(marks[0]?.span.source.path ?? "/"));
     drafts.set(heir, draft);
     return marks.map(({ span: { source } }) => {
       const [former, file] = [basename(source.path), draft.fileWith(source.text.split("\n").slice(1, -1), 2)];
       const mark = `#certctl ${stemOf(name)}: `;
       const lines = new RegExp(
-        `${literal(mark)}listen\\b[^;]*;[^;]*?include ${FOLDER}/${literal(former)};`,
+        `${literal(mark)}listen\\b[^;]*;[^;]*?include ${ANY_FOLDER}/${literal(former)};`,
         "g",
       );
       const rename = (found: string) =>

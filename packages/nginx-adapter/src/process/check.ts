@@ -38,7 +38,12 @@ export async function checkConfig(
     (author !== undefined || result.stderr.includes("syntax is ok")) &&
     faults.length > 0 &&
     faults.every((line) => /\((1|13): |Permission denied/.test(line));
-  if (onlyLacksPrivilege) return undefined;
+  // A log that leads to /dev/stderr is ours in this run, and that is a socket, which nobody can open.
+  const onlyLacksOutput =
+    result.stderr.includes("syntax is ok") &&
+    faults.length > 0 &&
+    faults.every((line) => /open\(\) ".*" failed \(6: /.test(line));
+  if (onlyLacksPrivilege || onlyLacksOutput) return undefined;
 
   // With its log on stderr, nginx says everything twice.
   const lines = new Set(faults.map((line) => line.replace(/^.*?\[emerg\] (\d+#\d+: )?/, "nginx: [emerg] ")));

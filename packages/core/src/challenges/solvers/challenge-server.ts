@@ -1,11 +1,11 @@
 import type { Server } from "node:http";
-import { listen } from "../../system/listen.ts";
+import { type ListenAddress, listen } from "../../system/listen.ts";
 
 export const CHALLENGE_PATH = "/.well-known/acme-challenge/";
 
 /** Serves HTTP-01 answers (RFC 8555 §8.3) and nothing else. */
 export function serveChallenges(
-  address: { host?: string; port: number },
+  address: ListenAddress,
   answer: (token: string) => Promise<string | undefined>,
   waysOut: string,
 ): Promise<Server> {

@@ -3,7 +3,7 @@ import { basename, dirname, join } from "node:path";
 import type { Solver } from "../../api/solver.ts";
 import type { SolverSettings } from "../../model/binding.ts";
 import { createFile, PUBLIC, removeFile, temporaryName } from "../../store/durable.ts";
-import { inFolder, makeWithMode } from "../../store/folders.ts";
+import { checkNoLinks, inFolder, makeWithMode } from "../../store/folders.ts";
 import { fileError } from "../../system/failure.ts";
 import { claimWebroot } from "../own-route.ts";
 import { CHALLENGE_PATH } from "./challenge-server.ts";
@@ -19,7 +19,11 @@ type Settings = Extract<SolverSettings, { type: "webroot" }>;
  * A webroot that the user typed must exist. One that the server's configuration names is made if need be.
  * `own` is the webroot that our edits name. It stays, or another user could make it between two orders.
  */
-export function webrootSolver({ webroots, flat }: Settings, mayCreate = false, own?: string): Solver {
+export function webrootSolver(
+  { webroots, flat, hasNoLinks }: Settings,
+  mayCreate = false,
+  own?: string,
+): Solver {
   const roots = [...new Set(Object.values(webroots))];
   const folderOf = (name: string) => join(rootOf(name), flat?.includes(name) ? "" : CHALLENGE_PATH, ".");
 
@@ -35,8 +39,10 @@ export function webrootSolver({ webroots, flat }: Settings, mayCreate = false, o
 
   async function write(folder: string, name: string, content: string): Promise<void> {
     try {
+      if (hasNoLinks) checkNoLinks(folder);
       await makeFolder(folder);
       await inFolder(folder, async (held) => {
+        if (hasNoLinks) checkNoLinks(folder);
         const path = join(held, name);
         removeFile(path);
         await createFile(path, content, PUBLIC).catch((error) => {
@@ -50,6 +56,7 @@ export function webrootSolver({ webroots, flat }: Settings, mayCreate = false, o
   }
 
   async function remove(folder: string, name: string): Promise<void> {
+    if (hasNoLinks) checkNoLinks(folder);
     if (existsSync(folder)) await inFolder(folder, (held) => removeFile(join(held, name)));
   }
 

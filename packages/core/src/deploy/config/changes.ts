@@ -1,9 +1,19 @@
-import { existsSync, readdirSync, readFileSync, rmdirSync, statSync } from "node:fs";
+import {
+  constants,
+  existsSync,
+  ftruncateSync,
+  readdirSync,
+  readFileSync,
+  rmdirSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { basename, dirname } from "node:path";
 import { CertctlError } from "../../api/errors.ts";
 import type { Host } from "../../host/host.ts";
 import type { ConfigChange } from "../../seams/edit.ts";
-import { PUBLIC, removeFile, replaceFile, syncFolder } from "../../store/durable.ts";
+import { PUBLIC, removeFile, replaceFile, syncFolder, withFile } from "../../store/durable.ts";
+import { checkNoLinks } from "../../store/folders.ts";
 import { sweepFolder } from "../../store/sweep.ts";
 import { fileError, unlessMissing } from "../../system/failure.ts";
 import { makePublicFolder } from "../files/swap.ts";
@@ -29,7 +39,7 @@ function read(path: string): string | undefined {
 
 /** Why these changes are not ours to make, if they are not. */
 export function objectionTo(host: Host, changes: readonly ConfigChange[]): string | undefined {
-  for (const { path, before } of changes) {
+  for (const { path, before, inPlace } of changes) {
     const notice = GENERATED.exec(before?.split("\n", HEADER_LINES).join("\n") ?? "")?.[0].trim();
     if (notice) return `${path} is written by another tool ("${notice.slice(0, 100)}")`;
     const now = host.stat(path) && host.read(path, Number.POSITIVE_INFINITY).toString("latin1");
@@ -37,7 +47,7 @@ export function objectionTo(host: Host, changes: readonly ConfigChange[]): strin
     if (!isWritable(host, path)) return `${path} is read-only`;
     // A new file at the path would part it from its other names, or fail on a mount point.
     const [stats, folder] = [path, dirname(path)].map((each) => host.stat(each));
-    if (stats?.ino && (stats.nlink > 1 || stats.dev !== folder?.dev))
+    if (!inPlace && stats?.ino && (stats.nlink > 1 || stats.dev !== folder?.dev))
       return `${path} is a hard link or a mount point, which cannot be replaced in one step`;
   }
   return undefined;
@@ -82,7 +92,7 @@ export async function applyChanges(host: Host, changes: readonly ConfigChange[])
       patch: await renderPatch(changes),
     });
   }
-  for (const { path, after } of changes) await put(path, after);
+  for (const change of changes) await put(change, change.after);
 }
 
 /** From any point of `applyChanges`, or of an earlier undo. */
@@ -91,7 +101,7 @@ export async function undoChanges(changes: readonly ConfigChange[]): Promise<voi
     const { path, before, after } = change;
     const now = read(path);
     sweepFolder(dirname(path));
-    if (now === after || before === undefined) await put(path, before);
+    if (now === after || before === undefined) await put(change, before);
     else if (now !== undefined && now !== before) {
       const reverted = await revertWithin(now, change);
       if (reverted === undefined) {
@@ -103,20 +113,27 @@ export async function undoChanges(changes: readonly ConfigChange[]): Promise<voi
           },
         );
       }
-      await put(path, reverted);
+      await put(change, reverted);
     }
   }
 }
 
 /** A file keeps its owner and mode. Our own folder goes with its last file. */
-async function put(path: string, text: string | undefined): Promise<void> {
+async function put({ path, inPlace }: ConfigChange, text: string | undefined): Promise<void> {
   const folder = dirname(path);
   try {
+    // The path had no link when the edit was worked out. A container could have put one there since.
+    checkNoLinks(path);
     if (text === undefined) {
       if (!existsSync(folder)) return;
       removeFile(path);
       await syncFolder(folder);
       if (basename(folder) === "certctl" && readdirSync(folder).length === 0) rmdirSync(folder);
+    } else if (inPlace) {
+      await withFile(path, constants.O_WRONLY | constants.O_NOFOLLOW, (fd) => {
+        writeFileSync(fd, text, "latin1");
+        ftruncateSync(fd, text.length);
+      });
     } else if (text !== read(path)) {
       const stats = unlessMissing(() => statSync(path));
       await makePublicFolder(folder);

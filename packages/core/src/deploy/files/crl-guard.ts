@@ -58,7 +58,7 @@ function readChanged({ host }: Context, targets: readonly Target[]): Map<string,
       if (!deployed.get(path)?.push(state?.digests[path])) deployed.set(path, [state?.digests[path]]);
   const read = (path: string) => {
     try {
-      const content = host.stat(path)?.isFile() ? host.read(path) : undefined;
+      const content = !host.readLink(path) && host.stat(path)?.isFile() ? host.read(path) : undefined;
       return content && !deployed.get(path)?.includes(digestOf(content)) ? content : undefined;
     } catch {
       // The deploy reports a file that cannot be read.

@@ -14,7 +14,7 @@ import { CertctlError } from "../../api/errors.ts";
 import type { Target } from "../../model/binding.ts";
 import type { TargetFile } from "../../seams/adapter.ts";
 import { type Access, discard, modeAfter, PRIVATE, setAccess, temporaryName } from "../../store/durable.ts";
-import { checkWay } from "../../store/folders.ts";
+import { checkNoLinks, checkWay } from "../../store/folders.ts";
 import { fileError, unlessMissing } from "../../system/failure.ts";
 import { readInput } from "../../system/input.ts";
 import { holdsKey } from "./material.ts";
@@ -37,6 +37,8 @@ export function digestOf(content: string | Buffer): string {
 
 export function examine(file: TargetFile, target: Target): InstalledFile {
   const { path } = file;
+  const isContained = target.server.container !== undefined;
+  if (isContained) checkNoLinks(dirname(path));
   try {
     const link = unlessMissing(() => lstatSync(path))?.isSymbolicLink() ? readlinkSync(path) : undefined;
     // Writing through a link would change a file that belongs to someone else, such as certbot.
@@ -45,7 +47,8 @@ export function examine(file: TargetFile, target: Target): InstalledFile {
         hint: "certctl never writes through a link. Install with --replace-links to put a file there and keep a backup.",
       });
     }
-    const stats = unlessMissing(() => statSync(path));
+    // A container's link means another file on this host.
+    const stats = isContained && link !== undefined ? undefined : unlessMissing(() => statSync(path));
     if (stats && !stats.isFile()) {
       throw new CertctlError("PATH_CONFLICT", `${path} is not a regular file`, {
         hint: "Move it away, or choose another path.",

@@ -1,7 +1,9 @@
 import { spawnSync } from "node:child_process";
 import { dirname } from "node:path";
 import { CertctlError } from "../../api/errors.ts";
+import { isWithin } from "../../containers/container.ts";
 import type { Host } from "../../host/host.ts";
+import { asUser } from "../../host/trust.ts";
 import type { Target } from "../../model/binding.ts";
 import type { Reader } from "../../seams/adapter.ts";
 import { type Access, PRIVATE } from "../../store/durable.ts";
@@ -22,7 +24,10 @@ export function readableBy(
   if (!reader || reader.uid === 0) return file;
   const who = `${reader.label} (user ${reader.uid})`;
   const closed = foldersAbove(host, file.path).find(
-    (folder) => !allows(host.stat(folder) ?? PRIVATE, reader, ENTER) && !admits(host, folder, reader),
+    (folder) =>
+      (reader.below?.some((top) => isWithin(top, folder)) ?? true) &&
+      !allows(host.stat(folder) ?? PRIVATE, reader, ENTER) &&
+      !admits(host, folder, reader),
   );
   if (closed) {
     throw new CertctlError(
@@ -57,9 +62,8 @@ function allows({ mode, uid, gid }: Access, reader: Reader, bit: number): boolea
 
 /** An access list can admit a user whom the mode does not, and only the kernel knows. */
 function admits(host: Host, folder: string, { uid, gids }: Reader): boolean {
-  const setpriv = process.geteuid?.() === 0 && host.findProgram("setpriv");
-  const identity = [`--reuid=${uid}`, `--regid=${gids[0]}`, `--groups=${gids.join(",")}`];
-  return Boolean(setpriv) && spawnSync(setpriv || "", [...identity, "test", "-x", folder]).status === 0;
+  const [setpriv, ...identity] = process.geteuid?.() === 0 ? asUser(host, uid, gids) : [];
+  return setpriv !== undefined && spawnSync(setpriv, [...identity, "test", "-x", folder]).status === 0;
 }
 
 /** Those that exist. Any that we make is open to all. */
