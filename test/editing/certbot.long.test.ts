@@ -161,15 +161,15 @@ describe("import certbot", () => {
     const script = writeFile(join(folder, "1 copy"), '#!/bin/sh\necho "$RENEWED_DOMAINS" >> ~/ran\n', 0o755);
     writeFile(join(folder, "2-stale"), "#!/bin/sh\n# cp /etc/letsencrypt/live/shop/* /srv\n", 0o755);
     writeFile(join(folder, "1 copy~"), readText(script), 0o755);
-    writeFile(join(tree, "cli.ini"), "post-hook = systemctl reload nginx\n");
+    writeFile(join(tree, "cli.ini"), "post-hook = echo after >> ~/ran\n");
     edit("shop", /^renew_hook.*/m, `renew_hook = ${script}\nmust_staple = True\nautorenew = False`);
     edit("shop", /^# renew_before/m, "renew_before");
 
     const { stderr } = await certctl.ok(...args);
-    for (const word of ["must_staple", "renew_before_expiry", "not to renew", "$RENEWED_LINEAGE", "cli.ini"])
+    for (const word of ["must_staple", "renew_before_expiry", "not to renew", "$RENEWED_LINEAGE"])
       expect(stderr).toContain(word);
     await certctl.ok("renew", "--force", "shop");
-    expect(readText(join(certctl.cwd, "ran"))).toBe("www.shop.test shop.test\n");
+    expect(readText(join(certctl.cwd, "ran"))).toBe("after\nwww.shop.test shop.test\n");
   });
 
   test("one that cannot be adopted stops no other", async () => {

@@ -13,7 +13,8 @@ const exists = (path) => {
 
 /** By call, the path or descriptor that it changes. Nothing, when it would leave the disk as it is. */
 const CHANGES = {
-  openSync: (path, flags = "r") => flags !== "r" && flags !== fs.constants.O_RDONLY && path,
+  openSync: (path, flags = "r") =>
+    flags !== "r" && flags !== fs.constants.O_RDONLY && flags !== fs.constants.O_NONBLOCK && path,
   writeFileSync: (file) => file,
   writeSync: (fd) => fd,
   appendFileSync: (file) => file,

@@ -3,7 +3,7 @@
 // Every listener is on a loopback address. Wildcard listeners are tested in test/host/*-verified.test.ts.
 // To run some seeds alone: SEEDS=17,42 npx vitest run test/verified/generated.long -t haproxy
 import { cpSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
 import type { Certctl, CertctlError } from "../../packages/cli/src/index.ts";
 import { freePort, readText, scratch, serialOf, writeFile } from "../harness/index.ts";
@@ -49,7 +49,13 @@ async function deploy(home: string, stage: Stage) {
   });
   try {
     const [target] = (await certctl.install("site", { ...stage.install, verifyTimeout: "3s" })).targets;
-    return { target, warnings, health: await certctl.check() };
+    // The servers of the other seeds present the same certificate, and `check` rightly says so.
+    const isOtherSeeds = ({ code, message }) =>
+      code === "not-a-target" && !message.includes(dirname(stage.server.config));
+    const critical = (await certctl.check()).problems.filter(
+      (each) => each.severity === "critical" && !isOtherSeeds(each),
+    );
+    return { target, warnings, critical: critical.map(({ message }) => message) };
   } catch (error) {
     return { error: error as CertctlError, warnings };
   } finally {
@@ -127,7 +133,19 @@ function losers({ recipe, before, old }: Played, answers: Answer[]) {
 }
 
 function judge(played: Played): { outcome: string; faults: string[] } {
-  const { target, error, health, warnings, files, ours, old, before, after, restarted, byHand } = played;
+  const {
+    target,
+    error,
+    critical: alarms,
+    warnings,
+    files,
+    ours,
+    old,
+    before,
+    after,
+    restarted,
+    byHand,
+  } = played;
   const faults: string[] = [];
   const nobody = (fault: string, [first, ...more]: Answer[]) => {
     if (!first) return;
@@ -172,7 +190,7 @@ function judge(played: Played): { outcome: string; faults: string[] } {
     "given up without a warning that names these clients",
     givenUp.filter(({ client }) => !warnings.some((text) => text.includes(`${client} clients cannot use`))),
   );
-  if (health.status !== "critical") nobody(`check says ${health.status}`, unsound);
+  if (alarms.length === 0) nobody("check is not critical", unsound);
 
   if (target?.status !== "verified") {
     // The cipher suites may hide an expired file for one of our names, so that its clients get no handshake
@@ -184,7 +202,7 @@ function judge(played: Played): { outcome: string; faults: string[] } {
   }
   nobody("falsely verified", unsound);
   if (!servesOurs(after)) faults.push("falsely verified: nobody gets ours");
-  if (unsound.length === 0 && health.status === "critical") faults.push("sound, but check is critical");
+  if (unsound.length === 0 && alarms.length > 0) faults.push(`sound, but check says: ${alarms}`);
   if (givenUp.length > 0) return { outcome: "verified, with a warning for the key type", faults };
   return { outcome: others.length > 0 ? "verified, with a neighbour watched" : "verified", faults };
 }

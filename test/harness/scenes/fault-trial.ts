@@ -29,7 +29,7 @@ export async function startTrials() {
       removals.set(fault, await fault.inject(site, database));
       if (!fault.isPast) continue;
       await expectCheck(site, [fault]);
-      if (fault === faults[0]) expect(await site.complaints()).not.toEqual([]);
+      if (fault === faults[0] && !fault.isHarmless) expect(await site.complaints()).not.toEqual([]);
     }
 
     // Of two that would mask each other, the later one has the last word.

@@ -1,4 +1,4 @@
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import type { InstallOptions, TargetType } from "../api/targets.ts";
 import { adapterFor, type Context } from "../context.ts";
 import { liveFiles } from "../deploy/files/certbot-files.ts";
@@ -74,6 +74,8 @@ export class Servers {
     for (const item of await this.#items) {
       const { file, stored, site } = item;
       if (!file || site.tls?.isBorrowed || own.has(host.realPath(file.path))) continue;
+      // Another of certbot's folders is another certificate's to take over.
+      if (dirname(dirname(file.path)) === dirname(live)) continue;
       if (leaves.some((leaf) => stored?.raw.equals(leaf)))
         copies.set(file.path, installOptionsFor(host, item));
     }

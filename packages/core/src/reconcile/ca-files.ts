@@ -117,6 +117,7 @@ async function spread(
   const failures: Failure[] = [];
   for (const name of await dependentsOf(context, authorities)) {
     try {
+      if (gates.unread.has(name)) throw gates.unread.get(name);
       const targets = (await context.records.bindings.get(name))?.data.targets ?? [];
       const errorAt = (target: Target) => {
         const error =

@@ -29,6 +29,8 @@ export class ClientGates {
   readonly #signal: AbortSignal | undefined;
   /** For what no lock has to protect. */
   readonly #cas: TrustedCas;
+  /** By certificate, why its targets could not be read. They have been passed over. */
+  readonly unread = new Map<string, unknown>();
   readonly #known = lazy(() => this.#readBindings());
 
   constructor(context: Context, signal?: AbortSignal) {
@@ -200,12 +202,12 @@ export class ClientGates {
     };
   }
 
-  /** A binding that cannot be read is reported with its certificate. */
   async #installed(names: readonly string[]): Promise<Holder[]> {
+    const { bindings } = this.#context.records;
     const holders = [];
     for (const name of names)
-      for (const target of (await this.#context.records.bindings.get(name).catch(() => undefined))?.data
-        .targets ?? [])
+      for (const target of (await bindings.get(name).catch((cause) => void this.unread.set(name, cause)))
+        ?.data.targets ?? [])
         if (Object.keys(target.state?.digests ?? {}).length > 0) holders.push({ name, target });
     return holders;
   }
