@@ -169,7 +169,7 @@ describe("import certbot", () => {
     for (const word of ["must_staple", "renew_before_expiry", "not to renew", "$RENEWED_LINEAGE"])
       expect(stderr).toContain(word);
     await certctl.ok("renew", "--force", "shop");
-    expect(readText(join(certctl.cwd, "ran"))).toBe("after\nwww.shop.test shop.test\n");
+    expect(readText(join(certctl.cwd, "ran"))).toBe("www.shop.test shop.test\nafter\n");
   });
 
   test("one that cannot be adopted stops no other", async () => {

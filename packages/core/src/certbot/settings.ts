@@ -1,4 +1,4 @@
-import { isAbsolute, join } from "node:path";
+import { dirname, isAbsolute, join } from "node:path";
 import { CertctlError } from "../api/errors.ts";
 import type { KeyType } from "../api/key-type.ts";
 import type { Host } from "../host/host.ts";
@@ -143,7 +143,9 @@ export class RenewalSettings {
     if (pre && freesPort) this.#given.set("pre_hook", pre);
     if (post && freesPort) this.#given.set("post_hook", post);
     const late = freesPort || pre ? undefined : post;
-    const own = deploy ?? (late && (this.get("renew_hook") ?? this.get("deploy_hook")));
+    const named = deploy ?? (late && (this.get("renew_hook") ?? this.get("deploy_hook")));
+    // A script in that folder runs anyway.
+    const own = late && dirname(named ?? "") === join(this.#root, "renewal-hooks/deploy") ? undefined : named;
     const command = own && late ? `sh -c ${shellQuote(own)} && sh -c ${shellQuote(late)}` : (own ?? late);
     if (command) this.#given.set("renew_hook", command);
     if (pre && !freesPort)
