@@ -119,6 +119,7 @@ describe.for(["docker", "podman"])("on %s", (name) => {
     await expectHttps();
     expect(await served()).not.toBe(first);
     await certctl.ok("check");
+    expect(JSON.parse(readText(`${HOST_HOME}/format.json`)).format).toBe(3);
     const { sites } = await certctl.json("scan", "--container", "web");
     expect(sites).toContainEqual(expect.objectContaining({ names: [NAME], renewedBy: "certctl" }));
   });
@@ -141,6 +142,11 @@ test("a Compose service is renewed by the timer, and served after down and up an
     await untilAnswered(`http://${NAME}/`);
     expect(await issue("nginx", "--profile", "brief")).toMatchObject(ended(0));
     await certctl.ok("schedule", "install");
+    const labels = ["project=other", "service=web"].flatMap((each) => [
+      "--label",
+      `com.docker.compose.${each}`,
+    ]);
+    await runOk("docker", ["run", "--detach", "--name", "other-web-1", ...labels, IMAGES.nginx]);
     await compose("down");
     await compose("up", "--detach");
     await untilAnswered(`https://${NAME}/`, "--insecure");
@@ -157,6 +163,7 @@ test("a Compose service is renewed by the timer, and served after down and up an
     expect(await served()).toBe(serialOf(certctl.live(NAME).cert));
   } finally {
     await certctl.run("schedule", "remove");
+    await run("docker", ["rm", "--force", "other-web-1"]);
     await compose("down");
   }
 });
@@ -219,6 +226,21 @@ describe("with the private CA", () => {
     await runOk("docker", ["restart", "web"]);
     await untilAnswered(`https://${NAME}/`, "--insecure");
     expect(await served()).toBe(first);
+  });
+
+  test("a mounted file that an editor has replaced is not edited until the container has it", async () => {
+    const [, ...mounts] = await KINDS["a single nginx.conf"]();
+    await setUp([...PORTS, ...mounts]);
+    expect(await issuePrivate()).toMatchObject(ended(0));
+    await runOk("sed", ["-i", "s/It works/New/", `${DIR}/nginx.conf`]);
+    await certctl.ok("renew", "--force");
+    expect(await certctl.run("uninstall", NAME, "--edit-config")).toMatchObject(
+      ended(1, /Restart the container/),
+    );
+    await runOk("docker", ["restart", "web"]);
+    await untilAnswered(`http://${NAME}/`);
+    await certctl.ok("uninstall", NAME, "--edit-config");
+    expect(await curl(`http://${NAME}/`)).toMatchObject({ status: 200, body: "New\n" });
   });
 
   test("a broken configuration is critical", async () => {

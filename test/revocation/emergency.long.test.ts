@@ -32,7 +32,7 @@ async function scene(options: Partial<GateOptions> = {}) {
 }
 
 /** Another organisation's CA, made by OpenSSL, with a client and a CRL. */
-async function partner() {
+async function partner(crlOptions = "") {
   const cwd = scratch();
   writeFile(
     join(cwd, "ca.cnf"),
@@ -42,7 +42,7 @@ async function partner() {
   const script = `touch index
     openssl req -x509 ${key} -subj /CN=Partner -keyout ca.key -out ca.pem
     openssl req ${key} -subj /CN=pat -keyout pat.key | openssl x509 -req -CA ca.pem -CAkey ca.key -out pat.pem
-    openssl ca -config ca.cnf -gencrl -cert ca.pem -keyfile ca.key -out crl.pem`;
+    openssl ca -config ca.cnf -gencrl -cert ca.pem -keyfile ca.key -out crl.pem ${crlOptions}`;
   await runOk("sh", ["-ec", script], { cwd });
   const [root, crl] = [readText(join(cwd, "ca.pem")), readText(join(cwd, "crl.pem"))];
   return { root, crl, identity: { cert: join(cwd, "pat.pem"), key: join(cwd, "pat.key") } };
@@ -215,6 +215,22 @@ test("where only the CRL file is ours, a CA that joins without a CRL is named", 
   await certctl.ok("renew");
   await certctl.ok("revoke", "alice");
   expect([await alice.ways(), await pat.visit(), await problems()]).toEqual([[], true, []]);
+});
+
+test("a partner's CRL is warned of before it ends", async () => {
+  const inDays = (days: number) =>
+    new Date(Date.now() + days * 86_400_000).toISOString().replace(/\.\d+|[-:T]/g, "");
+  const [{ gate, problems, start }, theirs] = await Promise.all([
+    scene(),
+    partner(`-crl_lastupdate ${inDays(-20)} -crl_nextupdate ${inDays(1)}`),
+  ]);
+  writeFile(gate.caFile, theirs.root);
+  writeFile(gate.crlFile, theirs.crl);
+  await start();
+  expect(await gate.client(theirs.identity).visit()).toBe(true);
+  expect(await problems()).toMatchObject([
+    { message: expect.stringMatching(/soon refuse the clients of Partner/) },
+  ]);
 });
 
 test("a server that trusts a copy of the root, with no CRL, fails the revocation with a fix that works", async () => {

@@ -42,7 +42,7 @@ export async function adapterIn(outer: Host, name: string, plugin: AdapterPlugin
   };
   const { paths } = contained;
   const adapter = (await plugin.load())(contained.inner);
-  const named = (settings: ServerSettings) => ({ ...settings, container: name });
+  const named = (settings: ServerSettings) => ({ ...settings, container: container.name });
 
   const isStopped = container.pid === undefined;
   const configOfStopped = isStopped ? (plugin.configIn?.(container.command) ?? []) : [];

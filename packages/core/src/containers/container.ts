@@ -4,7 +4,7 @@ import type { RunOptions, RunResult } from "../system/process.ts";
 
 /** One container, as it is now. It is looked up again for each deploy, since containers are replaced. */
 export interface Container {
-  /** As the user named it. */
+  /** As the user named it. A Compose service is `project/service`. */
   name: string;
   id: string;
   /** Its first process, as this host numbers it. Absent while it is stopped. */

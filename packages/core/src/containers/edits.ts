@@ -1,9 +1,10 @@
 import { basename, dirname, join, relative } from "node:path";
 import { CertctlError } from "../api/errors.ts";
+import type { Host } from "../host/host.ts";
 import type { ChallengeRoute, Server, TargetFile } from "../seams/adapter.ts";
 import type { ConfigChange, EditWishes, Proposal } from "../seams/edit.ts";
 import { amend } from "../system/failure.ts";
-import { isWithin, lacking } from "./container.ts";
+import { type Container, isWithin, lacking, type Mount } from "./container.ts";
 import type { Contained } from "./server.ts";
 
 // What is written for a container goes on the host's side of a mount, so that the next container has it too.
@@ -82,9 +83,9 @@ export function filesOnHost(contained: Contained, server: Server, files: readonl
   };
 }
 
-export function requireMount({ container, paths, inner }: Contained, path: string) {
+export function requireMount({ container, paths, inner, outer }: Contained, path: string) {
   const mount = paths.mountOf(paths.entry(path));
-  if (mount) return mount;
+  if (mount) return unlessReplaced(container, outer, mount);
   const folder = dirname(paths.entry(path)).replace(new RegExp(`/\\${OWN_FOLDER}(/.*)?$`), "");
   const own = `./${basename(folder)}`;
   const error = lacking(
@@ -98,6 +99,19 @@ export function requireMount({ container, paths, inner }: Contained, path: strin
     error,
     [],
     `Copy the folder out first: docker cp ${container.id.slice(0, 12)}:${folder} ${own}\n${error.hint}`,
+  );
+}
+
+/** A mount holds on to the file that it was given, and many editors put a new one in its place. */
+function unlessReplaced({ name, pid, root }: Container, host: Host, mount: Mount): Mount {
+  const [ours, theirs] = [mount.source, root + mount.destination].map((path) => host.unplanned.stat(path));
+  if (!pid || !ours || !theirs || ours.ino === theirs.ino) return mount;
+  throw new CertctlError(
+    "CONFIG_UNCLEAR",
+    `${mount.source} was replaced, and the container ${name} still has the old one`,
+    {
+      hint: "Nothing was changed. Restart the container, and run this again.",
+    },
   );
 }
 

@@ -55,7 +55,7 @@ export async function findInEngines(host: Host, name: string): Promise<Container
   const exact = found.filter(
     (each) => nameOf(each) === name || (name.length >= 12 && each.Id.startsWith(name)),
   );
-  const ofService = found.filter((each) => serviceOf(each) === name);
+  const ofService = found.filter((each) => serviceOf(each) === name || fullServiceOf(each) === name);
   const running = ofService.filter(isRunning);
   const [one, ...more] = exact.length > 0 ? exact : running.length > 0 ? running : ofService;
   if (one && more.length > 0)
@@ -63,11 +63,12 @@ export async function findInEngines(host: Host, name: string): Promise<Container
       "CONFIG_UNCLEAR",
       `Several containers go by ${name}: ${[one, ...more].map(nameOf).join(", ")}`,
       {
-        hint: "Give --container one of those names.",
+        hint: "Give `certctl install` or `issue` one of those names with --container.",
       },
     );
   if (!one && failure) throw failure;
-  return one && describe(host, name, one, found);
+  // Another project may come to have a service of that name.
+  return one && describe(host, exact.length > 0 ? name : (fullServiceOf(one) ?? name), one, found);
 }
 
 /** The name to give for the container in which this process runs. A service's outlives its containers. */
@@ -87,6 +88,8 @@ const serviceOf = ({ Config }: Inspection) =>
   Config.Labels["com.docker.compose.oneoff"] === "True"
     ? undefined
     : Config.Labels["com.docker.compose.service"];
+const fullServiceOf = (each: Inspection) =>
+  serviceOf(each) && `${each.Config.Labels["com.docker.compose.project"]}/${serviceOf(each)}`;
 const isRunning = ({ State }: Inspection) => ["running", "paused"].includes(State.Status) && State.Pid > 0;
 
 function inspectAll(host: Host): Promise<{ found: Inspection[]; failure?: CertctlError }> {

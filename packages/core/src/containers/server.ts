@@ -55,10 +55,12 @@ export function seenFromHost(contained: Contained, server: Server, program: stri
     ];
     if (reached.length > 0 || ports.length === 0) return { ...usage, ...details, listeners: reached };
     const unverifiable = `the container ${container.name} does not publish port ${ports.join(" or ")}`;
+    const isTaken =
+      ports.length > 1 || [...(container.published?.values() ?? [])].some(({ port }) => port === 443);
     const hint = composeHint(
       container,
       "ports",
-      ports.map((port) => `${port}:${port}`),
+      ports.map((port) => `${isTaken ? port : 443}:${port}`),
     );
     return { ...usage, ...details, kind: "unused", listeners: [], unverifiable, hint, isRefused: true };
   }

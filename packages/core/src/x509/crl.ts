@@ -105,13 +105,13 @@ export function parseCrl(bytes: Uint8Array): Crl {
   });
 }
 
-export type CrlHead = Pick<Crl, "issuer" | "nextUpdate"> & { isEmpty: boolean };
+export type CrlHead = Pick<Crl, "issuer" | "thisUpdate" | "nextUpdate"> & { isEmpty: boolean };
 
 /** What a CRL says of itself. Its entries, which may be many, are not decoded. */
 export function parseCrlHead(bytes: Uint8Array): CrlHead {
   return der.parsing("CRL", () => {
     const members = der.split(bytes, 1).flatMap((body) => der.split(body, 6));
-    const [, issuer, , ...optional] = members.slice(members[0]?.[0] === der.Tag.integer ? 1 : 0);
+    const [, issuer, thisUpdate, ...optional] = members.slice(members[0]?.[0] === der.Tag.integer ? 1 : 0);
     const isList = (member: Uint8Array) => member[0] === 0x30;
     const nextUpdate = optional
       .filter((each) => !isList(each))
@@ -119,6 +119,7 @@ export function parseCrlHead(bytes: Uint8Array): CrlHead {
       .find(der.isTime);
     return {
       issuer: decodeSubject(issuer && der.decode(issuer)),
+      thisUpdate: der.timeOf(thisUpdate && der.decode(thisUpdate)),
       nextUpdate: nextUpdate && der.timeOf(nextUpdate),
       isEmpty: !optional.some((each) => isList(each) && each.length > 2),
     };

@@ -6,11 +6,15 @@ import { casOf, type Target } from "../../model/binding.ts";
 import type { FileRole } from "../../seams/adapter.ts";
 import type { Gate } from "../../seams/gate.ts";
 import { shellQuote } from "../../system/process.ts";
+import { DAY } from "../../system/time.ts";
 import { type Certificate, certificateFromPem, isSelfSigned, labelOf } from "../../x509/certificate.ts";
 import { formatSubject } from "../../x509/subject.ts";
 import type { Destination } from "../plan.ts";
 import { contentsIn, crlHeadsIn, isMarker } from "./ca-files.ts";
 import type { TrustedCa } from "./trusted-ca.ts";
+
+/** How long before a CRL ends it is warned of. */
+const NOTICE = 2 * DAY;
 
 // What a server's configuration and its CA files say about who gets in. Files are judged by what they hold,
 // so a copy of our root that the user has made counts as much as the bundle that we write.
@@ -116,21 +120,34 @@ export class GateReader {
   }
 
   /** With a CRL file, a server refuses every client of a CA that has no current CRL in it. */
-  lockOutAt(gate: Gate): TargetFinding | undefined {
+  lockOutAt({ gate, ca }: Guard): TargetFinding | undefined {
     const { crlFile, place } = gate;
-    const others = crlFile && this.keeps(crlFile) ? this.lackingCrl(gate, crlFile) : undefined;
-    if (!others) return undefined;
+    if (!crlFile || !this.keeps(crlFile)) return undefined;
+    const others = this.lackingCrl(gate, crlFile);
+    const soon = others ? undefined : this.#lackingCrl(gate, crlFile, ca.certificates, NOTICE);
+    if (!others && !soon) return undefined;
     return {
       severity: "warning",
-      message: `${capital(place)} trusts ${others}, but refuses its clients, as ${crlFile} has no current CRL from it`,
+      message: others
+        ? `${capital(place)} trusts ${others}, but refuses its clients, as ${crlFile} has no current CRL from it`
+        : `${capital(place)} will soon refuse the clients of ${soon}, whose CRL in ${crlFile} is about to end`,
       hint: `Add that CA's current CRL to the end of ${crlFile}, where certctl keeps it, and run \`certctl renew\`.`,
     };
   }
 
   /** The CAs of a gate that have no current CRL in this file, by name. Those of `except` are sure to get one. */
-  lackingCrl({ caFiles }: Gate, crlFile: string, except?: TrustedCa): string | undefined {
+  lackingCrl(gate: Gate, crlFile: string, except?: TrustedCa): string | undefined {
+    return this.#lackingCrl(gate, crlFile, except?.certificates ?? [], 0);
+  }
+
+  /** A CRL counts as ended `notice` early, but only in the last sixth of its life. */
+  #lackingCrl(
+    { caFiles }: Gate,
+    crlFile: string,
+    ours: readonly string[],
+    notice: number,
+  ): string | undefined {
     const now = Date.now();
-    const ours = except?.certificates ?? [];
     const trusted = caFiles
       .flatMap((path) => this.#contents(path).certificates)
       .filter(
@@ -140,8 +157,11 @@ export class GateReader {
           !ours.includes(each.pem) &&
           (each.isCa || isSelfSigned(each)),
       );
-    const covered = this.#host.once(`CRL issuers ${crlFile}`, () => {
-      const heads = crlHeadsIn(this.#text(crlFile)).filter(({ nextUpdate = Infinity }) => nextUpdate > now);
+    const covered = this.#host.once(`CRL issuers ${notice} ${crlFile}`, () => {
+      const heads = crlHeadsIn(this.#text(crlFile)).filter(
+        ({ thisUpdate, nextUpdate = Infinity }) =>
+          nextUpdate - Math.min(notice, (nextUpdate - thisUpdate) / 6) > now,
+      );
       return new Set(heads.map(({ issuer }) => formatSubject(issuer)));
     });
     const names = [

@@ -136,7 +136,7 @@ export class Inspection {
       // Processes that have missed nothing are the certificate's concern, and are reported with it.
       const late = stragglerFindings(stragglers, missedBy).find(({ severity }) => severity === "critical");
       if (missedBy?.length) of(owner).missedBy = missedBy;
-      for (const finding of [fault, late, this.#reader.lockOutAt(gate)]) add(owner, finding);
+      for (const finding of [fault, late, this.#reader.lockOutAt(guard)]) add(owner, finding);
     }
     for (const {
       attempts: {
