@@ -159,7 +159,8 @@ describe("the master", () => {
     const nginx = createNginx({ http, dir });
     const uid = process.getuid() || 4242;
     const user = process.getuid() ? {} : { uid, gid: uid };
-    for (const path of [dir, key]) chownSync(path, uid, -1);
+    // Anyone could have made a folder here, so it is the configuration's owner that shows whose server it is.
+    for (const path of [dir, key, nginx.config]) chownSync(path, uid, -1);
     await foreground(["-c", nginx.config, "-g", "daemon off;"], port, user);
     await waitFor("the pid file", nginx.pid);
 

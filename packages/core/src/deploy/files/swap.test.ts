@@ -19,7 +19,7 @@ function prepare(root: string, before: Before, inPlace = false) {
     writeFile(before === "links" ? `${path}.real` : path, "old", 0o600);
     if (before === "links") symlinkSync(`${path}.real`, path);
   }
-  const target = { replaceLinks: true } as Target;
+  const target = { replaceLinks: true, server: {} } as Target;
   const files = paths.map((path) => ({
     ...examine({ path, role: "key" }, target),
     content: "newer",
