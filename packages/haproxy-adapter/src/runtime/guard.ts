@@ -27,14 +27,14 @@ export function whyUntrusted(
   return found && `${describeUser(host, found.uid)} could have put it there, by way of ${found.path}`;
 }
 
-/** Who runs it, and the users that its configuration names for its workers and its sockets. */
+/** Who runs it, its package's account, which owns /run/haproxy, and the users that its configuration names. */
 function usersOf({ host, config, reader, paths }: Installation): number[] {
   const lines = config.sections.flatMap((section) =>
     section.type === "global" ? linesOf(section, "user", "uid", "stats") : [],
   );
   const named = lines.flatMap(({ words }) => [...valuesOf(words, "user"), ...valuesOf(words, "uid")]);
   return [
-    ...named.map((name) => Number(accountOf(host, 0, name)?.[2] ?? name)),
+    ...["haproxy", ...named].map((name) => Number(accountOf(host, 0, name)?.[2] ?? name)),
     ...[reader?.uid, host.stat(paths[0] ?? "")?.uid].filter((uid) => uid !== undefined),
   ];
 }
