@@ -2,7 +2,7 @@
 import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { afterEach, beforeAll, expect, test } from "vitest";
-import { makeImages, removeHostServers } from "../harness/containers.ts";
+import { makeImages, removeHostServers, untilAnswered } from "../harness/containers.ts";
 import { type HostPebble, startHostPebble, systemctl } from "../harness/host.ts";
 import { handshake, REPOSITORY, readText, run, runOk, waitFor, writeFile } from "../harness/index.ts";
 
@@ -64,8 +64,19 @@ test.for([
     await compose("down", "--timeout", "1");
     await compose("up", "--detach");
     await untilHealthy(name);
-    await systemctl("restart", "docker");
-    await untilHealthy(name);
+    const manual = readText(join(REPOSITORY, "docs/containers.md"));
+    const cronLine = /\* root (.*)/.exec(manual)[1].replace("/srv/mysite", folder);
+    const upsets = [
+      () => systemctl("restart", "docker"),
+      () => compose("up", "--detach", "--force-recreate", name === "nginx" ? "web" : "lb"),
+    ];
+    for (const upset of upsets) {
+      await upset();
+      await untilAnswered("https://example.com/", "--insecure");
+      expect(await served()).toBe(second);
+      await runOk("sh", ["-c", cronLine]);
+      await untilHealthy(name);
+    }
     expect(await served()).toBe(second);
     await compose("exec", "certctl", "certctl", "check");
   },

@@ -1,4 +1,5 @@
 # Put your name and e-mail address in certs.yaml, and your site in haproxy/. Then: docker compose up -d
+# Docker may leave the side-car stopped after a reboot. docs/containers.md has a cron line that starts it.
 services:
   lb:
     image: haproxy:lts

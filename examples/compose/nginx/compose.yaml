@@ -1,4 +1,5 @@
 # Put your name and e-mail address in certs.yaml, and your site in conf.d/. Then: docker compose up -d
+# Docker may leave the side-car stopped after a reboot. docs/containers.md has a cron line that starts it.
 services:
   web:
     image: nginx:stable
