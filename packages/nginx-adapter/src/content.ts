@@ -125,9 +125,12 @@ export interface Hop {
   tellsScheme: boolean;
 }
 
+const upstreamNames = new WeakMap<Layout, Map<string, Set<Site>>>();
+
 /** The hops by which other sites fetch pages from this name's plain HTTP block. */
 export function hopsInto(layout: Layout, name: string): Hop[] {
-  const byName = layout.host.once(`nginx hops ${layout.file}`, () => sitesByUpstreamName(layout));
+  const byName = upstreamNames.get(layout) ?? sitesByUpstreamName(layout);
+  upstreamNames.set(layout, byName);
   const stranger = requestFor("other.invalid");
   return [...(byName.get(name) ?? [])].flatMap((site) =>
     ["/", ...pathsIn(site.scopes[1])].flatMap((path) => hopOf(layout, site, stranger, path, name) ?? []),
