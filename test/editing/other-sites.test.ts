@@ -1,6 +1,8 @@
 // An edit for one name leaves the blocks around it as their visitors know them.
+import { symlinkSync } from "node:fs";
+import { join } from "node:path";
 import { expect, test } from "vitest";
-import { createNginx, freePorts, readText, run } from "../harness/index.ts";
+import { createNginx, freePorts, handshake, readText, run, scratch } from "../harness/index.ts";
 import { oldFiles, withCa } from "../harness/scenes/nginx-site.ts";
 
 async function serve(http: (plain: number, other: number) => string) {
@@ -39,4 +41,18 @@ test("a site that another one proxies to is not redirected", async () => {
   expect(await issue()).toMatchObject({ code: 0, stderr: expect.stringContaining("for another site") });
   const args = ["-s", "--noproxy", "*", "-H", "Host: other.test", `http://127.0.0.1:${plain}/api/x`];
   expect((await run("curl", args)).stdout).toBe("shop");
+});
+
+test("a configuration that is reached through a linked folder is edited", async () => {
+  const [certctl, [http, https]] = await Promise.all([withCa(), freePorts(2)]);
+  const dir = join(scratch(), "linked");
+  symlinkSync(scratch(), dir);
+  const nginx = createNginx({
+    dir,
+    http: `server { listen 127.0.0.1:${http}; server_name a.test; return 200; }`,
+  });
+  await nginx.start();
+  const flags = ["--nginx", "--config", nginx.config, "--edit-config", "--https-port", https];
+  const { serial } = await certctl.json("issue", "a.test", ...flags);
+  expect((await handshake(https, { servername: "a.test" })).serial).toBe(serial);
 });
