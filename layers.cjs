@@ -1,7 +1,8 @@
 // The layers of packages/core/src, top first. A folder may import only from the lines below its own.
 const LAYERS = [
   ["entries"],
-  ["apply", "daemon", "certbot", "inspect", "scan"],
+  ["daemon"],
+  ["apply", "certbot", "inspect", "scan"],
   ["operations"],
   ["planner"],
   ["health"],
